@@ -1,0 +1,43 @@
+"""Site decentral heat sources in district-heating networks under real hydraulics."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sim4dhs.errors import CaseError, InputError, NoValidResult, Sim4dhsError
+
+if TYPE_CHECKING:
+    from sim4dhs.io.case_folder import load, save
+    from sim4dhs.network.case import Case
+    from sim4dhs.steady.results import Simulation, simulate
+
+__version__ = "0.1.0"
+__all__ = [
+    "Case",
+    "CaseError",
+    "InputError",
+    "NoValidResult",
+    "Sim4dhsError",
+    "Simulation",
+    "load",
+    "save",
+    "simulate",
+]
+
+# Imported on first use, so that `sim4dhs --help` does not wait for pandas and Pyomo.
+_HOMES = {
+    "Case": "network.case",
+    "Simulation": "steady.results",
+    "load": "io.case_folder",
+    "save": "io.case_folder",
+    "simulate": "steady.results",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'sim4dhs' has no attribute {name!r}")
+    return getattr(import_module(f"sim4dhs.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

@@ -1,0 +1,1 @@
+"""The Pyomo model and the gateway to its solvers."""

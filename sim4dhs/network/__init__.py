@@ -1,0 +1,1 @@
+"""The immutable case, its schema and checks, and its graph as arrays."""

@@ -1,0 +1,117 @@
+"""The case: a network, how it is operated, and what may be added to it."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from sim4dhs.errors import CaseError, Problem
+from sim4dhs.network import checks
+from sim4dhs.network.fields import Findings, typed_settings, typed_table
+from sim4dhs.network.schema import TABLES, Operation, PlacementSettings
+
+
+class Case:
+    """A checked, immutable network. Construction raises `CaseError` with every problem found.
+
+    The tables have the columns of the case format and are handed out as copies: edit one and pass
+    it to `replace`. Without `candidates`, every node of the primary network is a candidate.
+    For messages, `files` names where each table and the "settings" came from, and a table's
+    integer index is its row number.
+    """
+
+    def __init__(
+        self,
+        *,
+        nodes: pd.DataFrame,
+        pipes: pd.DataFrame,
+        sinks: pd.DataFrame,
+        sources: pd.DataFrame,
+        operation: Mapping[str, Any],
+        placement: Mapping[str, Any] | None = None,
+        candidates: pd.DataFrame | None = None,
+        name: str = "Unnamed network",
+        crs: str | None = None,
+        files: Mapping[str, str] | None = None,
+    ) -> None:
+        findings = Findings(files or {})
+        operated = typed_settings("operation", operation, findings)
+        placed = typed_settings("placement", placement or {}, findings)
+        raw = {"nodes": nodes, "pipes": pipes, "sinks": sinks, "sources": sources}
+        if candidates is not None:
+            raw["candidates"] = candidates
+        tables = {table: typed_table(table, frame, findings) for table, frame in raw.items()}
+        checks.check_all(tables, operated, placed, findings)
+        if any(problem.is_error for problem in findings.problems):
+            raise CaseError(findings.problems)
+        self._tables = {table: frame.reset_index(drop=True) for table, frame in tables.items()}
+        self._operation = Operation(**operated)
+        self._placement = PlacementSettings(**placed)
+        self._name, self._crs = name, crs
+        self._warnings = tuple(findings.problems)
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def crs(self) -> str | None:
+        return self._crs
+
+    @property
+    def operation(self) -> Operation:
+        return self._operation
+
+    @property
+    def placement(self) -> PlacementSettings:
+        return self._placement
+
+    @property
+    def warnings(self) -> tuple[Problem, ...]:
+        """Findings that do not stop a run, such as values that look like the wrong unit."""
+        return self._warnings
+
+    @property
+    def nodes(self) -> pd.DataFrame:
+        return self._tables["nodes"].copy()
+
+    @property
+    def pipes(self) -> pd.DataFrame:
+        return self._tables["pipes"].copy()
+
+    @property
+    def sinks(self) -> pd.DataFrame:
+        return self._tables["sinks"].copy()
+
+    @property
+    def sources(self) -> pd.DataFrame:
+        return self._tables["sources"].copy()
+
+    @property
+    def candidates(self) -> pd.DataFrame | None:
+        return self._tables["candidates"].copy() if "candidates" in self._tables else None
+
+    def replace(self, **changes: Any) -> "Case":
+        """A checked copy with other tables or settings; settings not named keep their values."""
+        parts: dict[str, Any] = {table: self._tables.get(table) for table in TABLES}
+        parts |= {"name": self.name, "crs": self.crs} | changes
+        parts["operation"] = asdict(self.operation) | dict(changes.get("operation", {}))
+        parts["placement"] = asdict(self.placement) | dict(changes.get("placement", {}))
+        return Case(**parts)
+
+    def with_temperatures(self, supply_temp_c: float, return_temp_c: float) -> "Case":
+        """The case at another temperature level. Rows with values of their own keep them."""
+        return self.replace(
+            operation={"supply_temp_c": supply_temp_c, "return_temp_c": return_temp_c}
+        )
+
+    def with_load_factor(self, factor: float) -> "Case":
+        """The case with the heat and the imposed flow of every sink multiplied by `factor`."""
+        sinks = self.sinks
+        sinks[["heat_kw", "mass_flow_kg_per_s"]] *= factor
+        return self.replace(sinks=sinks)
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{len(frame)} {table}" for table, frame in self._tables.items())
+        return f"<Case {self.name!r}: {counts}>"

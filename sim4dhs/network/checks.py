@@ -1,0 +1,202 @@
+"""Checks across columns, rows and tables. Each runs on whatever is usable, so all show at once."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sim4dhs.errors import name_some
+from sim4dhs.network import catalogue, sides
+from sim4dhs.network.fields import Findings
+from sim4dhs.network.schema import TABLES
+from sim4dhs.physics import water
+from sim4dhs.physics.friction import cross_section_m2
+from sim4dhs.physics.units import KILO, MILLI
+
+Tables = Mapping[str, pd.DataFrame]
+SET_POINTS = {"pressure": "dp_bar", "heat": "heat_kw", "flow": "mass_flow_kg_per_s"}
+_SUSPECT_M_PER_S = 10.0
+_IMPOSSIBLE_M_PER_S = 200.0
+
+
+def check_all(
+    tables: Tables, operation: Mapping[str, Any], placement: Mapping[str, Any], findings: Findings
+) -> None:
+    _check_ids(tables, findings)
+    _check_nodes(tables["nodes"], findings)
+    _check_pipes(tables["pipes"], findings)
+    _check_sinks(tables["sinks"], findings)
+    _check_sources(tables["sources"], placement, findings)
+    if not findings.has_error("nodes", "id") or tables["nodes"]["id"].notna().any():
+        node_ids = pd.Index(tables["nodes"]["id"].dropna().unique())
+        _check_references(tables, node_ids, findings)
+        _check_islands(tables, node_ids, findings)
+    if None not in (operation["supply_temp_c"], operation["return_temp_c"]):
+        _check_temperatures(tables, operation, findings)
+        _check_demand_fits_pipes(tables, operation, findings)
+
+
+def _check_ids(tables: Tables, findings: Findings) -> None:
+    for table, frame in tables.items():
+        key = ["node", "return_node"] if table == "candidates" else ["id"]
+        repeated = frame.duplicated(key) & frame[key[0]].notna()
+        if repeated.any():
+            first_rows = {name: row for row, name in frame[key[0]][::-1].items()}
+            for row, name in frame[key[0]][repeated].items():
+                cause = f"duplicate: '{name}' is already in row {first_rows[name]}"
+                findings.add(table, cause, row, key[0])
+        if frame.empty and table in ("nodes", "sinks") and not findings.has_error(table):
+            findings.add(table, "the table has no rows")
+
+
+def _check_nodes(nodes: pd.DataFrame, findings: Findings) -> None:
+    for column in ("x", "y", "elevation_m"):
+        blank = nodes[column].isna()
+        if blank.any() and not blank.all() and not findings.has_error("nodes", column):
+            if column == "elevation_m":
+                cause = "is missing, though other nodes have one; give all or none"
+                findings.add_rows("nodes", nodes[column], blank, cause)
+            else:
+                cause = f"is missing for {name_some(nodes['id'][blank].tolist())}; maps guess it"
+                findings.add("nodes", cause, nodes.index[blank][0], column, is_error=False)
+
+
+def _check_pipes(pipes: pd.DataFrame, findings: Findings) -> None:
+    dn, bore = pipes["dn"], pipes["inner_diameter_mm"]
+    looped = pipes["from"].notna() & (pipes["from"] == pipes["to"])
+    findings.add_rows("pipes", pipes["to"], looped, "the pipe starts and ends at '{}'")
+    if findings.has_error("pipes", "dn", "inner_diameter_mm"):
+        return
+    findings.add_rows("pipes", dn, dn.isna() & bore.isna(), "give dn or inner_diameter_mm")
+    unlisted = dn.notna() & bore.isna() & ~dn.isin(catalogue.DN)
+    findings.add_rows("pipes", dn, unlisted, "DN{} is not in the catalogue; give inner_diameter_mm")
+    unlike = (bore < 0.5 * dn) | (bore > 1.7 * dn)
+    findings.add_rows("pipes", bore, unlike, "{} mm does not fit the row's dn", is_error=False)
+
+
+def _check_sinks(sinks: pd.DataFrame, findings: Findings) -> None:
+    heat, flow = sinks["heat_kw"], sinks["mass_flow_kg_per_s"]
+    outlet, cooling = sinks["return_temp_c"].notna(), sinks["cooling_k"].notna()
+    for where, cause in (
+        (heat.isna() & flow.isna(), "needs heat_kw or mass_flow_kg_per_s"),
+        (outlet & cooling, "has both return_temp_c and cooling_k; keep one"),
+        (
+            heat.notna() & flow.notna() & (outlet | cooling),
+            "has heat, flow and a temperature; any two fix it, so leave one out",
+        ),
+        ((heat > 0) & (flow == 0), "cannot take heat from a flow of zero"),
+    ):
+        if not cause.startswith("needs") or not findings.has_error("sinks", heat.name, flow.name):
+            findings.add_rows("sinks", sinks["id"].rename(None), where, f"sink '{{}}' {cause}")
+    if len(sinks) > 1 and 0 < heat.max() < 2 and flow.isna().all():
+        cause = "no sink takes even 2 kW; is the column in MW, not kW?"
+        findings.add("sinks", cause, column="heat_kw", is_error=False)
+
+
+def _check_sources(sources: pd.DataFrame, placement: Mapping[str, Any], findings: Findings) -> None:
+    running = sources["in_service"]
+    for control, column in SET_POINTS.items():
+        if not findings.has_error("sources", column):
+            unset = running & (sources["control"] == control) & sources[column].isna()
+            findings.add_rows("sources", sources[column], unset, f"{control} control needs it")
+    too_much = (sources["control"] == "heat") & (sources["heat_kw"] > sources["capacity_kw"])
+    findings.add_rows("sources", sources["heat_kw"], running & too_much, "{} exceeds capacity_kw")
+    plants = running & (sources["control"] == "pressure")
+    if not plants.any() and not findings.has_error("sources", "control"):
+        findings.add("sources", "no source in service holds the pressure (control = pressure)")
+    twins = sources[plants].duplicated(["node", "return_node"]).reindex(sources.index)
+    cause = "another source already holds the pressure at '{}'; give one heat or flow control"
+    findings.add_rows("sources", sources["node"], twins.eq(True) & sources["node"].notna(), cause)
+    if placement["max_dp_bar"] is not None:
+        above = plants & (sources["dp_bar"] > placement["max_dp_bar"])
+        cause = "{} is above [placement] max_dp_bar, so no plan can keep that limit"
+        findings.add_rows("sources", sources["dp_bar"], above, cause, is_error=False)
+
+
+def _check_references(tables: Tables, node_ids: pd.Index, findings: Findings) -> None:
+    for table, frame in tables.items():
+        for column in (spec.name for spec in TABLES[table] if spec.names_node):
+            unknown = frame[column].notna() & ~frame[column].isin(node_ids)
+            findings.add_rows(table, frame[column], unknown, "unknown node '{}'")
+
+
+def _check_islands(tables: Tables, node_ids: pd.Index, findings: Findings) -> None:
+    _, tail, head = sides.pipe_ends(node_ids, tables["pipes"])
+    part = sides.components(2 * len(node_ids), tail, head)
+    sources = tables["sources"][tables["sources"]["in_service"]]
+    supply, back = sides.terminals(node_ids, sources[sources["control"] == "pressure"])
+    known = (supply >= 0) & (back >= 0)
+    zones = set(zip(part[supply[known]], part[back[known]], strict=True))
+    if not zones:
+        return
+    fed = {side for zone in zones for side in zone}
+    if len(fed) < 2 * len(zones):
+        cause = "separate networks on one side share a network on the other, which is not modelled"
+        findings.add("sources", cause)
+    stranded = np.zeros(part.max() + 1, dtype=bool)
+    for table, frame in {**tables, "sources": sources}.items():
+        if table in ("nodes", "pipes"):
+            continue
+        supply, back = sides.terminals(node_ids, frame)
+        pairs = zip(part[supply], part[back], strict=True)
+        cut_off = np.array([pair not in zones for pair in pairs], dtype=bool)
+        cut_off &= (supply >= 0) & (back >= 0)
+        stranded[part[supply[cut_off]]] = stranded[part[back[cut_off]]] = True
+        cause = "'{}' is on an island: no supply and return path to a pressure-holding source"
+        findings.add_rows(table, frame["node"], cut_off, cause)
+    noticed = (np.isin(part, list(fed)) | stranded[part]).reshape(2, -1).any(axis=0)
+    if not noticed.all():
+        unused = node_ids[~noticed].tolist()
+        row = tables["nodes"].index[tables["nodes"]["id"] == unused[0]][0]
+        cause = f"an island without sinks or sources is left out: {name_some(unused)}"
+        findings.add("nodes", cause, row, is_error=False)
+
+
+def _check_temperatures(tables: Tables, operation: Mapping[str, Any], findings: Findings) -> None:
+    supply_c, return_c = operation["supply_temp_c"], operation["return_temp_c"]
+    if return_c >= supply_c:
+        cause = f"{return_c:g} °C is not below supply_temp_c, {supply_c:g} °C"
+        findings.add("operation", cause, column="return_temp_c")
+        return
+    if operation["ground_temp_c"] is not None and operation["ground_temp_c"] >= supply_c:
+        findings.add("operation", "is not below supply_temp_c", column="ground_temp_c")
+    sources, sinks = tables["sources"], tables["sinks"]
+    plants = sources["in_service"] & (sources["control"] == "pressure")
+    plant_c = sources["supply_temp_c"].fillna(supply_c)[plants].max()
+    own = sinks["return_temp_c"]
+    cause = f"{{}} °C is not below the plant's supply temperature, {plant_c:g} °C"
+    findings.add_rows("sinks", own, own >= plant_c, cause)
+    cause = f"{{}} K would freeze water that leaves the plant at {plant_c:g} °C"
+    findings.add_rows("sinks", sinks["cooling_k"], sinks["cooling_k"] >= plant_c, cause)
+    by_flow = sinks["heat_kw"].notna() & sinks["mass_flow_kg_per_s"].notna()
+    outlets_c = own.fillna(return_c)[sinks["cooling_k"].isna() & ~by_flow]
+    if len(outlets_c) == len(sinks):
+        cause = f"{{}} °C is not above the return temperature, {outlets_c.min():g} °C"
+        for table in {"sources", "candidates"} & set(tables):
+            temps = tables[table]["supply_temp_c"]
+            running = tables[table].get("in_service", True)
+            findings.add_rows(table, temps, (temps <= outlets_c.min()) & running, cause)
+
+
+def _check_demand_fits_pipes(
+    tables: Tables, operation: Mapping[str, Any], findings: Findings
+) -> None:
+    """Heat in W or flow in kg/h shows as an absurd velocity in the pipes at the sink."""
+    pipes, sinks = tables["pipes"], tables["sinks"]
+    if findings.has_error("pipes", "dn", "inner_diameter_mm"):
+        return
+    area_m2 = cross_section_m2(pipes["inner_diameter_mm"].fillna(pipes["dn"]) * MILLI)
+    ends = pd.concat([pipes["from"], pipes["to"]], ignore_index=True)
+    at_node = pd.concat([area_m2, area_m2], ignore_index=True).groupby(ends).sum()
+    at_sink = at_node.drop(tables["sources"]["node"], errors="ignore").reindex(sinks["node"])
+    supply_c = operation["supply_temp_c"]
+    cooling_k = sinks["cooling_k"].fillna(supply_c - operation["return_temp_c"]).clip(lower=10)
+    by_heat = sinks["heat_kw"] * KILO / (water.heat_capacity_j_per_kgk(supply_c) * cooling_k)
+    flow = sinks["mass_flow_kg_per_s"].fillna(by_heat).to_numpy()
+    speed = flow / (water.density_kg_per_m3(supply_c) * at_sink.to_numpy())
+    for at in np.flatnonzero(speed > _SUSPECT_M_PER_S):
+        by_flow = pd.notna(sinks["mass_flow_kg_per_s"].iloc[at])
+        column, unit = ("mass_flow_kg_per_s", "kg/h") if by_flow else ("heat_kw", "W or kWh a year")
+        cause = f"needs about {speed[at]:.0f} m/s in the pipes at its node; is it in {unit}?"
+        findings.add("sinks", cause, sinks.index[at], column, speed[at] > _IMPOSSIBLE_M_PER_S)

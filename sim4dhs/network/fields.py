@@ -1,0 +1,168 @@
+"""Turn raw tables and settings into typed ones, noting each value that breaks its field's rules."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sim4dhs.errors import Problem
+from sim4dhs.network.schema import SETTINGS, TABLES, Field
+from sim4dhs.physics.units import Bools
+
+_TRUE = ("true", "yes", "y", "1", "1.0", "wahr", "ja", "j", "x")
+_FALSE = ("false", "no", "n", "0", "0.0", "falsch", "nein")
+_FLAGS = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
+
+
+@dataclass
+class Findings:
+    """Collects problems. `files` names where a table came from; its index is the row number."""
+
+    files: Mapping[str, str]
+    problems: list[Problem] = field(default_factory=list)
+
+    def add(
+        self,
+        table: str,
+        cause: str,
+        row: int | None = None,
+        column: str | None = None,
+        is_error: bool = True,
+    ) -> None:
+        if table in SETTINGS:
+            table, row, column = "settings", None, f"[{table}] {column or ''}".strip()
+        self.problems.append(Problem(self.files.get(table, table), cause, row, column, is_error))
+
+    def add_rows(
+        self,
+        table: str,
+        values: pd.Series,
+        where: Bools | pd.Series,
+        cause: str,
+        is_error: bool = True,
+    ) -> None:
+        """Add a problem for each marked row; `{}` in `cause` stands for the row's value."""
+        if not where.any():
+            return
+        for row, value in values[np.asarray(where)].items():
+            shown = f"{value:g}" if isinstance(value, float) else str(value)
+            self.add(table, cause.replace("{}", shown), row, values.name, is_error)
+
+    def has_error(self, table: str, *columns: str) -> bool:
+        file = self.files.get(table, table)
+        return any(
+            p.is_error and p.file == file and (not columns or p.column in (*columns, None))
+            for p in self.problems
+        )
+
+
+def _as_text(value: object) -> str | None:
+    if isinstance(value, str):
+        return value.strip() or None
+    if pd.isna(value):
+        return None
+    # A spreadsheet or a column with gaps turns the id 7 into 7.0.
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+def _texts(raw: pd.Series) -> pd.Series:
+    return pd.Series([_as_text(v) for v in raw.tolist()], raw.index, dtype=object, name=raw.name)
+
+
+def _check_ranges(table: str, spec: Field, values: pd.Series, findings: Findings) -> None:
+    numbers = values.to_numpy()
+    (least, most), (low, high) = spec.allowed, spec.usual
+    for where, cause, hint, is_error in (
+        (numbers < least, f"is below the least possible value, {least:g}", spec.if_small, True),
+        (numbers > most, f"is above the largest possible value, {most:g}", spec.if_large, True),
+        ((numbers > 0) & (numbers >= least) & (numbers < low), "is small", spec.if_small, False),
+        ((numbers <= most) & (numbers > high), "is large", spec.if_large, False),
+    ):
+        findings.add_rows(table, values, where, f"{{}} {cause}; {hint}".rstrip("; "), is_error)
+
+
+def _typed_column(table: str, spec: Field, raw: pd.Series, findings: Findings) -> pd.Series:
+    if spec.kind == "number":
+        given = raw if pd.api.types.is_float_dtype(raw) else _texts(raw)
+        values = pd.to_numeric(given, errors="coerce").astype(float)
+        values = values.where(np.isfinite(values))
+        findings.add_rows(table, given, values.isna() & given.notna(), "'{}' is not a number")
+        _check_ranges(table, spec, values, findings)
+    elif spec.kind == "flag":
+        given = _texts(raw)
+        flags = [_FLAGS.get(text.lower()) if text else spec.default for text in given]
+        unread = np.array([flag is None for flag in flags], dtype=bool)
+        findings.add_rows(table, given, unread, "'{}' is neither true nor false")
+        values = pd.Series(flags, raw.index, dtype=bool, name=raw.name)
+    else:
+        given = _texts(raw)
+        values = _texts(given.map(str.lower, na_action="ignore")) if spec.choices else given
+    if spec.required:
+        findings.add_rows(table, given, given.isna(), "the value is missing")
+    if spec.choices:
+        listed = ", ".join(str(choice) for choice in spec.choices)
+        odd = values.notna() & ~values.isin(spec.choices)
+        findings.add_rows(table, values, odd, f"'{{}}' is not one of {listed}")
+    return values
+
+
+def _near_miss(name: object, known: Iterable[str]) -> str | None:
+    """The known name that `name` probably means: a typo, or its stem with another unit."""
+    text, known = str(name).lower(), list(known)
+    stem = text.replace(" ", "_").replace("[", "_").replace("(", "_").split("_")[0]
+    same_stem = [k for k in known if "_" in k and k.rsplit("_", 1)[0] == stem and len(stem) > 2]
+    return next(iter(get_close_matches(text, known, 1, 0.8) or same_stem), None)
+
+
+def typed_table(table: str, raw: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    """All columns of the schema, typed and in its order, followed by the user's own."""
+    specs = TABLES[table]
+    if not pd.api.types.is_integer_dtype(raw.index) or not raw.index.is_unique:
+        raw = raw.reset_index(drop=True)
+    for name in raw.columns[raw.columns.duplicated()]:
+        findings.add(table, "the column appears twice", column=name)
+    raw = raw.loc[:, ~raw.columns.duplicated()]
+    absent = [spec.name for spec in specs if spec.name not in raw.columns]
+    columns = {}
+    for spec in specs:
+        if spec.name not in absent:
+            columns[spec.name] = _typed_column(table, spec, raw[spec.name], findings)
+            continue
+        if spec.required and len(raw):
+            found = ", ".join(map(str, raw.columns))
+            findings.add(table, f"the column is missing (found: {found})", column=spec.name)
+        blanks = {"text": [None], "number": [np.nan], "flag": [bool(spec.default)]}[spec.kind]
+        columns[spec.name] = pd.Series(np.array(blanks).repeat(len(raw)), raw.index)
+    for name in raw.columns.difference(list(columns), sort=False):
+        if meant := _near_miss(name, absent):
+            cause = f"is only carried through to the results; did you mean '{meant}'?"
+            findings.add(table, cause, column=name, is_error=False)
+        columns[name] = raw[name]
+    return pd.DataFrame(columns, index=raw.index)
+
+
+def typed_settings(section: str, raw: Mapping[str, Any], findings: Findings) -> dict[str, Any]:
+    """Every setting of a section, with its default or None where it has no usable value."""
+    specs = {spec.name: spec for spec in SETTINGS[section]}
+    for key in raw:
+        if key not in specs:
+            meant = _near_miss(key, specs)
+            hint = f"did you mean '{meant}'?" if meant else f"known are {', '.join(specs)}"
+            findings.add(section, f"unknown setting; {hint}", column=key)
+    settings = {}
+    for name, spec in specs.items():
+        given = raw.get(name)
+        cell = pd.Series([None if given is None else str(given)], name=name, dtype=object)
+        value = _typed_column(section, spec, cell, findings).iloc[0]
+        settings[name] = spec.default if pd.isna(value) else float(value)
+    return settings
+
+
+def filled(table: str, frame: pd.DataFrame, column: str) -> Any:
+    """A column as an array, with the schema's default in its gaps."""
+    default = next(spec.default for spec in TABLES[table] if spec.name == column)
+    values = frame[column].to_numpy()
+    return np.where(pd.isna(values), np.array(default, dtype=values.dtype), values)

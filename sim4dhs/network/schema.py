@@ -1,0 +1,244 @@
+"""Every column and setting of a case, declared once. Parsing, checks and docs derive from it."""
+
+from dataclasses import dataclass, replace
+from math import inf
+from typing import Literal
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Field:
+    """A column or a setting. Its unit is part of its name."""
+
+    name: str
+    kind: Literal["text", "number", "flag"]
+    meaning: str
+    required: bool = False
+    default: str | float | bool | None = None
+    choices: tuple[str | float, ...] = ()
+    allowed: tuple[float, float] = (-inf, inf)  # a value outside is an error
+    usual: tuple[float, float] = (-inf, inf)  # a value outside is a warning
+    if_small: str = ""  # the likely cause of a value below either range
+    if_large: str = ""
+    names_node: bool = False
+
+
+def _node(name: str, meaning: str, required: bool = True) -> Field:
+    return Field(name, "text", meaning, required, names_node=True)
+
+
+def _temperature(name: str, meaning: str, required: bool = False) -> Field:
+    return Field(
+        name, "number", meaning, required, allowed=(1, 200), if_large="is it in K or °F, not °C?"
+    )
+
+
+def _pressure(name: str, meaning: str, default: float | None = None) -> Field:
+    return Field(
+        name,
+        "number",
+        meaning,
+        default=default,
+        allowed=(0, 100),
+        usual=(0, 25),
+        if_large="is it in kPa, Pa or metres of head, not bar?",
+    )
+
+
+def _power(name: str, meaning: str, usual_kw: tuple[float, float]) -> Field:
+    return Field(
+        name,
+        "number",
+        meaning,
+        allowed=(0, 1e7),
+        usual=usual_kw,
+        if_small="is it in MW, not kW?",
+        if_large="is it in W or kWh a year, not kW?",
+    )
+
+
+def _heat_loss(name: str, meaning: str) -> Field:
+    hint = "is it in W/m or W/(m² K), not W/(m K)?"
+    return Field(name, "number", meaning, allowed=(0, 500), usual=(0, 5), if_large=hint)
+
+
+def _flow(meaning: str) -> Field:
+    hint = "is it in kg/h, not kg/s?"
+    return Field("mass_flow_kg_per_s", "number", meaning, allowed=(0, 1e5), if_large=hint)
+
+
+_ID = Field("id", "text", "Unique name in this table", required=True)
+_RETURN_NODE = _node("return_node", "Node on the return side, if it is not `node`", required=False)
+_IN_SERVICE = Field("in_service", "flag", "False: as if the row were absent", default=True)
+_SOURCE_TEMP = _temperature("supply_temp_c", "Outlet temperature; else the case's")
+_MIN_DP = replace(_pressure("min_dp_bar", "Differential pressure that a sink needs"), usual=(0, 5))
+
+TABLES: dict[str, tuple[Field, ...]] = {
+    "nodes": (
+        _ID,
+        Field("x", "number", "Easting or longitude, in the case's `crs`"),
+        Field("y", "number", "Northing or latitude"),
+        Field(
+            "elevation_m",
+            "number",
+            "Height above any fixed level; give it for all nodes or none",
+            allowed=(-1000, 6000),
+            if_large="is it in cm or mm, not m?",
+        ),
+    ),
+    "pipes": (
+        _ID,
+        _node("from", "Node at one end. Flow from here to `to` counts as positive"),
+        _node("to", "Node at the other end"),
+        Field(
+            "length_m",
+            "number",
+            "Length of the route",
+            required=True,
+            allowed=(1e-3, 2e5),
+            usual=(0, 2e4),
+            if_large="is it in mm, not m?",
+        ),
+        Field(
+            "dn",
+            "number",
+            "Nominal size; else the catalogue's nearest to the bore",
+            allowed=(5, 3000),
+            if_small="is it in m or inches?",
+        ),
+        Field(
+            "inner_diameter_mm",
+            "number",
+            "Bore; else the catalogue's for `dn`",
+            allowed=(5, 3000),
+            if_small="is it in m, not mm?",
+        ),
+        Field(
+            "roughness_mm",
+            "number",
+            "Equivalent sand roughness",
+            default=0.1,
+            allowed=(0, 10),
+            usual=(1e-3, 3),
+            if_small="is it in m, not mm?",
+            if_large="is it in µm, not mm?",
+        ),
+        _heat_loss("u_w_per_mk", "Heat loss per metre of each pipe; else the catalogue's"),
+        _heat_loss("u_return_w_per_mk", "The same for the return pipe; else `u_w_per_mk`"),
+        Field(
+            "insulation_series",
+            "number",
+            "Picks the catalogue's heat loss",
+            default=1,
+            choices=(1, 2, 3),
+        ),
+        Field(
+            "loss_coefficient",
+            "number",
+            "Sum of the minor loss coefficients ζ of each pipe",
+            default=0.0,
+            allowed=(0, 1e9),
+        ),
+        Field(
+            "side",
+            "text",
+            "Which of the two pipes the row stands for",
+            default="both",
+            choices=("both", "supply", "return"),
+        ),
+        _IN_SERVICE,
+    ),
+    "sinks": (
+        _ID,
+        _node("node", "Where the sink draws supply water"),
+        _power("heat_kw", "Heat demand", (0, 1e5)),
+        _temperature("return_temp_c", "Outlet temperature; else the case's"),
+        Field("cooling_k", "number", "Inlet minus outlet temperature", allowed=(0.01, 150)),
+        _flow("Imposed flow"),
+        replace(_MIN_DP, meaning="Differential pressure that it needs; else the case's"),
+        _RETURN_NODE,
+    ),
+    "sources": (
+        _ID,
+        _node("node", "Where the source feeds the supply side"),
+        Field(
+            "control",
+            "text",
+            "What the source holds fixed",
+            required=True,
+            choices=("pressure", "heat", "flow"),
+        ),
+        _pressure("dp_bar", "Differential pressure, for `pressure` control"),
+        _power("heat_kw", "Feed-in, for `heat` control", (0, 2e6)),
+        _flow("Feed-in, for `flow` control"),
+        _SOURCE_TEMP,
+        _power("capacity_kw", "Installed power; a result above it gives a warning", (0, 2e6)),
+        _RETURN_NODE,
+        _IN_SERVICE,
+    ),
+    "candidates": (
+        _node("node", "Where a source may be added"),
+        _power("capacity_kw", "Most that it may feed; else the case's", (5, 1e6)),
+        _SOURCE_TEMP,
+        Field("required", "flag", "True: part of every plan with added sources", default=False),
+        _RETURN_NODE,
+    ),
+}
+OPTIONAL_TABLES = ("candidates",)
+
+SETTINGS: dict[str, tuple[Field, ...]] = {
+    "operation": (
+        _temperature("supply_temp_c", "Outlet temperature of the sources", required=True),
+        _temperature("return_temp_c", "Outlet temperature of the sinks", required=True),
+        replace(
+            _temperature("ground_temp_c", "Undisturbed ground", required=True), allowed=(-40, 50)
+        ),
+        replace(_MIN_DP, required=True),
+        _pressure("return_pressure_bar", "Gauge pressure at the main plant's inlet", default=4.0),
+        replace(
+            _pressure("rating_bar", "Highest gauge pressure allowed", default=16.0), usual=(0, 64)
+        ),
+        Field(
+            "pump_efficiency",
+            "number",
+            "Divides all pump power; 1 gives hydraulic power",
+            default=1.0,
+            allowed=(0.01, 1),
+            if_large="is it in per cent?",
+        ),
+    ),
+    "placement": (
+        _power("capacity_kw", "Most that each added source may feed", (5, 1e6)),
+        _pressure("max_dp_bar", "Highest differential pressure allowed; else today's highest"),
+        Field(
+            "primary_min_dn",
+            "number",
+            "Branches entered through a thinner pipe are subnetworks",
+            default=80,
+            allowed=(0, 3000),
+        ),
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Operation:
+    """The checked `[operation]` section."""
+
+    supply_temp_c: float
+    return_temp_c: float
+    ground_temp_c: float
+    min_dp_bar: float
+    return_pressure_bar: float
+    rating_bar: float
+    pump_efficiency: float
+
+
+@dataclass(frozen=True)
+class PlacementSettings:
+    """The checked `[placement]` section."""
+
+    capacity_kw: float | None
+    max_dp_bar: float | None
+    primary_min_dn: float

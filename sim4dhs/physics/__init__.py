@@ -1,0 +1,1 @@
+"""Each physical formula, once. SI units, temperatures in °C."""

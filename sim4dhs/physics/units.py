@@ -1,0 +1,16 @@
+"""Array types and the factors between planners' units and SI."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.signedinteger[Any]]
+Bools = NDArray[np.bool_]
+
+BAR = 1e5
+KILO = 1e3
+MILLI = 1e-3
+ATMOSPHERE_PA = 101_325.0
+GRAVITY_M_PER_S2 = 9.81

@@ -1,0 +1,1 @@
+"""Where added heat sources should go."""

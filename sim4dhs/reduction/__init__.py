@@ -1,0 +1,1 @@
+"""Smaller networks that behave like the full one."""
