@@ -1,6 +1,6 @@
 """The case: a network, how it is operated, and what may be added to it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -18,7 +18,7 @@ class Case:
     The tables have the columns of the case format and are handed out as copies: edit one and pass
     it to `replace`. Without `candidates`, every node of the primary network is a candidate.
     For messages, `files` names where each table and the "settings" came from, and a table's
-    integer index is its row number.
+    integer index is its row number. `problems` holds what a reader found in those files.
     """
 
     def __init__(
@@ -34,8 +34,9 @@ class Case:
         name: str = "Unnamed network",
         crs: str | None = None,
         files: Mapping[str, str] | None = None,
+        problems: Iterable[Problem] = (),
     ) -> None:
-        findings = Findings(files or {})
+        findings = Findings(files or {}, problems)
         operated = typed_settings("operation", operation, findings)
         placed = typed_settings("placement", placement or {}, findings)
         raw = {"nodes": nodes, "pipes": pipes, "sinks": sinks, "sources": sources}

@@ -28,10 +28,11 @@ def check_all(
     _check_pipes(tables["pipes"], findings)
     _check_sinks(tables["sinks"], findings)
     _check_sources(tables["sources"], placement, findings)
-    if not findings.has_error("nodes", "id") or tables["nodes"]["id"].notna().any():
+    if tables["nodes"]["id"].notna().any():
         node_ids = pd.Index(tables["nodes"]["id"].dropna().unique())
         _check_references(tables, node_ids, findings)
-        _check_islands(tables, node_ids, findings)
+        if None not in findings.spoilt_rows("pipes", "from", "to"):
+            _check_islands(tables, node_ids, findings)
     if None not in (operation["supply_temp_c"], operation["return_temp_c"]):
         _check_temperatures(tables, operation, findings)
         _check_demand_fits_pipes(tables, operation, findings)
@@ -46,14 +47,15 @@ def _check_ids(tables: Tables, findings: Findings) -> None:
             for row, name in frame[key[0]][repeated].items():
                 cause = f"duplicate: '{name}' is already in row {first_rows[name]}"
                 findings.add(table, cause, row, key[0])
-        if frame.empty and table in ("nodes", "sinks") and not findings.has_error(table):
+        if frame.empty and table in ("nodes", "sinks"):
             findings.add(table, "the table has no rows")
 
 
 def _check_nodes(nodes: pd.DataFrame, findings: Findings) -> None:
     for column in ("x", "y", "elevation_m"):
         blank = nodes[column].isna()
-        if blank.any() and not blank.all() and not findings.has_error("nodes", column):
+        blank &= findings.usable("nodes", nodes, column)
+        if blank.any() and nodes[column].notna().any():
             if column == "elevation_m":
                 cause = "is missing, though other nodes have one; give all or none"
                 findings.add_rows("nodes", nodes[column], blank, cause)
@@ -66,8 +68,11 @@ def _check_pipes(pipes: pd.DataFrame, findings: Findings) -> None:
     dn, bore = pipes["dn"], pipes["inner_diameter_mm"]
     looped = pipes["from"].notna() & (pipes["from"] == pipes["to"])
     findings.add_rows("pipes", pipes["to"], looped, "the pipe starts and ends at '{}'")
-    if findings.has_error("pipes", "dn", "inner_diameter_mm"):
+    sized = findings.usable("pipes", pipes, "dn", "inner_diameter_mm")
+    if len(pipes) > 1 and (dn.isna() & bore.isna() & sized).all():
+        findings.add("pipes", "give dn or inner_diameter_mm for every pipe", column="dn")
         return
+    dn, bore = dn[sized], bore[sized]
     findings.add_rows("pipes", dn, dn.isna() & bore.isna(), "give dn or inner_diameter_mm")
     unlisted = dn.notna() & bore.isna() & ~dn.isin(catalogue.DN)
     findings.add_rows("pipes", dn, unlisted, "DN{} is not in the catalogue; give inner_diameter_mm")
@@ -78,8 +83,12 @@ def _check_pipes(pipes: pd.DataFrame, findings: Findings) -> None:
 def _check_sinks(sinks: pd.DataFrame, findings: Findings) -> None:
     heat, flow = sinks["heat_kw"], sinks["mass_flow_kg_per_s"]
     outlet, cooling = sinks["return_temp_c"].notna(), sinks["cooling_k"].notna()
+    unfixed = heat.isna() & flow.isna() & findings.usable("sinks", sinks, heat.name, flow.name)
+    if len(sinks) > 1 and unfixed.all():
+        findings.add("sinks", "give heat_kw or mass_flow_kg_per_s for every sink", None, "heat_kw")
+        return
     for where, cause in (
-        (heat.isna() & flow.isna(), "needs heat_kw or mass_flow_kg_per_s"),
+        (unfixed, "needs heat_kw or mass_flow_kg_per_s"),
         (outlet & cooling, "has both return_temp_c and cooling_k; keep one"),
         (
             heat.notna() & flow.notna() & (outlet | cooling),
@@ -87,8 +96,7 @@ def _check_sinks(sinks: pd.DataFrame, findings: Findings) -> None:
         ),
         ((heat > 0) & (flow == 0), "cannot take heat from a flow of zero"),
     ):
-        if not cause.startswith("needs") or not findings.has_error("sinks", heat.name, flow.name):
-            findings.add_rows("sinks", sinks["id"].rename(None), where, f"sink '{{}}' {cause}")
+        findings.add_rows("sinks", sinks["id"].rename(None), where, f"sink '{{}}' {cause}")
     if len(sinks) > 1 and 0 < heat.max() < 2 and flow.isna().all():
         cause = "no sink takes even 2 kW; is the column in MW, not kW?"
         findings.add("sinks", cause, column="heat_kw", is_error=False)
@@ -97,13 +105,12 @@ def _check_sinks(sinks: pd.DataFrame, findings: Findings) -> None:
 def _check_sources(sources: pd.DataFrame, placement: Mapping[str, Any], findings: Findings) -> None:
     running = sources["in_service"]
     for control, column in SET_POINTS.items():
-        if not findings.has_error("sources", column):
-            unset = running & (sources["control"] == control) & sources[column].isna()
-            findings.add_rows("sources", sources[column], unset, f"{control} control needs it")
+        unset = running & (sources["control"] == control) & sources[column].isna()
+        findings.add_rows("sources", sources[column], unset, f"{control} control needs it")
     too_much = (sources["control"] == "heat") & (sources["heat_kw"] > sources["capacity_kw"])
     findings.add_rows("sources", sources["heat_kw"], running & too_much, "{} exceeds capacity_kw")
     plants = running & (sources["control"] == "pressure")
-    if not plants.any() and not findings.has_error("sources", "control"):
+    if not plants.any() and not findings.spoilt_rows("sources", "control"):
         findings.add("sources", "no source in service holds the pressure (control = pressure)")
     twins = sources[plants].duplicated(["node", "return_node"]).reindex(sources.index)
     cause = "another source already holds the pressure at '{}'; give one heat or flow control"
@@ -135,6 +142,12 @@ def _check_islands(tables: Tables, node_ids: pd.Index, findings: Findings) -> No
         cause = "separate networks on one side share a network on the other, which is not modelled"
         findings.add("sources", cause)
     stranded = np.zeros(part.max() + 1, dtype=bool)
+    pipes = tables["pipes"]
+    broken = pipes[~findings.usable("pipes", pipes, "from", "to")]
+    loose_ends = np.tile(node_ids.isin([*broken["from"], *broken["to"]]), 2)
+    # An island at the end of a pipe that was already reported needs no message of its own.
+    explained = np.isin(part, part[loose_ends]) & ~np.isin(part, list(fed))
+    hint = "; a pipe with an error may be the cause" if len(broken) else ""
     for table, frame in {**tables, "sources": sources}.items():
         if table in ("nodes", "pipes"):
             continue
@@ -143,9 +156,15 @@ def _check_islands(tables: Tables, node_ids: pd.Index, findings: Findings) -> No
         cut_off = np.array([pair not in zones for pair in pairs], dtype=bool)
         cut_off &= (supply >= 0) & (back >= 0)
         stranded[part[supply[cut_off]]] = stranded[part[back[cut_off]]] = True
-        cause = "'{}' is on an island: no supply and return path to a pressure-holding source"
-        findings.add_rows(table, frame["node"], cut_off, cause)
-    noticed = (np.isin(part, list(fed)) | stranded[part]).reshape(2, -1).any(axis=0)
+        cut_off &= ~explained[supply] & ~explained[back]
+        for _, island in frame[cut_off].groupby(part[supply[cut_off]], sort=False):
+            names = name_some(island["node" if table == "candidates" else "id"].tolist())
+            cause = (
+                f"'{island['node'].iloc[0]}' is on an island: no supply and return path leads from "
+                f"a pressure-holding source to {names}{hint}"
+            )
+            findings.add(table, cause, island.index[0], "node")
+    noticed = (np.isin(part, list(fed)) | stranded[part] | explained).reshape(2, -1).any(axis=0)
     if not noticed.all():
         unused = node_ids[~noticed].tolist()
         row = tables["nodes"].index[tables["nodes"]["id"] == unused[0]][0]
@@ -163,6 +182,7 @@ def _check_temperatures(tables: Tables, operation: Mapping[str, Any], findings: 
         findings.add("operation", "is not below supply_temp_c", column="ground_temp_c")
     sources, sinks = tables["sources"], tables["sinks"]
     plants = sources["in_service"] & (sources["control"] == "pressure")
+    plants &= findings.usable("sources", sources, "supply_temp_c")
     plant_c = sources["supply_temp_c"].fillna(supply_c)[plants].max()
     own = sinks["return_temp_c"]
     cause = f"{{}} °C is not below the plant's supply temperature, {plant_c:g} °C"
@@ -171,12 +191,12 @@ def _check_temperatures(tables: Tables, operation: Mapping[str, Any], findings: 
     findings.add_rows("sinks", sinks["cooling_k"], sinks["cooling_k"] >= plant_c, cause)
     by_flow = sinks["heat_kw"].notna() & sinks["mass_flow_kg_per_s"].notna()
     outlets_c = own.fillna(return_c)[sinks["cooling_k"].isna() & ~by_flow]
-    if len(outlets_c) == len(sinks):
+    if len(outlets_c) == len(sinks) and not findings.spoilt_rows("sinks", "return_temp_c"):
         cause = f"{{}} °C is not above the return temperature, {outlets_c.min():g} °C"
-        for table in {"sources", "candidates"} & set(tables):
-            temps = tables[table]["supply_temp_c"]
-            running = tables[table].get("in_service", True)
-            findings.add_rows(table, temps, (temps <= outlets_c.min()) & running, cause)
+        for table, frame in {**tables, "sources": sources[sources["in_service"]]}.items():
+            if table in ("sources", "candidates"):
+                temps = frame["supply_temp_c"]
+                findings.add_rows(table, temps, temps <= outlets_c.min(), cause)
 
 
 def _check_demand_fits_pipes(
@@ -184,9 +204,8 @@ def _check_demand_fits_pipes(
 ) -> None:
     """Heat in W or flow in kg/h shows as an absurd velocity in the pipes at the sink."""
     pipes, sinks = tables["pipes"], tables["sinks"]
-    if findings.has_error("pipes", "dn", "inner_diameter_mm"):
-        return
     area_m2 = cross_section_m2(pipes["inner_diameter_mm"].fillna(pipes["dn"]) * MILLI)
+    area_m2[~findings.usable("pipes", pipes, "dn", "inner_diameter_mm")] = np.inf
     ends = pd.concat([pipes["from"], pipes["to"]], ignore_index=True)
     at_node = pd.concat([area_m2, area_m2], ignore_index=True).groupby(ends).sum()
     at_sink = at_node.drop(tables["sources"]["node"], errors="ignore").reindex(sinks["node"])

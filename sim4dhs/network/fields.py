@@ -1,7 +1,7 @@
 """Turn raw tables and settings into typed ones, noting each value that breaks its field's rules."""
 
+import unicodedata
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import Any
 
@@ -12,17 +12,21 @@ from sim4dhs.errors import Problem
 from sim4dhs.network.schema import SETTINGS, TABLES, Field
 from sim4dhs.physics.units import Bools
 
-_TRUE = ("true", "yes", "y", "1", "1.0", "wahr", "ja", "j", "x")
-_FALSE = ("false", "no", "n", "0", "0.0", "falsch", "nein")
+_TRUE = ("true", "yes", "y", "1", "1.0", "wahr", "ja", "j", "x", "sand")
+_FALSE = ("false", "no", "n", "0", "0.0", "falsch", "nein", "falsk", "nej")
 _FLAGS = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
 
 
-@dataclass
 class Findings:
-    """Collects problems. `files` names where a table came from; its index is the row number."""
+    """Collects problems. `files` names where a table came from; its index is the row number.
 
-    files: Mapping[str, str]
-    problems: list[Problem] = field(default_factory=list)
+    A cell gets one error at most, and a file or row that could not be read gets no further ones.
+    """
+
+    def __init__(self, files: Mapping[str, str], from_reading: Iterable[Problem] = ()) -> None:
+        self.files = files
+        self.problems = list(from_reading)
+        self._spoilt = {(p.file, p.row, p.column) for p in self.problems if p.is_error}
 
     def add(
         self,
@@ -34,7 +38,12 @@ class Findings:
     ) -> None:
         if table in SETTINGS:
             table, row, column = "settings", None, f"[{table}] {column or ''}".strip()
-        self.problems.append(Problem(self.files.get(table, table), cause, row, column, is_error))
+        file = self.files.get(table, table)
+        if any((file, r, c) in self._spoilt for r in (row, None) for c in (column, None)):
+            return
+        self.problems.append(Problem(file, cause, row, column, is_error))
+        if is_error and column is not None:
+            self._spoilt.add((file, row, column))
 
     def add_rows(
         self,
@@ -51,17 +60,21 @@ class Findings:
             shown = f"{value:g}" if isinstance(value, float) else str(value)
             self.add(table, cause.replace("{}", shown), row, values.name, is_error)
 
-    def has_error(self, table: str, *columns: str) -> bool:
+    def spoilt_rows(self, table: str, *columns: str) -> set[int | None]:
+        """The rows with an error in one of the columns; None stands for all rows."""
         file = self.files.get(table, table)
-        return any(
-            p.is_error and p.file == file and (not columns or p.column in (*columns, None))
-            for p in self.problems
-        )
+        return {row for f, row, column in self._spoilt if f == file and column in (*columns, None)}
+
+    def usable(self, table: str, frame: pd.DataFrame, *columns: str) -> Bools:
+        """Marks the rows on which a check of these columns would tell something new."""
+        spoilt = self.spoilt_rows(table, *columns)
+        return ~frame.index.isin(spoilt - {None}) & (None not in spoilt)
 
 
 def _as_text(value: object) -> str | None:
     if isinstance(value, str):
-        return value.strip() or None
+        # macOS may write ø or ü as two code points; an id must match however it was typed.
+        return unicodedata.normalize("NFC", value.strip()) or None
     if pd.isna(value):
         return None
     # A spreadsheet or a column with gaps turns the id 7 into 7.0.
@@ -70,6 +83,13 @@ def _as_text(value: object) -> str | None:
 
 def _texts(raw: pd.Series) -> pd.Series:
     return pd.Series([_as_text(v) for v in raw.tolist()], raw.index, dtype=object, name=raw.name)
+
+
+def _as_number(text: str | None) -> float:
+    try:
+        return float(text or "nan")  # exact, where pandas' parser can miss the last digit
+    except ValueError:
+        return np.nan
 
 
 def _check_ranges(table: str, spec: Field, values: pd.Series, findings: Findings) -> None:
@@ -86,8 +106,11 @@ def _check_ranges(table: str, spec: Field, values: pd.Series, findings: Findings
 
 def _typed_column(table: str, spec: Field, raw: pd.Series, findings: Findings) -> pd.Series:
     if spec.kind == "number":
-        given = raw if pd.api.types.is_float_dtype(raw) else _texts(raw)
-        values = pd.to_numeric(given, errors="coerce").astype(float)
+        if pd.api.types.is_float_dtype(raw):
+            given = values = raw.astype(float)
+        else:
+            given = _texts(raw)
+            values = given.map(_as_number).astype(float)
         values = values.where(np.isfinite(values))
         findings.add_rows(table, given, values.isna() & given.notna(), "'{}' is not a number")
         _check_ranges(table, spec, values, findings)
@@ -96,6 +119,7 @@ def _typed_column(table: str, spec: Field, raw: pd.Series, findings: Findings) -
         flags = [_FLAGS.get(text.lower()) if text else spec.default for text in given]
         unread = np.array([flag is None for flag in flags], dtype=bool)
         findings.add_rows(table, given, unread, "'{}' is neither true nor false")
+        flags = [spec.default if flag is None else flag for flag in flags]
         values = pd.Series(flags, raw.index, dtype=bool, name=raw.name)
     else:
         given = _texts(raw)
@@ -109,7 +133,7 @@ def _typed_column(table: str, spec: Field, raw: pd.Series, findings: Findings) -
     return values
 
 
-def _near_miss(name: object, known: Iterable[str]) -> str | None:
+def near_miss(name: object, known: Iterable[str]) -> str | None:
     """The known name that `name` probably means: a typo, or its stem with another unit."""
     text, known = str(name).lower(), list(known)
     stem = text.replace(" ", "_").replace("[", "_").replace("(", "_").split("_")[0]
@@ -135,9 +159,10 @@ def typed_table(table: str, raw: pd.DataFrame, findings: Findings) -> pd.DataFra
             found = ", ".join(map(str, raw.columns))
             findings.add(table, f"the column is missing (found: {found})", column=spec.name)
         blanks = {"text": [None], "number": [np.nan], "flag": [bool(spec.default)]}[spec.kind]
-        columns[spec.name] = pd.Series(np.array(blanks).repeat(len(raw)), raw.index)
+        column = np.array(blanks).repeat(len(raw))
+        columns[spec.name] = pd.Series(column, raw.index, dtype=column.dtype)
     for name in raw.columns.difference(list(columns), sort=False):
-        if meant := _near_miss(name, absent):
+        if meant := near_miss(name, absent):
             cause = f"is only carried through to the results; did you mean '{meant}'?"
             findings.add(table, cause, column=name, is_error=False)
         columns[name] = raw[name]
@@ -147,17 +172,23 @@ def typed_table(table: str, raw: pd.DataFrame, findings: Findings) -> pd.DataFra
 def typed_settings(section: str, raw: Mapping[str, Any], findings: Findings) -> dict[str, Any]:
     """Every setting of a section, with its default or None where it has no usable value."""
     specs = {spec.name: spec for spec in SETTINGS[section]}
+    misspelt = set()
     for key in raw:
         if key not in specs:
-            meant = _near_miss(key, specs)
+            meant = near_miss(key, specs)
+            misspelt.add(meant)
             hint = f"did you mean '{meant}'?" if meant else f"known are {', '.join(specs)}"
             findings.add(section, f"unknown setting; {hint}", column=key)
     settings = {}
     for name, spec in specs.items():
         given = raw.get(name)
+        if given is None and name in misspelt:
+            settings[name] = spec.default
+            continue
         cell = pd.Series([None if given is None else str(given)], name=name, dtype=object)
         value = _typed_column(section, spec, cell, findings).iloc[0]
-        settings[name] = spec.default if pd.isna(value) else float(value)
+        possible = spec.allowed[0] <= value <= spec.allowed[1]
+        settings[name] = float(value) if possible else spec.default
     return settings
 
 

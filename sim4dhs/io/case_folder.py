@@ -1,0 +1,136 @@
+"""Load and save a case as a folder of `case.toml` and CSV tables."""
+
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from sim4dhs.errors import CaseError, Problem, name_some
+from sim4dhs.io.case_settings import Settings, read_settings, settings_text
+from sim4dhs.io.output_folder import SETTINGS_FILE, OutputFolder
+from sim4dhs.io.text_tables import read_table
+from sim4dhs.network.case import Case
+from sim4dhs.network.fields import near_miss
+from sim4dhs.network.schema import FORMAT, OPTIONAL_TABLES, TABLES
+
+CASE_FILES = (SETTINGS_FILE, *(f"{table}.csv" for table in TABLES))
+
+
+def _listing(folder: Path) -> list[Path]:
+    try:
+        return sorted(folder.iterdir())
+    except OSError as error:
+        raise CaseError([Problem(str(folder), f"cannot be read: {error.strerror}")]) from None
+
+
+def _case_folder(path: Path) -> Path:
+    if path.is_file() and path.name.lower() == SETTINGS_FILE:
+        path = path.parent
+    if not path.is_dir():
+        cause = f"is neither a case folder nor its {SETTINGS_FILE}"
+        raise CaseError([Problem(str(path), cause if path.exists() else "no such folder")])
+    if not any(entry.name.lower() in CASE_FILES for entry in _listing(path)):
+        cause = f"is not a case: it holds no {SETTINGS_FILE} and none of the tables"
+        raise CaseError([Problem(str(path), cause)])
+    return path
+
+
+def _look_alike(name: str, entries: list[Path]) -> str | None:
+    """A file that was probably meant to be `name`, such as `sink.csv` or `case.toml.txt`."""
+    strangers = {e.name.lower(): e.name for e in entries if e.name.lower() not in CASE_FILES}
+    same_stem = (s for s in strangers if s.split(".")[0] == name.split(".")[0] and "." in s)
+    return strangers.get(next(same_stem, None) or near_miss(name, strangers) or "")
+
+
+def _find(name: str, entries: list[Path], problems: list[Problem], required: bool) -> Path | None:
+    found = [entry for entry in entries if entry.name.lower() == name]
+    if len(found) == 1:
+        return found[0]
+    if found:
+        names = name_some([entry.name for entry in found])
+        problems.append(Problem(name, f"is there more than once, as {names}; keep one"))
+    elif other := _look_alike(name, entries):
+        cause = f"the file is missing; '{other}' is not read in its place"
+        problems.append(Problem(name, cause, is_error=required))
+    elif required:
+        problems.append(Problem(name, "the file is missing"))
+    return None
+
+
+def _read(table: str, path: Path, settings: Settings, problems: list[Problem]) -> pd.DataFrame:
+    known = [spec.name for spec in TABLES[table]]
+    numeric = [spec.name for spec in TABLES[table] if spec.kind == "number"]
+    try:
+        frame, found = read_table(path, known, numeric, settings.encoding, settings.decimal)
+    except CaseError as error:
+        frame, found = pd.DataFrame(), list(error.problems)
+    problems += found
+    return frame
+
+
+def load(path: str | PathLike[str]) -> Case:
+    """Read a case from its folder or its `case.toml`.
+
+    Raises `CaseError` with every problem found; lesser findings are in `case.warnings`.
+    """
+    folder = _case_folder(Path(path).expanduser())
+    entries = _listing(folder)
+    problems: list[Problem] = []
+    found = _find(SETTINGS_FILE, entries, problems, required=True)
+    settings = read_settings(found) if found else Settings(SETTINGS_FILE)
+    if settings.format > FORMAT:  # nothing else can be judged by this version's rules
+        cause = f"{settings.format} is newer than format {FORMAT}; update sim4dhs to read this case"
+        raise CaseError([Problem(settings.file, cause, column="format")])
+    problems += settings.problems
+
+    files, tables = {"settings": settings.file}, {}
+    for table in TABLES:
+        required = table not in OPTIONAL_TABLES
+        found = _find(f"{table}.csv", entries, problems, required)
+        files[table] = found.name if found else f"{table}.csv"
+        if found or required:
+            tables[table] = _read(table, found, settings, problems) if found else pd.DataFrame()
+    try:
+        return Case(
+            **tables,
+            operation=settings.sections["operation"],
+            placement=settings.sections["placement"],
+            name=folder.resolve().name if settings.name is None else settings.name,
+            crs=settings.crs,
+            files=files,
+            problems=problems,
+        )
+    except CaseError as error:
+        order = list(files.values())
+        by_place = sorted(error.problems, key=lambda p: (order.index(p.file), p.row or 0))
+        raise CaseError(by_place) from None
+
+
+def _without_blank_columns(table: str, frame: pd.DataFrame) -> pd.DataFrame:
+    """Drop the columns that loading restores: empty ones, and flags that are all at default."""
+    blank = [
+        spec.name
+        for spec in TABLES[table]
+        if not spec.required
+        and (
+            frame[spec.name].eq(spec.default) if spec.kind == "flag" else frame[spec.name].isna()
+        ).all()
+    ]
+    return frame.drop(columns=blank)
+
+
+def write_case(case: Case, out: OutputFolder) -> None:
+    """Add a case to an open output folder, which was made with `will_write=CASE_FILES`."""
+    out.write_text(SETTINGS_FILE, settings_text(case))
+    for table in TABLES:
+        frame = getattr(case, table)
+        if frame is None:
+            out.discard(f"{table}.csv")
+        else:
+            out.write_table(f"{table}.csv", _without_blank_columns(table, frame))
+
+
+def save(case: Case, path: str | PathLike[str]) -> None:
+    """Write a case that `load` reads back exactly. Only an unedited earlier save is replaced."""
+    with OutputFolder(path, will_write=CASE_FILES, keep_previous=True) as out:
+        write_case(case, out)
