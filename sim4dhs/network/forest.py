@@ -1,0 +1,92 @@
+"""A spanning forest whose subtree sums and path sums each cost one cumulative sum."""
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order
+
+from sim4dhs.physics.units import Bools, Floats, Ints
+
+
+class Forest:
+    """Breadth-first trees from the given roots. A vertex that no root reaches is its own root.
+
+    `order` lists vertices depth first, so each subtree is a slice of it. `chords` are the edges
+    left out; each closes one loop. Values run along the last axis.
+    """
+
+    def __init__(self, vertex_count: int, tail: Ints, head: Ints, roots: Ints) -> None:
+        self.vertex_count, self._tail, self._head = vertex_count, tail, head
+        top = np.full(len(roots), vertex_count)  # one extra vertex above all roots
+        ends = np.concatenate([tail, head, top]), np.concatenate([head, tail, roots])
+        graph = csr_array((np.ones(len(ends[0])), ends), shape=(vertex_count + 1,) * 2)
+        reached, parent = breadth_first_order(graph, vertex_count)
+        self.parent = np.where(parent == vertex_count, -1, np.maximum(parent, -1))[:-1].astype(int)
+
+        self.edge_above = np.full(vertex_count, -1)
+        for near, far in ((head, tail), (tail, head)):
+            edges = np.flatnonzero(self.parent[far] == near)
+            self.edge_above[far[edges]] = edges
+        self.children = np.flatnonzero(self.parent >= 0)
+        self.edges = self.edge_above[self.children]
+        self._downward = np.where(head[self.edges] == self.children, 1.0, -1.0)
+        is_chord = np.ones(len(tail), dtype=bool)
+        is_chord[self.edges] = False
+        self.chords = np.flatnonzero(is_chord)
+        self._number_depth_first(reached[1:])
+
+    def _number_depth_first(self, reached: Ints) -> None:
+        parent = self.parent.tolist()
+        unreached = np.ones(self.vertex_count, dtype=bool)
+        unreached[reached] = False
+        vertices = reached.tolist() + np.flatnonzero(unreached).tolist()
+        size = [1] * (self.vertex_count + 1)  # the last slot collects for parent -1
+        for vertex in reversed(vertices):
+            size[parent[vertex]] += size[vertex]
+        first, free = [0] * self.vertex_count, [0] * (self.vertex_count + 1)
+        for vertex in vertices:
+            first[vertex] = at = free[parent[vertex]]
+            free[parent[vertex]] = at + size[vertex]
+            free[vertex] = at + 1
+        self.first = np.array(first)
+        self.stop = self.first + np.array(size[:-1])
+        self.order = np.empty(self.vertex_count, dtype=int)
+        self.order[self.first] = np.arange(self.vertex_count)
+
+    def subtree_sums(self, values: Floats) -> Floats:
+        """For each vertex, the sum over itself and all below it."""
+        running = np.cumulative_sum(values[..., self.order], axis=-1, include_initial=True)
+        return running[..., self.stop] - running[..., self.first]
+
+    def holds(self, vertices: Ints) -> Bools:
+        """Whether each subtree contains one of the vertices."""
+        return self.subtree_sums(self.gather(vertices, np.ones(len(vertices)))) > 0
+
+    def path_sums(self, values: Floats) -> Floats:
+        """For each vertex, the sum over itself and all above it."""
+        ending = np.bincount(self.stop, values, self.vertex_count + 1)[:-1]
+        return np.cumsum(values[self.order] - ending)[self.first]
+
+    def gather(self, vertices: Ints, values: Floats) -> Floats:
+        return np.bincount(vertices, values, self.vertex_count).astype(float)
+
+    def flows(self, drawn: Floats, chord_flows: Floats | None = None) -> Floats:
+        """Edge flows that bring each vertex what is drawn there; the roots make up the rest."""
+        flows = np.zeros((*drawn.shape[:-1], len(self._tail)))
+        if chord_flows is not None and len(self.chords):
+            flows[self.chords] = chord_flows
+            drawn = drawn + self.gather(self._tail[self.chords], chord_flows)
+            drawn -= self.gather(self._head[self.chords], chord_flows)
+        flows[..., self.edges] = self._downward * self.subtree_sums(drawn)[..., self.children]
+        return flows
+
+    def potentials(self, drops: Floats) -> Floats:
+        """Each vertex's potential above its root's, given each edge's drop from tail to head."""
+        steps = np.zeros(self.vertex_count)
+        steps[self.children] = -self._downward * drops[self.edges]
+        return self.path_sums(steps)
+
+    def core(self, terminals: Ints) -> Bools:
+        """The vertices on loops, or on the way from a root to a loop or a terminal."""
+        return self.holds(
+            np.concatenate([terminals, self._tail[self.chords], self._head[self.chords]])
+        )

@@ -1,0 +1,162 @@
+"""Pipe flows and pressures for given sink and feed-in flows.
+
+Mass balances hold by construction on a spanning forest. What is left are the flows round loops and
+between plants; they minimise a convex function, so Newton's method with a line search finds them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
+
+from sim4dhs.errors import NoValidResult
+from sim4dhs.network.circuit import Circuit
+from sim4dhs.network.forest import Forest
+from sim4dhs.physics.units import Bools, Floats
+
+_MAX_STEPS = 200
+_TOLERANCE = 1e-10  # of the largest pressure drop
+
+
+@dataclass(frozen=True)
+class Flows:
+    pipe_kg_per_s: Floats
+    plant_kg_per_s: Floats
+    is_open: Bools  # a plant's non-return valve shuts when the network exceeds its set point
+    pressure_pa: Floats  # without static head, above the inlet of the zone's main plant
+    slope_pa_s_per_kg: Floats
+    loop_gap_pa: Floats  # per chord: pressure difference minus friction
+    plant_gap_pa: Floats  # per plant: set point minus the network's differential pressure
+
+    @property
+    def residual_pa(self) -> float:
+        gaps = np.concatenate([self.loop_gap_pa, self.plant_gap_pa[self.is_open]])
+        return float(np.abs(gaps).max())
+
+
+def spanning_forest(circuit: Circuit) -> Forest:
+    """Trees of supply and of return pipes, rooted at the main plants."""
+    main = circuit.sources.take(circuit.main_plants)
+    roots = np.concatenate([main.supply, main.back])
+    return Forest(circuit.vertex_count, circuit.pipes.tail, circuit.pipes.head, roots)
+
+
+class Hydraulics:
+    def __init__(self, circuit: Circuit) -> None:
+        self.circuit, self.forest = circuit, spanning_forest(circuit)
+        self.plants = circuit.sources.take(circuit.sources.plants)
+        self._plant_zone = circuit.zone[self.plants.supply]
+        self._set_pa = self.plants.set_dp_pa + self.plants.dp_pa(circuit.static_pa)
+        self.is_radial = len(self.forest.chords) == 0 and len(self.plants) == circuit.zone_count
+        if not self.is_radial:
+            in_core = self.forest.core(np.concatenate([self.plants.supply, self.plants.back]))
+            self._core_pipes = np.flatnonzero(
+                in_core[circuit.pipes.tail] & in_core[circuit.pipes.head]
+            )
+            in_core[circuit.sources.back[circuit.main_plants]] = False  # the pressure reference
+            self._unknowns = int(in_core.sum())
+            self._number = np.where(in_core, np.cumsum(in_core) - 1, -1)
+
+    def solve(self, drawn: Floats, temp_c: Floats, start: Flows | None = None) -> Flows:
+        """`drawn` is the flow that sinks and feeding sources take out of each vertex."""
+        chords = self.forest.chords
+        if start is None:
+            loops, fed = np.zeros(len(chords)), np.zeros(len(self.plants))
+            is_open = np.ones(len(self.plants), dtype=bool)
+        else:
+            loops, fed, is_open = start.pipe_kg_per_s[chords], start.plant_kg_per_s, start.is_open
+        flows = self._evaluate(drawn, temp_c, loops, fed, is_open)
+        if self.is_radial:
+            return flows
+        # Always one step: a nearly idle pipe's temperature follows flow errors below the tolerance.
+        flows = self._newton_step(drawn, temp_c, flows)
+        for _ in range(_MAX_STEPS):
+            drop_pa = np.abs(flows.slope_pa_s_per_kg * flows.pipe_kg_per_s).max(initial=0.0)
+            tolerance_pa = _TOLERANCE * drop_pa + 1e-9
+            if flows.residual_pa > tolerance_pa:
+                flows = self._newton_step(drawn, temp_c, flows)
+            elif (is_open := self._switch_valves(flows, tolerance_pa)) is flows.is_open:
+                return flows
+            else:
+                loops, fed = flows.pipe_kg_per_s[chords], flows.plant_kg_per_s
+                flows = self._evaluate(drawn, temp_c, loops, fed, is_open)
+        raise NoValidResult(
+            f"The loop flows did not converge: {flows.residual_pa:.3g} Pa is left over."
+        )
+
+    def _zone_demand(self, drawn: Floats) -> Floats:
+        nodes = self.circuit.node_count
+        return np.bincount(self.circuit.zone[:nodes] + 1, drawn[:nodes])[1:]
+
+    def _evaluate(
+        self, drawn: Floats, temp_c: Floats, loops: Floats, fed: Floats, is_open: Bools
+    ) -> Flows:
+        circuit, forest, plants = self.circuit, self.forest, self.plants
+        # The first open plant of each zone closes its mass balance and sets its pressure level.
+        lead = np.flatnonzero(is_open)[np.unique(self._plant_zone[is_open], return_index=True)[1]]
+        fed = fed * is_open
+        fed[lead] = 0.0
+        fed[lead] = self._zone_demand(drawn) - np.bincount(self._plant_zone, fed)
+        drawn = drawn + forest.gather(plants.back, fed) - forest.gather(plants.supply, fed)
+        flow = forest.flows(drawn, loops)
+        loss_pa, slope = circuit.pipes.bores.pressure_loss(flow, temp_c)
+        pressure_pa = forest.potentials(loss_pa)
+        tail, head = circuit.pipes.tail[forest.chords], circuit.pipes.head[forest.chords]
+        loop_gap_pa = pressure_pa[tail] - pressure_pa[head] - loss_pa[forest.chords]
+        short_pa = self._set_pa - plants.dp_pa(pressure_pa)
+        level_pa = short_pa[lead]
+        pressure_pa[: circuit.node_count] += level_pa[circuit.zone[: circuit.node_count]]
+        plant_gap_pa = short_pa - level_pa[self._plant_zone]
+        return Flows(flow, fed, is_open, pressure_pa, slope, loop_gap_pa, plant_gap_pa)
+
+    def _newton_step(self, drawn: Floats, temp_c: Floats, flows: Flows) -> Flows:
+        loop_step, plant_step = self._newton_direction(flows)
+        loops = flows.pipe_kg_per_s[self.forest.chords]
+
+        def descent(at: Flows) -> float:
+            return float(at.loop_gap_pa @ loop_step + at.plant_gap_pa @ plant_step)
+
+        length, at_start = 1.0, descent(flows)
+        for _ in range(30):
+            fed = flows.plant_kg_per_s + length * plant_step
+            trial = self._evaluate(drawn, temp_c, loops + length * loop_step, fed, flows.is_open)
+            if at_start <= 0 or (at_trial := descent(trial)) > -0.5 * at_start:
+                break
+            length *= max(0.1, at_start / (at_start - at_trial))
+        return trial
+
+    def _newton_direction(self, flows: Flows) -> tuple[Floats, Floats]:
+        """Solved for vertex pressures, which stays sparse however many loops there are."""
+        pipes, chords, number = self.circuit.pipes, self.forest.chords, self._number
+        conductance = 1.0 / flows.slope_pa_s_per_kg
+        tail, head = number[pipes.tail[self._core_pipes]], number[pipes.head[self._core_pipes]]
+        supply, back = (number[v[flows.is_open]] for v in (self.plants.supply, self.plants.back))
+        plant = self._unknowns + np.arange(len(supply))
+        g, one = conductance[self._core_pipes], np.ones(len(plant))
+        rows = np.concatenate([tail, head, tail, head, supply, back, plant, plant])
+        columns = np.concatenate([tail, head, head, tail, plant, plant, supply, back])
+        values = np.concatenate([g, g, -g, -g, -one, one, one, -one])
+        kept, size = (rows >= 0) & (columns >= 0), self._unknowns + len(plant)
+        matrix = csc_array((values[kept], (rows[kept], columns[kept])), shape=(size, size))
+
+        tail, head = number[pipes.tail[chords]], number[pipes.head[chords]]
+        pushed = conductance[chords] * flows.loop_gap_pa
+        right = np.zeros(size + 1)  # index -1, the reference vertex, lands in the spare slot
+        np.add.at(right, head, pushed)
+        np.subtract.at(right, tail, pushed)
+        right[plant] = flows.plant_gap_pa[flows.is_open]
+        change = np.append(splu(matrix).solve(right[:-1]), 0.0)
+        plant_step = np.zeros(len(self.plants))
+        plant_step[flows.is_open] = change[plant]
+        return pushed + conductance[chords] * (change[tail] - change[head]), plant_step
+
+    def _switch_valves(self, flows: Flows, tolerance_pa: float) -> Bools:
+        """Shut the plant with most backflow, else open the one furthest above the network."""
+        has_company = np.bincount(self._plant_zone, flows.is_open)[self._plant_zone] > 1
+        backflow = -flows.plant_kg_per_s * has_company - 1e-11
+        headroom = flows.plant_gap_pa * ~flows.is_open - 10 * tolerance_pa
+        for excess in (backflow, headroom):
+            if excess.max() > 0:
+                return flows.is_open ^ (np.arange(len(excess)) == excess.argmax())
+        return flows.is_open

@@ -1,0 +1,190 @@
+"""Simulate a case and give the results in planners' units."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sim4dhs.network.case import Case
+from sim4dhs.network.circuit import build_circuit
+from sim4dhs.network.schema import TABLES
+from sim4dhs.physics.pumping import pump_power_w
+from sim4dhs.physics.units import BAR, KILO, Floats, Ints
+from sim4dhs.steady import audit
+from sim4dhs.steady.solver import solve
+from sim4dhs.steady.state import State
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The steady state of a case. Each table has one row per row of the case's table."""
+
+    case: Case
+    summary: dict[str, Any]
+    sinks: pd.DataFrame = field(repr=False)
+    sources: pd.DataFrame = field(repr=False)
+    pipes: pd.DataFrame = field(repr=False)
+    nodes: pd.DataFrame = field(repr=False)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.summary["warnings"])
+
+
+def simulate(case: Case) -> Simulation:
+    """Flows, pressures and temperatures at the case's demand.
+
+    Raises `NoValidResult` rather than return a state that is unconverged or impossible.
+    """
+    return describe(case, solve(build_circuit(case)))
+
+
+def describe(case: Case, state: State) -> Simulation:
+    audit.refuse_impossible(state)
+    gauge_pa = _gauge_pressure_pa(state, case.operation.return_pressure_bar * BAR)
+    return Simulation(
+        case,
+        _summary(case, state) | {"warnings": audit.warnings(case, state, gauge_pa)},
+        _sinks(case.sinks, state),
+        _sources(case.sources, state, case.operation.pump_efficiency),
+        _pipes(case.pipes, state),
+        _nodes(case.nodes, state, gauge_pa),
+    )
+
+
+def _gauge_pressure_pa(state: State, at_main_inlet_pa: float) -> Floats:
+    circuit = state.circuit
+    reference_pa = state.pressure_pa[circuit.sources.back[circuit.main_plants]]
+    gauge_pa = state.pressure_pa - reference_pa[circuit.zone] + at_main_inlet_pa
+    return np.where(circuit.zone >= 0, gauge_pa, np.nan)
+
+
+def _pump_power_w(state: State, efficiency: float, lift_pa: Floats | float = 0.0) -> Floats:
+    sources = state.circuit.sources
+    dp_pa = sources.dp_pa(state.pressure_pa) + lift_pa
+    return pump_power_w(dp_pa, state.source_flow_kg_per_s, state.temp_c[sources.back], efficiency)
+
+
+def _summary(case: Case, state: State) -> dict[str, Any]:
+    circuit, efficiency = state.circuit, case.operation.pump_efficiency
+    # Raising all set points of a zone alike moves no flow, so the lift needs no second run.
+    lift_pa = np.full(circuit.zone_count, -np.inf)
+    lacking_pa = circuit.sinks.min_dp_pa - state.sink_dp_pa
+    np.maximum.at(lift_pa, circuit.zone[circuit.sinks.supply], lacking_pa)
+    source_lift_pa = lift_pa[circuit.zone[circuit.sources.supply]]
+    heat_w, compliant = state.sink_heat_w, state.compliant
+    return {
+        "name": case.name,
+        "sinks": len(heat_w),
+        "demand_kw": float(heat_w.sum() / KILO),
+        "compliant_heat_kw": float(heat_w[compliant].sum() / KILO),
+        "undersupplied_sinks": int((~compliant).sum()),
+        "min_dp_bar": float(state.sink_dp_pa.min() / BAR),
+        "max_dp_bar": float(circuit.dp_points().dp_pa(state.pressure_pa).max() / BAR),
+        "dp_heat_bar_kw": float(state.sink_dp_pa @ heat_w / BAR / KILO),
+        "heat_loss_kw": float(state.heat_out_w[: len(circuit.pipes)].sum() / KILO),
+        "pump_power_kw": float(_pump_power_w(state, efficiency).sum() / KILO),
+        "required_lift_bar": float(max(lift_pa.max(), 0.0) / BAR),
+        "required_pump_power_kw": float(
+            _pump_power_w(state, efficiency, source_lift_pa).sum() / KILO
+        ),
+        "iterations": state.iterations,
+        **audit.residuals(state),
+    }
+
+
+def _table(name: str, given: pd.DataFrame, keep: list[str], **results: Any) -> pd.DataFrame:
+    """Identifying columns, then results, then the user's own columns."""
+    columns = {column: given[column].to_numpy() for column in keep} | results
+    for own in given.columns[len(TABLES[name]) :]:
+        columns[f"{own}_input" if own in columns else own] = given[own]
+    return pd.DataFrame(columns)
+
+
+def _by_row(row_count: int, rows: Ints, values: Floats, absent: float = np.nan) -> Floats:
+    spread = np.full(row_count, absent)
+    spread[rows] = values
+    return spread
+
+
+def _sinks(given: pd.DataFrame, state: State) -> pd.DataFrame:
+    sinks, compliant = state.circuit.sinks, state.compliant
+    return _table(
+        "sinks",
+        given,
+        ["id", "node"],
+        heat_kw=state.sink_heat_w / KILO,
+        dp_bar=state.sink_dp_pa / BAR,
+        min_dp_bar=sinks.min_dp_pa / BAR,
+        missing_dp_bar=np.where(compliant, 0.0, sinks.min_dp_pa - state.sink_dp_pa) / BAR,
+        supply_temp_c=state.temp_c[sinks.supply],
+        return_temp_c=state.outlet_temp_c[state.sink_part],
+        mass_flow_kg_per_s=state.sink_flow_kg_per_s,
+        compliant=compliant,
+    )
+
+
+def _sources(given: pd.DataFrame, state: State, efficiency: float) -> pd.DataFrame:
+    sources, count, rows = state.circuit.sources, len(given), np.flatnonzero(given["in_service"])
+    return _table(
+        "sources",
+        given,
+        ["id", "node", "control", "in_service"],
+        heat_kw=_by_row(count, rows, state.source_heat_w / KILO, 0.0),
+        mass_flow_kg_per_s=_by_row(count, rows, state.source_flow_kg_per_s, 0.0),
+        dp_bar=_by_row(count, rows, sources.dp_pa(state.pressure_pa) / BAR),
+        supply_temp_c=_by_row(count, rows, sources.supply_c),
+        return_temp_c=_by_row(count, rows, state.temp_c[sources.back]),
+        pump_power_kw=_by_row(count, rows, _pump_power_w(state, efficiency) / KILO, 0.0),
+    )
+
+
+def _pipes(given: pd.DataFrame, state: State) -> pd.DataFrame:
+    pipes, count, flow = state.circuit.pipes, len(given), state.flows.pipe_kg_per_s
+    loss_pa = state.flows.pressure_pa[pipes.tail] - state.flows.pressure_pa[pipes.head]
+    is_supply = pipes.tail < state.circuit.node_count
+
+    def by_side(quantity: str, values: Floats) -> dict[str, Floats]:
+        return {
+            f"{side}_{quantity}": _by_row(count, pipes.row[which], values[: len(pipes)][which])
+            for side, which in (("supply", is_supply), ("return", ~is_supply))
+        }
+
+    def larger_side(values: Floats) -> Floats:
+        return np.fmax(*by_side("", np.abs(values)).values())
+
+    flows = by_side("mass_flow_kg_per_s", flow)
+    supply_flow, return_flow = flows.values()
+    return _table(
+        "pipes",
+        given,
+        ["id", "from", "to", "length_m"],
+        dn=_by_row(count, pipes.row, pipes.dn),
+        # The column that most readers want: along the row, whichever side it stands for.
+        mass_flow_kg_per_s=np.nan_to_num(
+            np.where(np.isnan(supply_flow), -return_flow, supply_flow)
+        ),
+        return_mass_flow_kg_per_s=return_flow,
+        velocity_m_per_s=larger_side(pipes.bores.velocity_m_per_s(flow, state.pipe_temp_c)),
+        gradient_pa_per_m=larger_side(loss_pa / pipes.bores.length_m),
+        **by_side("pressure_loss_bar", loss_pa / BAR),
+        **by_side("inlet_temp_c", state.temp_c[state.streams.inlet]),
+        **by_side("outlet_temp_c", state.outlet_temp_c),
+        heat_loss_kw=np.bincount(pipes.row, state.heat_out_w[: len(pipes)], count) / KILO,
+    )
+
+
+def _nodes(given: pd.DataFrame, state: State, gauge_pa: Floats) -> pd.DataFrame:
+    supply_bar, return_bar = gauge_pa.reshape(2, -1) / BAR
+    supply_c, return_c = np.where(np.isnan(gauge_pa), np.nan, state.temp_c).reshape(2, -1)
+    return _table(
+        "nodes",
+        given,
+        ["id", "x", "y"],
+        dp_bar=supply_bar - return_bar,
+        supply_pressure_bar=supply_bar,
+        return_pressure_bar=return_bar,
+        supply_temp_c=supply_c,
+        return_temp_c=return_c,
+    )

@@ -1,0 +1,192 @@
+"""Find the steady state: the sink and feed-in flows at which every set heat is met.
+
+Each iteration solves hydraulics and temperatures for the present flows. Near design load, each
+element can correct its own flow. At low load, heat loss ties the flows together, and Newton steps
+on the whole network take over.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sim4dhs.errors import NoValidResult
+from sim4dhs.network.circuit import Circuit
+from sim4dhs.physics.heat import retained_shares
+from sim4dhs.physics.units import Floats
+from sim4dhs.steady.hydraulics import Flows, Hydraulics
+from sim4dhs.steady.linearised import Linearised, spans_j_per_kg
+from sim4dhs.steady.state import State
+from sim4dhs.steady.transport import (
+    STANDING_KG_PER_S,
+    Streams,
+    mix,
+    sink_outlets,
+    to_excess,
+    to_temp_c,
+)
+
+TOLERANCE = 1e-8  # of each element's heat, and of the largest pressure drop
+MAX_ITERATIONS = 1000
+_RUNAWAY_KG_PER_S = 1e8
+_FRICTION_PER_K = 0.04  # the most that friction changes: laminar flow near 0 °C
+_LEAST_SOURCE_SPAN_J_PER_KG = 400.0  # 0.1 K; keeps a source that is too cold from endless flow
+
+
+def solve(circuit: Circuit, start: State | None = None) -> State:
+    """The converged state, or `NoValidResult`. A `start` has the same pipes, sinks and plants."""
+    return _Iteration(circuit).run(start)
+
+
+@dataclass
+class _Pace:
+    """Turns to Newton steps when progress is slow, and damps them when it stalls."""
+
+    uses_newton: bool = False
+    damping: float = 0.0
+    _steps: int = 0
+    _last: float = np.inf
+    _best: float = np.inf
+    _stalled: int = 0
+
+    def note(self, error: float) -> None:
+        self._steps += 1
+        self.uses_newton |= self._steps > 2 and error > 0.3 * self._last
+        self._stalled = 0 if error < 0.9 * self._best else self._stalled + 1
+        self._best, self._last = min(self._best, error), error
+        if self._stalled >= 8:
+            # Newton can cycle where a pipe reverses. Damping imitates the sinks' control valves,
+            # which settle; where even they hunt, plain Newton gets a fresh start.
+            self.damping = 0.0 if self.damping > 5 else max(0.05, 4 * self.damping)
+            self._stalled, self._best = 0, np.inf
+
+
+class _Iteration:
+    def __init__(self, circuit: Circuit) -> None:
+        self.circuit, self.hydraulics = circuit, Hydraulics(circuit)
+        sinks, sources = circuit.sinks, circuit.sources
+        self.set_flow = np.concatenate([sinks.flow_kg_per_s, sources.flow_kg_per_s])
+        self.heat_w = np.nan_to_num(np.concatenate([sinks.heat_w, sources.heat_w]))
+        self.free = np.isnan(self.set_flow) & (self.heat_w > 0)
+        self.source_excess = to_excess(circuit, sources.supply_c)
+        self.is_sink = np.arange(len(self.free)) < len(sinks)
+        self.plants = sources.plants
+        self.rank = self.hydraulics.forest.first.copy()
+
+    def run(self, start: State | None) -> State:
+        flow, temp_c, inlet_excess, flows = self._first_guess(start)
+        pace = _Pace()
+        for iteration in range(1, MAX_ITERATIONS + 1):
+            state = self._evaluate(flow, temp_c, inlet_excess, flows)
+            needed = self.heat_w / np.where(self.free, flow, 1.0)
+            surplus = (self._spans(state) - needed) * self.free
+            heat_error = np.abs(surplus) / (needed + 1.0)
+            error = max(heat_error.max(), self._lag_error(state, temp_c))
+            if error < TOLERANCE:
+                return replace(state, iterations=iteration)
+            if flow.max() > _RUNAWAY_KG_PER_S:
+                break
+            pace.note(error)
+            own = np.where(self.free, needed + self._warming(state), 1.0)
+            if pace.uses_newton:
+                growth = self._newton_growth(state, surplus, needed + pace.damping * own)
+            else:
+                growth = -surplus / own
+            # Stepping in 1/flow is exact without heat loss.
+            flow = flow / (1.0 - np.clip(growth * self.free, -3.0, 0.75))
+            temp_c = temp_c + (state.pipe_temp_c - temp_c) / (1.0 + pace.damping)
+            inlet_excess, flows = state.excess[self.circuit.sinks.supply], state.flows
+        worst = int(heat_error.argmax())
+        name = np.concatenate([self.circuit.sinks.id, self.circuit.sources.id])[worst]
+        raise NoValidResult(
+            f"No steady state was found in {iteration} iterations. The heat of "
+            f"{'sink' if self.is_sink[worst] else 'source'} '{name}' is furthest from its set "
+            "value: check that the temperatures on its two sides leave it a spread."
+        )
+
+    def _first_guess(self, start: State | None) -> tuple[Floats, Floats, Floats, Flows | None]:
+        circuit = self.circuit
+        if start is None:
+            inlet = np.full(len(circuit.sinks), self.source_excess[self.plants].max())
+            kept, added = sink_outlets(circuit, inlet)
+            outlet = kept * inlet + added
+            excess = np.repeat([inlet[0], max(np.median(outlet), 0.0)], circuit.node_count)
+            sink_span, temp_c = inlet - outlet, to_temp_c(circuit, excess[circuit.pipes.tail])
+        else:
+            excess, temp_c = start.excess, start.pipe_temp_c
+            inlet, sink_span = excess[circuit.sinks.supply], spans_j_per_kg(start)
+        source_span = self.source_excess - excess[circuit.sources.back]
+        span = np.concatenate([sink_span[: len(inlet)], source_span])
+        flow = np.where(self.free, self.heat_w / np.maximum(span, 4e3), self.set_flow)
+        return np.nan_to_num(flow), temp_c, inlet, start.flows if start else None
+
+    def _evaluate(
+        self, flow: Floats, temp_c: Floats, inlet_excess: Floats, start: Flows | None
+    ) -> State:
+        circuit, forest = self.circuit, self.hydraulics.forest
+        pipes, sinks, sources = circuit.pipes, circuit.sinks, circuit.sources
+        taken, offered = flow[self.is_sink], flow[~self.is_sink]
+        zone = circuit.zone[sources.supply]
+        demand = np.bincount(circuit.zone[sinks.supply], taken, circuit.zone_count)
+        supply = np.bincount(zone, offered)
+        share = np.where(supply > demand, demand / np.maximum(supply, 1e-30), 1.0)
+        fed = offered * share[zone]
+        drawn = forest.gather(
+            np.concatenate([sinks.supply, sinks.back, sources.back, sources.supply]),
+            np.concatenate([taken, -taken, fed, -fed]),
+        )
+        flows = self.hydraulics.solve(drawn, temp_c, start)
+        fed[self.plants] = flows.plant_kg_per_s
+
+        forward = flows.pipe_kg_per_s >= 0
+        speed = np.concatenate([np.abs(flows.pipe_kg_per_s), taken, fed])
+        speed[speed < STANDING_KG_PER_S] = 0.0
+        at_outlet, on_average = retained_shares(circuit.leak_kg_per_s, speed[: len(pipes)])
+        kept, added = sink_outlets(circuit, inlet_excess)
+        streams = Streams(
+            np.concatenate([np.where(forward, pipes.tail, pipes.head), sinks.supply, sources.back]),
+            np.concatenate([np.where(forward, pipes.head, pipes.tail), sinks.back, sources.supply]),
+            speed,
+            np.concatenate([at_outlet, kept, np.zeros(len(sources))]),
+            np.concatenate([np.zeros(len(pipes)), added, self.source_excess]),
+        )
+        excess = mix(streams, self._rank_along_flow(flows))
+        mean_c = to_temp_c(circuit, on_average * excess[streams.inlet[: len(pipes)]])
+        return State(circuit, flows, streams, excess, mean_c, offered, share)
+
+    def _rank_along_flow(self, flows: Flows) -> np.ndarray:
+        supply, back = np.argsort(-flows.pressure_pa.reshape(2, -1), axis=1)
+        self.rank[np.concatenate([supply, back + len(supply)])] = np.arange(len(self.rank))
+        return self.rank
+
+    def _spans(self, state: State) -> Floats:
+        span = spans_j_per_kg(state)
+        return np.where(self.is_sink, span, np.maximum(span, _LEAST_SOURCE_SPAN_J_PER_KG))
+
+    def _warming(self, state: State) -> Floats:
+        """How a sink's inlet warms with the logarithm of flow, if all flows grow alike."""
+        hottest = self.source_excess.max()
+        inlet = np.clip(state.excess[self.circuit.sinks.supply], 1e-9 * hottest, hottest)
+        warming = np.zeros(len(self.free))
+        warming[self.is_sink] = inlet * np.log(hottest / inlet)
+        warming[self.is_sink] *= 1.0 - state.streams.kept[state.sink_part]
+        return warming
+
+    def _newton_growth(self, state: State, surplus: Floats, own: Floats) -> Floats:
+        moving = state.streams.flow_kg_per_s[len(self.circuit.pipes) :]
+        change, _, share_change = Linearised(state, own).response(-moving * surplus)
+        growth = change / np.where(moving > 0, moving, 1.0)
+        share_growth = share_change / np.maximum(state.accepted_share, 1e-30)
+        growth[~self.is_sink] -= share_growth[self.circuit.zone[self.circuit.sources.supply]]
+        return growth
+
+    def _lag_error(self, state: State, assumed_c: Floats) -> float:
+        """How much it matters that water properties came from the previous iteration."""
+        inlet = state.excess[self.circuit.sinks.supply]
+        kept, added = sink_outlets(self.circuit, inlet)
+        moved = kept * inlet + added - state.outlet_excess[state.sink_part]
+        loss_pa = np.abs(state.flows.slope_pa_s_per_kg * state.flows.pipe_kg_per_s)
+        shifted_pa = _FRICTION_PER_K * np.abs(state.pipe_temp_c - assumed_c) * loss_pa
+        return max(
+            np.abs(moved).max() / self.source_excess.max(),
+            shifted_pa.max(initial=0.0) / (loss_pa.max(initial=0.0) + 1e3),
+        )
