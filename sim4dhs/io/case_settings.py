@@ -48,6 +48,8 @@ def _parse(text: str, file: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
+        if "\u00a0" in text:  # pasting from a web page or a mail brings no-break spaces
+            return _parse(text.replace("\u00a0", " "), file)
         cause = f"is not valid TOML: {error}"
         if where := re.search(r"at line (\d+)", str(error)):
             line = text.split("\n")[int(where[1]) - 1].strip()

@@ -33,11 +33,15 @@ def _unicode_encoding(data: bytes) -> str | None:
     even_zeros, odd_zeros = data[0:1000:2].count(0), data[1:1000:2].count(0)
     if max(even_zeros, odd_zeros) > min(len(data), 1000) / 4:
         return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return None
-    return "utf-8"
+    return "utf-8" if data.decode("utf-8", "ignore").encode() == data else None
+
+
+def _reject_damaged_utf8(data: bytes, file: str) -> None:
+    """A few stray bytes in UTF-8 must not turn all its other letters into those of a code page."""
+    text = data.decode("utf-8", "replace")
+    if len(re.findall(r"[^\x00-\x7f]", text)) > 2 * text.count("\ufffd"):
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise CaseError([Problem(file, f"is UTF-8 with a damaged character in line {line}")])
 
 
 def _likeliest_code_page(data: bytes) -> str:
@@ -52,6 +56,8 @@ def decode(data: bytes, file: str, encoding: str | None = None) -> tuple[str, li
     if data.startswith(_WORKBOOK_STARTS):
         raise CaseError([Problem(file, "is a workbook or an archive, not text; save it as CSV")])
     certain = _unicode_encoding(data) or encoding
+    if not certain:
+        _reject_damaged_utf8(data, file)
     used = certain or _likeliest_code_page(data)
     try:
         text = data.removeprefix(codecs.BOM_UTF8).decode(used).lstrip("\ufeff").rstrip("\x1a\0")

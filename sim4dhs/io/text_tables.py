@@ -54,7 +54,8 @@ def _rows(lines: list[str], separator: str, file: str) -> Iterator[Row]:
             if any(cells):
                 yield Row(number, cells)
     except csv.Error:
-        raise CaseError([Problem(file, 'a quote (") is never closed', number + 1)]) from None
+        cause = f'a quote (") in row {number + 1} is never closed'
+        raise CaseError([Problem(file, cause)]) from None
 
 
 def _filled(row: Row) -> int:

@@ -122,10 +122,14 @@ def _check_sources(sources: pd.DataFrame, placement: Mapping[str, Any], findings
 
 
 def _check_references(tables: Tables, node_ids: pd.Index, findings: Findings) -> None:
+    by_lower_case = {name.lower(): name for name in node_ids.tolist()}
     for table, frame in tables.items():
         for column in (spec.name for spec in TABLES[table] if spec.names_node):
             unknown = frame[column].notna() & ~frame[column].isin(node_ids)
-            findings.add_rows(table, frame[column], unknown, "unknown node '{}'")
+            for row, name in frame[column][unknown].items():
+                meant = by_lower_case.get(name.lower())
+                hint = f"; did you mean '{meant}'?" if meant else ""
+                findings.add(table, f"unknown node '{name}'{hint}", row, column)
 
 
 def _check_islands(tables: Tables, node_ids: pd.Index, findings: Findings) -> None:
