@@ -3,11 +3,13 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from sim4dhs.errors import CaseError, InputError, NoValidResult, Sim4dhsError
+from sim4dhs.errors import CaseError, InputError, Interrupted, NoValidResult, Sim4dhsError
 
 if TYPE_CHECKING:
     from sim4dhs.io.case_folder import load, save
     from sim4dhs.network.case import Case
+    from sim4dhs.placement.results import Placement
+    from sim4dhs.placement.sweep import place
     from sim4dhs.steady.results import Simulation, simulate
 
 __version__ = "0.1.0"
@@ -15,10 +17,13 @@ __all__ = [
     "Case",
     "CaseError",
     "InputError",
+    "Interrupted",
     "NoValidResult",
+    "Placement",
     "Sim4dhsError",
     "Simulation",
     "load",
+    "place",
     "save",
     "simulate",
 ]
@@ -26,6 +31,8 @@ __all__ = [
 # Imported on first use, so that `sim4dhs --help` does not wait for pandas and Pyomo.
 _HOMES = {
     "Case": "network.case",
+    "Placement": "placement.results",
+    "place": "placement.sweep",
     "Simulation": "steady.results",
     "load": "io.case_folder",
     "save": "io.case_folder",

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 
 class Sim4dhsError(Exception):
@@ -14,6 +15,14 @@ class InputError(Sim4dhsError, ValueError):
 
 class NoValidResult(Sim4dhsError):
     """The input is well formed but has no valid result (exit status 1)."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during long work. `partial` is the result as far as it was finished."""
+
+    def __init__(self, partial: Any) -> None:
+        super().__init__()
+        self.partial = partial
 
 
 @dataclass(frozen=True)

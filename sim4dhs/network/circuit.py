@@ -89,6 +89,16 @@ class Sources(Terminals):
 
 
 @dataclass(frozen=True)
+class Sites(Terminals):
+    """Places where a source may be added."""
+
+    id: np.ndarray
+    capacity_w: Floats
+    supply_c: Floats
+    required: Bools
+
+
+@dataclass(frozen=True)
 class Circuit:
     """The elements in service. `zone` numbers the separately fed networks; -1 is outside all."""
 

@@ -1,5 +1,7 @@
 """A spanning forest whose subtree sums and path sums each cost one cumulative sum."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
@@ -63,17 +65,30 @@ class Forest:
 
     def path_sums(self, values: Floats) -> Floats:
         """For each vertex, the sum over itself and all above it."""
-        ending = np.bincount(self.stop, values, self.vertex_count + 1)[:-1]
-        return np.cumsum(values[self.order] - ending)[self.first]
+        tour, entered = self._tour
+        return np.cumsum(np.concatenate([values, -values], axis=-1)[..., tour], axis=-1)[
+            ..., entered
+        ]
+
+    @cached_property
+    def _tour(self) -> tuple[Ints, Ints]:
+        """A walk round the trees that enters (v) and leaves (count + v) each vertex once."""
+        tour = np.argsort(np.concatenate([2 * self.first + 1, 2 * self.stop]), kind="stable")
+        return tour, np.argsort(tour)[: self.vertex_count]
 
     def gather(self, vertices: Ints, values: Floats) -> Floats:
-        return np.bincount(vertices, values, self.vertex_count).astype(float)
+        """Sum values by the vertex that each belongs to."""
+        if values.ndim == 1:
+            return np.bincount(vertices, values, self.vertex_count).astype(float)
+        slots = vertices + self.vertex_count * np.arange(len(values))[:, None]
+        sums = np.bincount(slots.ravel(), values.ravel(), len(values) * self.vertex_count)
+        return sums.reshape(len(values), -1).astype(float)
 
     def flows(self, drawn: Floats, chord_flows: Floats | None = None) -> Floats:
         """Edge flows that bring each vertex what is drawn there; the roots make up the rest."""
         flows = np.zeros((*drawn.shape[:-1], len(self._tail)))
         if chord_flows is not None and len(self.chords):
-            flows[self.chords] = chord_flows
+            flows[..., self.chords] = chord_flows
             drawn = drawn + self.gather(self._tail[self.chords], chord_flows)
             drawn -= self.gather(self._head[self.chords], chord_flows)
         flows[..., self.edges] = self._downward * self.subtree_sums(drawn)[..., self.children]
@@ -81,9 +96,15 @@ class Forest:
 
     def potentials(self, drops: Floats) -> Floats:
         """Each vertex's potential above its root's, given each edge's drop from tail to head."""
-        steps = np.zeros(self.vertex_count)
-        steps[self.children] = -self._downward * drops[self.edges]
+        steps = np.zeros((*drops.shape[:-1], self.vertex_count))
+        steps[..., self.children] = -self._downward * drops[..., self.edges]
         return self.path_sums(steps)
+
+    def on_loops(self) -> Bools:
+        """The edges whose flow the mass balances leave open."""
+        # Unrelated circulations cannot cancel.
+        circulation = np.random.default_rng(0).uniform(1.0, 2.0, len(self.chords))
+        return np.abs(self.flows(np.zeros(self.vertex_count), circulation)) > 1e-9
 
     def core(self, terminals: Ints) -> Bools:
         """The vertices on loops, or on the way from a root to a loop or a terminal."""

@@ -1,5 +1,7 @@
 """Heat loss of buried pipes."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -30,3 +32,11 @@ def retained_shares(leak_kg_per_s: Floats, speed_kg_per_s: Floats) -> tuple[Floa
     exponent = np.maximum(leak_kg_per_s / np.maximum(speed_kg_per_s, 1e-30), 1e-30)
     lost = -np.expm1(-exponent)
     return (1.0 - lost) * moving, lost / exponent * moving
+
+
+def linear_loss_balance(flow: Any, inlet_k: Any, outlet_k: Any, leak_kg_per_s: float) -> Any:
+    """Zero where m·cp·(T_in − T_out) = U·L·(T_out − T_ground); temperatures are above the ground.
+
+    Unlike a loss on the mean temperature, this cannot cool a slow pipe below the ground.
+    """
+    return flow * (inlet_k - outlet_k) - leak_kg_per_s * outlet_k

@@ -173,6 +173,7 @@ class _Iteration:
 
     def _newton_growth(self, state: State, surplus: Floats, own: Floats) -> Floats:
         moving = state.streams.flow_kg_per_s[len(self.circuit.pipes) :]
+        own = np.where(self.free, own, 1.0)
         change, _, share_change = Linearised(state, own).response(-moving * surplus)
         growth = change / np.where(moving > 0, moving, 1.0)
         share_growth = share_change / np.maximum(state.accepted_share, 1e-30)

@@ -1,0 +1,102 @@
+"""The only module that talks to solvers.
+
+Pyomo's own warm start passes integer variables alone, which is useless here: the solvers cannot
+find the continuous part. So both interfaces are subclassed to pass every variable.
+"""
+
+from math import isfinite
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.contrib.solver.common.results import TerminationCondition
+from pyomo.contrib.solver.solvers.gurobi.gurobi_direct_minlp import GurobiDirectMINLP
+from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
+
+from sim4dhs.errors import NoValidResult
+from sim4dhs.model.options import Outcome, SolverOptions
+
+_STATUS = {
+    TerminationCondition.convergenceCriteriaSatisfied: "solved",
+    TerminationCondition.maxTimeLimit: "time limit",
+    TerminationCondition.iterationLimit: "node limit",
+    TerminationCondition.provenInfeasible: "infeasible",
+    TerminationCondition.infeasibleOrUnbounded: "infeasible",
+    TerminationCondition.interrupted: "interrupted",
+}
+
+# With a complete start, SCIP's costly ways of finding or tightening one do not pay.
+_SCIP_WITH_START = {
+    "propagating/obbt/freq": -1,
+    "heuristics/multistart/freq": -1,
+    "heuristics/mpec/freq": -1,
+    "heuristics/nlpdiving/freq": -1,
+    "heuristics/undercover/freq": -1,
+    "presolving/maxrestarts": 0,
+}
+
+
+class _Scip(ScipDirect):
+    start_accepted = False
+
+    def _mipstart(self) -> None:
+        scip = self._solver_model
+        start = scip.createOrigSol()
+        for variable, twin in self._pyomo_var_to_solver_var_map.items():
+            scip.setSolVal(start, twin, variable.value or 0.0)
+        objective = 0.0 if self._objective is None else pyo.value(self._objective)
+        scip.setSolVal(start, self._obj_var, objective)
+        # addSol stores a start unchecked, and a bad one is dropped later in silence.
+        self.start_accepted = scip.checkSol(start, printreason=False, original=True)
+        if self.start_accepted:
+            scip.addSol(start)
+
+
+class _Gurobi(GurobiDirectMINLP):
+    def _mipstart(self) -> None:
+        for variable, twin in self._pyomo_gurobi_var_iter():
+            twin.setAttr("Start", variable.value or 0.0)
+
+
+def solve_model(model: Any, options: SolverOptions, from_start: bool = False) -> Outcome:
+    """Solve and load the best solution, if any. `from_start` passes the variables' values."""
+    settings: dict[str, Any]
+    if options.solver == "scip":
+        # The log is read by a thread that SCIP blocks, so a long one would hang the solve.
+        solver, settings = _Scip(), {"display/verblevel": 0, "misc/catchctrlc": True}
+        settings |= _SCIP_WITH_START if from_start else {}
+        if options.node_limit is not None:
+            settings["limits/totalnodes"] = options.node_limit
+    else:
+        solver, settings = _Gurobi(), {"OutputFlag": 0}
+        if options.node_limit is not None:
+            settings["NodeLimit"] = options.node_limit
+    start_value = _objective_value(model) if from_start else None
+    try:
+        results = solver.solve(
+            model,
+            time_limit=options.time_limit_s,
+            rel_gap=options.gap,
+            warmstart_discrete_vars=from_start,
+            solver_options=settings,
+            load_solutions=False,
+            raise_exception_on_nonoptimal_result=False,
+        )
+    except Exception as error:  # licence limits and numerical failures come as plain exceptions
+        raise NoValidResult(f"{options.solver} failed: {error}") from error
+    value = None
+    if results.solution_loader.get_number_of_solutions():
+        for variable, found in results.solution_loader.get_vars().items():
+            variable.set_value(found, skip_validation=True)
+        value = _objective_value(model)
+    bound = results.objective_bound
+    return Outcome(
+        _STATUS.get(results.termination_condition, "stopped"),
+        value,
+        bound if bound is not None and isfinite(bound) else None,
+        getattr(solver, "start_accepted", start_value is not None and value is not None),
+    )
+
+
+def _objective_value(model: Any) -> float:
+    objective = next(model.component_data_objects(pyo.Objective, active=True), None)
+    return 0.0 if objective is None else pyo.value(objective)

@@ -1,0 +1,89 @@
+"""Where a source may be added."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from sim4dhs.errors import InputError, name_some
+from sim4dhs.network import sides
+from sim4dhs.network.case import Case
+from sim4dhs.network.circuit import Circuit, Sites, Terminals
+from sim4dhs.network.geography import positions_m
+from sim4dhs.physics.units import KILO
+from sim4dhs.reduction.split import split
+
+
+def candidate_sites(
+    case: Case, circuit: Circuit, require: Collection[str] = (), exclude: Collection[str] = ()
+) -> Sites:
+    """The case's candidates, or else the whole primary network; sorted, so row order is no matter."""
+    for names, verb in ((require, "required"), (exclude, "excluded")):
+        if unknown := sorted(set(names) - set(circuit.node_ids)):
+            raise InputError(f"The {verb} site {name_some(unknown)} is not a node of the case.")
+    table = case.candidates
+    if table is None:
+        table = _as_table(circuit, _primary_pairs(case, circuit))
+    if extra := sorted(set(require) - set(table["node"])):
+        table = pd.concat([table, _anywhere(case, circuit, extra)], ignore_index=True)
+    required = table["required"].to_numpy(bool) | table["node"].isin(require).to_numpy()
+    barred = (table["node"].isin(exclude) | table["return_node"].isin(exclude)).to_numpy()
+    if both := table["node"][required & barred].tolist():
+        raise InputError(f"Site {name_some(both)} is both required and excluded.")
+
+    capacity_kw = table["capacity_kw"].astype(float).fillna(case.placement.capacity_kw or np.nan)
+    if capacity_kw[~barred].isna().any():
+        raise InputError(
+            "An added source needs a capacity: set capacity_kw under [placement] in case.toml or "
+            "in candidates.csv, or pass --capacity-kw."
+        )
+    supply_c = table["supply_temp_c"].astype(float).fillna(case.operation.supply_temp_c)
+    sites = Sites(
+        *sides.terminals(circuit.node_ids, table),
+        table["node"].to_numpy(object),
+        capacity_kw.to_numpy() * KILO,
+        supply_c.to_numpy(),
+        required,
+    ).take(~barred)
+    return sites.take(np.lexsort((circuit.node_of(sites.back).astype(str), sites.id.astype(str))))
+
+
+def _primary_pairs(case: Case, circuit: Circuit) -> Terminals:
+    return _pairs(case, circuit, split(circuit, case.placement.primary_min_dn).is_primary)
+
+
+def _anywhere(case: Case, circuit: Circuit, nodes: list[str]) -> pd.DataFrame:
+    table = _as_table(circuit, _pairs(case, circuit, circuit.zone >= 0))
+    if missing := sorted(set(nodes) - set(table["node"])):
+        raise InputError(f"The required site {name_some(missing)} has no supply and return side.")
+    return table[table["node"].isin(nodes)]
+
+
+def _pairs(case: Case, circuit: Circuit, usable: np.ndarray) -> Terminals:
+    """Two-sided nodes, and each other return node with its nearest supply node (as in the paper).
+
+    Without coordinates, only sinks and sources say which nodes face each other.
+    """
+    count = circuit.node_count
+    has_supply, has_return = usable.reshape(2, -1)
+    points = circuit.dp_points()
+    points = points.take(usable[points.supply] & usable[points.back])
+    lone = np.setdiff1d(np.flatnonzero(has_return), points.back - count)
+    xy = positions_m(case)
+    if xy is not None and len(lone):
+        supply = np.flatnonzero(has_supply & np.isfinite(xy[:, 0]))
+        lone = lone[np.isfinite(xy[lone, 0])]
+        if len(supply) and len(lone):
+            distance, nearest = KDTree(xy[supply]).query(xy[lone])
+            paired = Terminals(supply[nearest], lone + count).take(np.argsort(distance))
+            points = points.joined(
+                paired.take(circuit.zone[paired.supply] == circuit.zone[paired.back])
+            )
+    # A site is named after its supply node, so each of those is used once.
+    return points.take(np.unique(points.supply, return_index=True)[1])
+
+
+def _as_table(circuit: Circuit, pairs: Terminals) -> pd.DataFrame:
+    nodes = {"node": circuit.node_of(pairs.supply), "return_node": circuit.node_of(pairs.back)}
+    return pd.DataFrame(nodes).assign(capacity_kw=np.nan, supply_temp_c=np.nan, required=False)

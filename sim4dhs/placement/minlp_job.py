@@ -1,0 +1,76 @@
+"""What the MINLP needs, as plain data that can go to the solver's process."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sim4dhs.network.circuit import Sites, Terminals
+from sim4dhs.physics.units import KILO, Bools, Floats
+from sim4dhs.placement.problem import SiteSet, SitingProblem, Trial
+from sim4dhs.reduction.reduced import PrimaryState, ReducedNetwork
+
+LEAST_MARGIN_PA = 100.0
+
+
+@dataclass(frozen=True)
+class MinlpJob:
+    """Terminals are in the primary network's numbers."""
+
+    reduced: ReducedNetwork
+    sites: Sites
+    most_built: int
+    counts_compliance: bool
+    sink_kw: Floats
+    points: Terminals
+    point_limit_pa: Floats
+    site_limit_pa: Floats
+    start: PrimaryState  # with a source entry for each site
+    start_built: Bools
+    start_compliant: Bools
+    known_bound: float | None
+    margin_pa: float  # by which every pressure limit is eased, to cover the model's error
+
+
+def minlp_job(
+    problem: SitingProblem,
+    shortlist: SiteSet,
+    count: int,
+    start: Trial,
+    known_bound: float | None = None,
+    margin_pa: float = LEAST_MARGIN_PA,
+) -> MinlpJob:
+    """`shortlist` includes the sites of `start`."""
+    reduced, points = problem.reduced, problem.points
+    points = points.take(
+        reduced.parts.is_primary[points.supply] & reduced.parts.is_primary[points.back]
+    )
+    sites, built = (
+        problem.sites.take(np.array(shortlist, dtype=int)),
+        np.isin(shortlist, start.sites),
+    )
+    state, existing = reduced.restrict(start.state), len(problem.circuit.sources)
+
+    def per_feeder(values: Floats) -> Floats:
+        added = np.zeros(len(sites))
+        added[built] = values[existing:]
+        return np.concatenate([values[:existing], added])
+
+    return MinlpJob(
+        reduced,
+        reduced.renumbered(sites),
+        count,
+        problem.counts_compliance,
+        start.state.sink_heat_w / KILO,
+        reduced.renumbered(points),
+        problem.limit_pa(points),
+        problem.limit_pa(sites),
+        replace(
+            state,
+            source_flow_kg_per_s=per_feeder(state.source_flow_kg_per_s),
+            source_heat_w=per_feeder(state.source_heat_w),
+        ),
+        built | sites.required,
+        start.state.compliant,
+        known_bound,
+        margin_pa,
+    )

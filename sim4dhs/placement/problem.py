@@ -1,0 +1,121 @@
+"""The siting problem: candidates, limits and objective, and what makes a plan valid."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sim4dhs.errors import InputError, NoValidResult
+from sim4dhs.network.case import Case
+from sim4dhs.network.circuit import Circuit, Sources, Terminals, build_circuit
+from sim4dhs.physics.units import BAR, KILO, Floats
+from sim4dhs.placement.candidates import candidate_sites
+from sim4dhs.reduction.reduced import ReducedNetwork, reduce_network
+from sim4dhs.steady import audit
+from sim4dhs.steady.solver import solve
+from sim4dhs.steady.state import COMPLIANCE_TOLERANCE_PA, State
+
+OBJECTIVES = ("compliant-heat", "dp-heat")
+_TIE_BREAK = 1e-10  # kW per bar·kW: too little to outweigh any sink
+
+SiteSet = tuple[int, ...]  # sorted positions in `SitingProblem.sites`
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Sources at some sites, simulated on the full network."""
+
+    sites: SiteSet
+    heat_w: Floats
+    state: State
+    is_valid: bool
+    value: float  # the objective, in kW or bar·kW
+    score: float  # the objective with its tie-break
+
+    @property
+    def compliant_kw(self) -> float:
+        return float(self.state.sink_heat_w[self.state.compliant].sum() / KILO)
+
+
+class SitingProblem:
+    def __init__(
+        self,
+        case: Case,
+        objective: str = OBJECTIVES[0],
+        require: Collection[str] = (),
+        exclude: Collection[str] = (),
+    ) -> None:
+        if objective not in OBJECTIVES:
+            raise InputError(f"Unknown objective '{objective}'; choose {' or '.join(OBJECTIVES)}.")
+        self.case, self.objective, self.circuit = case, objective, build_circuit(case)
+        sites = candidate_sites(case, self.circuit, require, exclude)
+        self.base = solve(self.circuit)
+        audit.refuse_impossible(self.base)
+        # Where feed-in is curtailed already, there is no room for more.
+        has_room = self.base.accepted_share[self.circuit.zone[sites.supply]] == 1.0
+        self.sites = sites.take(has_room & (sites.capacity_w > 0))
+        self.required: SiteSet = tuple(np.flatnonzero(self.sites.required).tolist())
+
+        self.points = self.circuit.dp_points()
+        today_pa = self.points.dp_pa(self.base.pressure_pa)
+        limit_bar = case.placement.max_dp_bar
+        self.max_dp_pa = float(today_pa.max()) if limit_bar is None else limit_bar * BAR
+        self.today = self._judge((), np.zeros(0), self.base)
+        self.warnings = []
+        if not has_room.all():
+            self.warnings.append("No source is added where existing feed-in is curtailed already.")
+        if today_pa.max() > self.max_dp_pa + COMPLIANCE_TOLERANCE_PA:
+            self.warnings.append(
+                f"The differential pressure reaches {today_pa.max() / BAR:.2f} bar today, above "
+                "max_dp_bar. Plans do not raise it where it is above."
+            )
+
+    @cached_property
+    def reduced(self) -> ReducedNetwork:
+        return reduce_network(self.circuit, self.case.placement.primary_min_dn, self.sites)
+
+    @property
+    def counts_compliance(self) -> bool:
+        return self.objective == "compliant-heat"
+
+    def limit_pa(self, points: Terminals) -> Floats:
+        """`max_dp_bar`; a place that is above it today must not rise further."""
+        return np.maximum(self.max_dp_pa, points.dp_pa(self.base.pressure_pa))
+
+    def limited_points(self, sites: SiteSet) -> Terminals:
+        return self.points.joined(self.sites.take(np.array(sites, dtype=int)))
+
+    def score(self, compliant_kw: Floats, dp_heat_bar_kw: Floats) -> Floats:
+        if self.counts_compliance:
+            return compliant_kw + _TIE_BREAK * dp_heat_bar_kw
+        return dp_heat_bar_kw
+
+    def circuit_with(self, sites: SiteSet, heat_w: Floats) -> Circuit:
+        chosen, unset = self.sites.take(np.array(sites, dtype=int)), np.full(len(sites), np.nan)
+        added = Sources(
+            chosen.supply, chosen.back, chosen.id, unset, heat_w, unset, chosen.supply_c
+        )
+        return replace(self.circuit, sources=self.circuit.sources.joined(added))
+
+    def simulate(self, sites: SiteSet, heat_w: Floats, start: State | None = None) -> Trial | None:
+        """None if these sources have no steady state."""
+        try:
+            state = solve(self.circuit_with(sites, heat_w), start or self.base)
+            audit.refuse_impossible(state)
+        except NoValidResult:
+            return None
+        return self._judge(sites, heat_w, state)
+
+    def _judge(self, sites: SiteSet, heat_w: Floats, state: State) -> Trial:
+        points = self.limited_points(sites)
+        excess_pa = points.dp_pa(state.pressure_pa) - self.limit_pa(points)
+        is_valid = (
+            excess_pa.max() <= COMPLIANCE_TOLERANCE_PA
+            and (state.accepted_share >= self.base.accepted_share * (1 - 1e-7)).all()
+        )
+        compliant_kw = state.sink_heat_w[state.compliant].sum() / KILO
+        dp_heat = state.sink_dp_pa @ state.sink_heat_w / BAR / KILO
+        value = compliant_kw if self.counts_compliance else dp_heat
+        score = self.score(compliant_kw, dp_heat)
+        return Trial(sites, heat_w, state, bool(is_valid), float(value), float(score))

@@ -1,0 +1,185 @@
+"""How much each source of a site set should feed: sequential linear programming on the simulator.
+
+Usually every sink gains from every source, so the best feed-in is simply the most that the limits
+allow. Only when sources compete for one limit is there a choice of which sinks to serve.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from sim4dhs.physics.units import BAR, KILO, Floats
+from sim4dhs.placement.problem import SiteSet, SitingProblem, Trial
+from sim4dhs.steady.linearised import Linearised
+
+_MARGIN_BAR = 1e-4  # aim inside each limit, as a linear step lands a little off
+_ROUNDING_W = 10.0
+_MAX_STEPS = 12
+_MOST_BINARIES = 60
+
+
+@dataclass(frozen=True)
+class _Local:
+    """The problem near one trial. A step is in shares of each source's capacity."""
+
+    least: Floats
+    most: Floats
+    limit_slopes: Floats  # limit_slopes @ step <= limit_room
+    limit_room: Floats
+    sink_slopes_bar: Floats
+    sink_surplus_bar: Floats
+    sink_kw: Floats
+    capacity_kw: Floats
+
+
+Rule = Callable[[_Local], Floats | None]
+
+
+def best_feed_in(problem: SitingProblem, sites: SiteSet, guess_w: Floats) -> Trial | None:
+    """The best valid trial found for these sites."""
+    trials, local = _iterate(problem, sites, guess_w, _most_pressure)
+    if problem.counts_compliance and local is not None and _could_serve_more(local):
+        trials += _iterate(problem, sites, trials[-1].heat_w, _most_compliant)[0]
+    return max((t for t in trials if t.is_valid), key=lambda t: t.score, default=None)
+
+
+def least_feed_in(problem: SitingProblem, start: Trial, target_kw: float) -> Trial:
+    """The trial with least added heat that still reaches the target, as `start` does."""
+    trials, _ = _iterate(problem, start.sites, start.heat_w, lambda at: _choose(at, target_kw))
+    reaching = [t for t in trials if t.is_valid and t.compliant_kw >= target_kw]
+    return min([start, *reaching], key=lambda t: t.heat_w.sum())
+
+
+def _iterate(
+    problem: SitingProblem, sites: SiteSet, heat_w: Floats, rule: Rule
+) -> tuple[list[Trial], _Local | None]:
+    capacity_w = problem.sites.capacity_w[list(sites)]
+    trials: list[Trial] = []
+    local, radius, last_step = None, 1.0, np.zeros(len(sites))
+    for attempt in range(2 * _MAX_STEPS):
+        heat_w = np.clip(np.floor(heat_w / _ROUNDING_W + 1e-6) * _ROUNDING_W, 0.0, None)
+        heat_w = np.where(heat_w > capacity_w - _ROUNDING_W, capacity_w, heat_w)
+        trial = problem.simulate(sites, heat_w, trials[-1].state if trials else None)
+        if trial is None or (trial.state.accepted_share < problem.base.accepted_share).any():
+            heat_w = heat_w * (0.5 if trial is None else 0.999 * trial.state.accepted_share.min())
+            continue
+        trials.append(trial)
+        local = _linearise(problem, trial, radius)
+        step = rule(local) if attempt < _MAX_STEPS else np.zeros(len(sites))
+        if trial.is_valid and (step is None or _is_settled(local, step)):
+            break
+        if step is None or attempt >= _MAX_STEPS:
+            step = (
+                -heat_w
+                / capacity_w
+                * (0.3 if step is None else 2.0 ** (attempt - 2 * _MAX_STEPS + 1))
+            )
+        elif step @ last_step < -0.3 * last_step @ last_step:
+            radius = np.abs(step).max() / 2
+        heat_w, last_step = heat_w + step * capacity_w, step
+    return trials, local
+
+
+def _is_settled(local: _Local, step: Floats) -> bool:
+    moved_bar = np.abs(local.sink_slopes_bar @ step).max()
+    gained = (local.sink_surplus_bar < 0) & (
+        local.sink_surplus_bar + local.sink_slopes_bar @ step > 0
+    )
+    return bool(moved_bar < 5 * _MARGIN_BAR and np.abs(step).max() < 1e-2 and not gained.any())
+
+
+def _linearise(problem: SitingProblem, trial: Trial, radius: float) -> _Local:
+    state, circuit, count = trial.state, trial.state.circuit, len(trial.sites)
+    capacity_w = problem.sites.capacity_w[list(trial.sites)]
+    heat_w = np.zeros((count, len(circuit.sinks) + len(circuit.sources)))
+    heat_w[:, -count:] = np.diag(capacity_w)
+    flow, pressure_pa, _ = Linearised(state).response(heat_w)
+
+    points = problem.limited_points(trial.sites)
+    room_bar = (problem.limit_pa(points) - points.dp_pa(state.pressure_pa)) / BAR
+    plants = circuit.sources.plants
+    in_zone = circuit.zone[circuit.sources.supply[plants]] == np.arange(circuit.zone_count)[:, None]
+    slopes = np.vstack(
+        [points.dp_pa(pressure_pa).T / BAR, in_zone @ -flow[:, len(circuit.sinks) + plants].T]
+    )
+    room = np.concatenate([room_bar, in_zone @ state.source_flow_kg_per_s[plants]])
+    # A limit that is met, however narrowly, is not tightened: some can never be moved away from.
+    room = np.where(room > -1e-8, np.maximum(room - _MARGIN_BAR, 0.0), room - _MARGIN_BAR)
+    slopes[np.abs(slopes) < 1e-9] = 0.0
+    reachable = np.abs(slopes).sum(axis=1) > room
+    share = trial.heat_w / capacity_w
+    return _Local(
+        np.maximum(-share, -radius),
+        np.minimum(1.0 - share, radius),
+        slopes[reachable],
+        room[reachable],
+        circuit.sinks.dp_pa(pressure_pa).T / BAR,
+        (state.sink_dp_pa - circuit.sinks.min_dp_pa) / BAR,
+        state.sink_heat_w / KILO,
+        capacity_w / KILO,
+    )
+
+
+def _maximise(local: _Local, gains: Floats) -> Floats | None:
+    limits = [LinearConstraint(local.limit_slopes, ub=local.limit_room)] * bool(
+        len(local.limit_room)
+    )
+    if not (
+        local.limit_slopes @ (corner := np.where(gains > 0, local.most, local.least))
+        > local.limit_room
+    ).any():
+        return corner
+    return milp(-gains, bounds=Bounds(local.least, local.most), constraints=limits).x
+
+
+def _most_pressure(local: _Local) -> Floats | None:
+    return _maximise(local, local.sink_kw @ local.sink_slopes_bar / (local.sink_kw.sum() + 1.0))
+
+
+def _could_serve_more(local: _Local) -> bool:
+    """Whether a sink that is short now could be served by another split of the feed-in."""
+    short = np.flatnonzero(local.sink_surplus_bar < 0)
+    slopes = local.sink_slopes_bar[short]
+    at_best = np.maximum(slopes * local.least, slopes * local.most).sum(axis=1)
+    return bool((local.sink_surplus_bar[short] + at_best > 0).any())
+
+
+def _most_compliant(local: _Local) -> Floats | None:
+    return _choose(local, None)
+
+
+def _choose(local: _Local, target_kw: float | None) -> Floats | None:
+    """With a binary per sink in doubt: the most compliant heat, or the least feed-in for a target."""
+    slopes, count = local.sink_slopes_bar, len(local.least)
+    surplus = local.sink_surplus_bar - np.where(local.sink_surplus_bar < 0, _MARGIN_BAR, 0.0)
+    surplus = np.where(surplus > 0, np.maximum(surplus - _MARGIN_BAR, 0.0), surplus)
+    worst = surplus + np.minimum(slopes * local.least, slopes * local.most).sum(axis=1)
+    best = surplus + np.maximum(slopes * local.least, slopes * local.most).sum(axis=1)
+    doubt = np.flatnonzero((worst < 0) & (best >= 0))
+    doubt = doubt[np.argsort(np.abs(surplus[doubt]), kind="stable")]
+    # Only the sinks nearest their limit get a choice; the others keep their state.
+    doubt, kept = doubt[:_MOST_BINARIES], doubt[_MOST_BINARIES:]
+    kept = kept[surplus[kept] >= 0]
+    fixed = np.vstack([local.limit_slopes, -slopes[kept]])
+    rows = np.block(
+        [[fixed, np.zeros((len(fixed), len(doubt)))], [-slopes[doubt], np.diag(-worst[doubt])]]
+    )
+    room = np.concatenate([local.limit_room, surplus[kept], (surplus - worst)[doubt]])
+    served = np.concatenate([np.zeros(count), local.sink_kw[doubt]])
+    if target_kw is None:
+        cost = -served
+        cost[:count] = -1e-5 * local.sink_kw @ slopes
+    else:
+        sure_kw = local.sink_kw[worst >= 0].sum() + local.sink_kw[kept].sum()
+        rows, room = np.vstack([rows, -served]), np.append(room, sure_kw - target_kw + 1e-6)
+        cost = np.concatenate([local.capacity_kw, np.zeros(len(doubt))])
+    found = milp(
+        cost,
+        integrality=np.arange(len(cost)) >= count,
+        bounds=Bounds(np.append(local.least, 0 * doubt), np.append(local.most, 0 * doubt + 1)),
+        constraints=[LinearConstraint(rows, ub=room)] if len(rows) else [],
+        options={"node_limit": 200},
+    ).x
+    return None if found is None else found[:count]
