@@ -38,7 +38,8 @@ def refuse_impossible(state: State) -> None:
             f"Sink {name_some(sinks.id[frozen].tolist())} would freeze its water: "
             f"{state.sink_flow_kg_per_s[first]:.3g} kg/s arriving at "
             f"{state.temp_c[sinks.supply[first]]:.1f} °C cannot give "
-            f"{state.sink_heat_w[first] / KILO:.4g} kW. Raise its flow, or lower its heat or cooling."
+            f"{state.sink_heat_w[first] / KILO:.4g} kW. "
+            "Raise its flow, or lower its heat or cooling."
         )
     cooling = np.flatnonzero(state.source_heat_w < -_NEGLIGIBLE_W)
     if len(cooling):
@@ -53,6 +54,7 @@ def warnings(case: Case, state: State, gauge_pa: Floats) -> list[str]:
     return [
         *_about_sources(case, state),
         *_about_sinks(state),
+        *_about_frost(state),
         *_about_pressure(case, state, gauge_pa),
     ]
 
@@ -87,6 +89,15 @@ def _about_sinks(state: State) -> list[str]:
         return []
     names = name_some(sinks.id[cold].tolist())
     return [f"Sink {names} takes no heat: its water arrives below its return temperature."]
+
+
+def _about_frost(state: State) -> list[str]:
+    circuit = state.circuit
+    frozen = np.flatnonzero((state.temp_c < water.MIN_TEMP_C - 1e-6) & (circuit.zone >= 0))
+    if not len(frozen):
+        return []
+    names = name_some(list(dict.fromkeys(circuit.node_of(frozen))))
+    return [f"Slow or standing water would freeze at node {names}: the ground is below 0 °C."]
 
 
 def _about_pressure(case: Case, state: State, gauge_pa: Floats) -> list[str]:

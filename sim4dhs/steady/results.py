@@ -98,7 +98,10 @@ def _table(name: str, given: pd.DataFrame, keep: list[str], **results: Any) -> p
     """Identifying columns, then results, then the user's own columns."""
     columns = {column: given[column].to_numpy() for column in keep} | results
     for own in given.columns[len(TABLES[name]) :]:
-        columns[f"{own}_input" if own in columns else own] = given[own]
+        label = own
+        while label in columns or (label != own and label in given):
+            label = f"{label}_input"
+        columns[label] = given[own]
     return pd.DataFrame(columns)
 
 
@@ -110,6 +113,7 @@ def _by_row(row_count: int, rows: Ints, values: Floats, absent: float = np.nan) 
 
 def _sinks(given: pd.DataFrame, state: State) -> pd.DataFrame:
     sinks, compliant = state.circuit.sinks, state.compliant
+    inlet_c, is_idle = state.temp_c[sinks.supply], state.sink_flow_kg_per_s == 0
     return _table(
         "sinks",
         given,
@@ -118,8 +122,8 @@ def _sinks(given: pd.DataFrame, state: State) -> pd.DataFrame:
         dp_bar=state.sink_dp_pa / BAR,
         min_dp_bar=sinks.min_dp_pa / BAR,
         missing_dp_bar=np.where(compliant, 0.0, sinks.min_dp_pa - state.sink_dp_pa) / BAR,
-        supply_temp_c=state.temp_c[sinks.supply],
-        return_temp_c=state.outlet_temp_c[state.sink_part],
+        supply_temp_c=inlet_c,
+        return_temp_c=np.where(is_idle, inlet_c, state.outlet_temp_c[state.sink_part]),
         mass_flow_kg_per_s=state.sink_flow_kg_per_s,
         compliant=compliant,
     )
