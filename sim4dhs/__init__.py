@@ -7,9 +7,11 @@ from sim4dhs.errors import CaseError, InputError, Interrupted, NoValidResult, Si
 
 if TYPE_CHECKING:
     from sim4dhs.io.case_folder import load, save
+    from sim4dhs.io.results_folder import load_results
     from sim4dhs.network.case import Case
+    from sim4dhs.placement.place import place
     from sim4dhs.placement.results import Placement
-    from sim4dhs.placement.sweep import place
+    from sim4dhs.placement.study import Study, study
     from sim4dhs.steady.results import Simulation, simulate
 
 __version__ = "0.1.0"
@@ -22,18 +24,24 @@ __all__ = [
     "Placement",
     "Sim4dhsError",
     "Simulation",
+    "Study",
     "load",
+    "load_results",
     "place",
     "save",
     "simulate",
+    "study",
 ]
 
 # Imported on first use, so that `sim4dhs --help` does not wait for pandas and Pyomo.
 _HOMES = {
     "Case": "network.case",
     "Placement": "placement.results",
-    "place": "placement.sweep",
+    "place": "placement.place",
     "Simulation": "steady.results",
+    "Study": "placement.study",
+    "study": "placement.study",
+    "load_results": "io.results_folder",
     "load": "io.case_folder",
     "save": "io.case_folder",
     "simulate": "steady.results",

@@ -91,8 +91,9 @@ def _serve(preload: str) -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # a solver's printing must not reach the answers
     import_module(preload)
-    while sys.stdin.buffer.peek(1):
-        function, arguments = pickle.load(sys.stdin.buffer)
+    requests = os.fdopen(0, "rb")
+    while requests.peek(1):
+        function, arguments = pickle.load(requests)
         try:
             answer = True, function(*arguments)
         except Sim4dhsError as error:

@@ -119,15 +119,15 @@ def _without_blank_columns(table: str, frame: pd.DataFrame) -> pd.DataFrame:
     return frame.drop(columns=blank)
 
 
-def write_case(case: Case, out: OutputFolder) -> None:
+def write_case(case: Case, out: OutputFolder, prefix: str = "") -> None:
     """Add a case to an open output folder, which was made with `will_write=CASE_FILES`."""
-    out.write_text(SETTINGS_FILE, settings_text(case))
+    out.write_text(prefix + SETTINGS_FILE, settings_text(case))
     for table in TABLES:
         frame = getattr(case, table)
         if frame is None:
-            out.discard(f"{table}.csv")
+            out.discard(f"{prefix}{table}.csv")
         else:
-            out.write_table(f"{table}.csv", _without_blank_columns(table, frame))
+            out.write_table(f"{prefix}{table}.csv", _without_blank_columns(table, frame))
 
 
 def save(case: Case, path: str | PathLike[str]) -> None:

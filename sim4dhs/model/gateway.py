@@ -27,11 +27,34 @@ _STATUS = {
 # With a complete start, SCIP's costly ways of finding or tightening one do not pay.
 _SCIP_WITH_START = {
     "propagating/obbt/freq": -1,
-    "heuristics/multistart/freq": -1,
-    "heuristics/mpec/freq": -1,
-    "heuristics/nlpdiving/freq": -1,
-    "heuristics/undercover/freq": -1,
     "presolving/maxrestarts": 0,
+    **{f"heuristics/{name}/freq": -1 for name in ("multistart", "mpec", "nlpdiving", "undercover")},
+}
+# On a town, diving, probing and cutting would take a minute before the first branch. A run of a few
+# nodes goes without them, and caps its simplex iterations too, which repeats exactly.
+_FEW_NODES = 200
+_SCIP_BRIEF = {
+    "propagating/probing/maxprerounds": 0,
+    "presolving/maxrounds": 2,
+    "misc/usesymmetry": 0,
+    "separating/maxroundsroot": 1,
+    "separating/aggregation/freq": -1,
+    "separating/gomory/freq": -1,
+    "branching/pscost/priority": 100_000,
+    "lp/iterlim": 2000,
+    "lp/rootiterlim": 8000,
+    **{
+        f"heuristics/{name}/freq": -1
+        for name in (
+            "conflictdiving",
+            "farkasdiving",
+            "feaspump",
+            "locks",
+            "randrounding",
+            "rens",
+            "alns",
+        )
+    },
 }
 
 
@@ -66,6 +89,7 @@ def solve_model(model: Any, options: SolverOptions, from_start: bool = False) ->
         settings |= _SCIP_WITH_START if from_start else {}
         if options.node_limit is not None:
             settings["limits/totalnodes"] = options.node_limit
+            settings |= _SCIP_BRIEF if from_start and options.node_limit < _FEW_NODES else {}
     else:
         solver, settings = _Gurobi(), {"OutputFlag": 0}
         if options.node_limit is not None:

@@ -80,10 +80,8 @@ class NetworkModel:
         m.loads = pyo.Set(initialize=range(len(self.reduced.loads)))
         m.feeders = pyo.Set(initialize=range(len(self.feeders)))
 
-        on_supply = np.arange(primary.vertex_count) < primary.node_count
-        theta = np.where(
-            on_supply, np.c_[list(ranges.supply_theta_k)], np.c_[list(ranges.return_theta_k)]
-        )
+        by_side = np.array([ranges.supply_theta_k, ranges.return_theta_k])
+        theta = np.repeat(by_side.T, primary.node_count, axis=1)
         at_loads = theta.copy()
         np.maximum.at(at_loads[0], self.reduced.loads.supply, ranges.load_theta_k[0])
         pressure = pressure_ranges_pa(primary, ranges.pipe_kg_per_s, self.curves) / BAR
@@ -94,6 +92,7 @@ class NetworkModel:
         m.inlet_theta = _bounded(m.two_way, theta[:, primary.pipes.tail])
         m.outlet_theta = _bounded(m.pipes, theta[:, primary.pipes.tail])
         m.load_flow = _bounded(m.loads, ranges.load_kg_per_s)
+        m.load_flow_squared = _bounded(m.loads, ranges.load_kg_per_s**2)
         m.load_outlet_theta = pyo.Var(m.loads, bounds=ranges.return_theta_k)
         m.feed_flow = _bounded(m.feeders, ranges.feeder_kg_per_s)
         m.feed_kw = pyo.Var(m.feeders, bounds=(0, None))
@@ -145,6 +144,9 @@ class NetworkModel:
     def _add_equivalent_sinks(self) -> None:
         m, loads, reduced = self.model, self.reduced.loads, self.reduced
         m.demand, m.load_outlet = pyo.ConstraintList(), pyo.ConstraintList()
+        m.squaring = pyo.Constraint(
+            m.loads, rule=lambda m, i: m.load_flow_squared[i] == m.load_flow[i] ** 2
+        )
         for i in m.loads:
             theta = m.theta[loads.supply[i]]
             if np.isnan(steady := loads.steady_flow_kg_per_s[i]):
@@ -156,7 +158,10 @@ class NetworkModel:
 
         def sink_dp_bar(m: Any, sink: int) -> Any:
             load = int(reduced.parts.load_of_sink[sink])
-            inner_bar = _polynomial(reduced.inner_loss_pa[sink] / BAR, m.load_flow[load])
+            # One square per load keeps the many rows of its sinks linear.
+            powers = 1.0, m.load_flow[load], m.load_flow_squared[load]
+            coefficients = (reduced.inner_loss_pa[sink] / BAR).tolist()
+            inner_bar = sum(c * power for c, power in zip(coefficients, powers, strict=True) if c)
             return self.dp_bar(loads, load) - inner_bar
 
         m.sink_dp_bar = pyo.Expression(range(len(reduced.sinks)), rule=sink_dp_bar)

@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from sim4dhs.errors import InputError
 
 SOLVERS = ("scip", "gurobi")
+DEFAULT_TIME_LIMIT_S = 600.0
 
 
 @dataclass(frozen=True)

@@ -57,6 +57,7 @@ def _copy_values(network: NetworkModel, state: PrimaryState) -> None:
         (m.inlet_theta, inlet),
         (m.outlet_theta, inlet * (1 - leak / np.maximum(np.abs(flow) + leak, 1e-30))),
         (m.load_flow, state.load_flow_kg_per_s),
+        (m.load_flow_squared, state.load_flow_kg_per_s**2),
         (m.load_outlet_theta, polynomial(loads.outlet, theta[loads.supply])),
         (m.feed_flow, state.source_flow_kg_per_s),
         (m.feed_kw, state.source_heat_w / KILO),
@@ -71,12 +72,9 @@ def _copy_values(network: NetworkModel, state: PrimaryState) -> None:
 def _unknowns(network: NetworkModel) -> list[Any]:
     """All but the decisions, and the sides of each complementarity that are at zero."""
     m, existing = network.model, len(network.primary.sources)
-    unknowns = [
-        entry
-        for variable in (m.pressure, m.theta, m.inlet_theta, m.outlet_theta)
-        for entry in variable.values()
-    ]
-    unknowns += [*m.load_flow.values(), *m.load_outlet_theta.values()]
+    of_network = m.pressure, m.theta, m.inlet_theta, m.outlet_theta
+    of_loads = m.load_flow, m.load_flow_squared, m.load_outlet_theta
+    unknowns = [entry for variable in of_network + of_loads for entry in variable.values()]
     for e in m.pipes:
         goes_forward = m.is_forward[e].value if e in m.two_way else m.forward[e].ub > 0
         unknowns.append(m.forward[e] if goes_forward else m.backward[e])

@@ -1,15 +1,17 @@
 """The case: a network, how it is operated, and what may be added to it."""
 
+import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
 
-from sim4dhs.errors import CaseError, Problem
+from sim4dhs.errors import CaseError, InputError, Problem
 from sim4dhs.network import checks
 from sim4dhs.network.fields import Findings, typed_settings, typed_table
 from sim4dhs.network.schema import TABLES, Operation, PlacementSettings
+from sim4dhs.physics.water import MAX_TEMP_C
 
 
 class Case:
@@ -103,15 +105,28 @@ class Case:
 
     def with_temperatures(self, supply_temp_c: float, return_temp_c: float) -> "Case":
         """The case at another temperature level. Rows with values of their own keep them."""
+        if not 0 < return_temp_c < supply_temp_c <= MAX_TEMP_C:
+            raise InputError(
+                f"{supply_temp_c:g}/{return_temp_c:g} is no temperature level: give the supply and "
+                f"then a lower return temperature, in °C up to {MAX_TEMP_C:g}."
+            )
         return self.replace(
             operation={"supply_temp_c": supply_temp_c, "return_temp_c": return_temp_c}
         )
 
     def with_load_factor(self, factor: float) -> "Case":
         """The case with the heat and the imposed flow of every sink multiplied by `factor`."""
+        if not 0 <= factor < float("inf"):
+            raise InputError(f"The load factor must be 0 or more, not {factor:g}.")
         sinks = self.sinks
         sinks[["heat_kw", "mass_flow_kg_per_s"]] *= factor
         return self.replace(sinks=sinks)
+
+    def fingerprint(self) -> str:
+        """A hash that changes whenever a table or a setting does."""
+        parts = [repr((self.operation, self.placement, self.crs))]
+        parts += [f"{table}\n{frame.to_csv()}" for table, frame in self._tables.items()]
+        return hashlib.sha256("\n".join(parts).encode()).hexdigest()
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{len(frame)} {table}" for table, frame in self._tables.items())

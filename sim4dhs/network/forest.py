@@ -94,6 +94,14 @@ class Forest:
         flows[..., self.edges] = self._downward * self.subtree_sums(drawn)[..., self.children]
         return flows
 
+    def unit_flows(self, vertices: Ints) -> np.ndarray:
+        """One row per vertex: the edge flows, as ±1 or 0, if a unit is drawn there."""
+        first, stop, sign = np.zeros((3, len(self._tail)), dtype=np.int32)
+        first[self.edges], stop[self.edges] = self.first[self.children], self.stop[self.children]
+        sign[self.edges] = self._downward
+        at = self.first[vertices, None]
+        return ((first <= at) & (at < stop)) * sign.astype(np.int8)
+
     def potentials(self, drops: Floats) -> Floats:
         """Each vertex's potential above its root's, given each edge's drop from tail to head."""
         steps = np.zeros((*drops.shape[:-1], self.vertex_count))

@@ -18,7 +18,7 @@ from sim4dhs.reduction.split import split
 def candidate_sites(
     case: Case, circuit: Circuit, require: Collection[str] = (), exclude: Collection[str] = ()
 ) -> Sites:
-    """The case's candidates, or else the whole primary network; sorted, so row order is no matter."""
+    """The case's candidates, or else the whole primary network, sorted by name."""
     for names, verb in ((require, "required"), (exclude, "excluded")):
         if unknown := sorted(set(names) - set(circuit.node_ids)):
             raise InputError(f"The {verb} site {name_some(unknown)} is not a node of the case.")

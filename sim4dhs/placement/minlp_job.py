@@ -7,7 +7,7 @@ import numpy as np
 from sim4dhs.network.circuit import Sites, Terminals
 from sim4dhs.physics.units import KILO, Bools, Floats
 from sim4dhs.placement.problem import SiteSet, SitingProblem, Trial
-from sim4dhs.reduction.reduced import PrimaryState, ReducedNetwork
+from sim4dhs.reduction.reduced import PrimaryState, ReducedNetwork, reduce_network
 
 LEAST_MARGIN_PA = 100.0
 
@@ -38,16 +38,19 @@ def minlp_job(
     start: Trial,
     known_bound: float | None = None,
     margin_pa: float = LEAST_MARGIN_PA,
+    lean: bool = False,
 ) -> MinlpJob:
-    """`shortlist` includes the sites of `start`."""
-    reduced, points = problem.reduced, problem.points
-    points = points.take(
-        reduced.parts.is_primary[points.supply] & reduced.parts.is_primary[points.back]
+    """`shortlist` includes the sites of `start`.
+
+    A `lean` model also cuts off thick branches where they lead to no shortlisted site.
+    """
+    sites = problem.sites.take(np.array(shortlist, dtype=int))
+    built = np.isin(shortlist, start.sites)
+    reduced = (
+        reduce_network(problem.circuit, np.inf, sites, quick=True) if lean else problem.reduced
     )
-    sites, built = (
-        problem.sites.take(np.array(shortlist, dtype=int)),
-        np.isin(shortlist, start.sites),
-    )
+    is_primary, points = reduced.parts.is_primary, problem.points
+    points = points.take(is_primary[points.supply] & is_primary[points.back])
     state, existing = reduced.restrict(start.state), len(problem.circuit.sources)
 
     def per_feeder(values: Floats) -> Floats:

@@ -46,7 +46,7 @@ def _hottest_c(problem: SitingProblem) -> float:
 
 def _widest_span(circuit: Circuit, hottest_c: float) -> Floats:
     by_return = water.enthalpy_j_per_kg(hottest_c) - water.enthalpy_j_per_kg(circuit.sinks.return_c)
-    # The heat capacity has a single minimum, so its largest value is at an end of the range.
+    # The heat capacity has one minimum, so it is largest at an end of the range.
     by_cooling = circuit.sinks.cooling_k * water.heat_capacity_j_per_kgk([0.0, hottest_c + 1]).max()
     return np.where(np.isnan(by_return), by_cooling, by_return)
 

@@ -12,9 +12,9 @@ from sim4dhs.placement.search import SiteSearch, with_site, without_site
 from sim4dhs.placement.sizing import best_feed_in
 
 RUNNERS_UP = 3
-_SEARCH_WORK = 8e6  # per number of sources, in `Screen.cost_per_site`; about 2 s
+_SEARCH_WORK = 4e6  # per number of sources, in `Screen.cost_per_site`; under a second
 _WIDEST_SCAN_WORK = 2e7
-_SCANS = (12, 300)
+_SCANS = (16, 300)
 _ESTIMATED_CLOSELY = 16
 _SIMULATED = 4
 _IDLE_SHARE = 1e-4
@@ -84,7 +84,7 @@ class Planner:
         idle &= ~np.isin(other.sites, self.problem.required)
         if idle.any():
             kept = tuple(np.array(other.sites)[~idle].tolist())
-            lean = self.problem.simulate(kept, other.heat_w[~idle], other.state)
+            lean = self.problem.simulate(kept, other.heat_w[~idle])
             if lean and lean.is_valid and lean.value >= other.value - 1e-6 * abs(other.value):
                 return lean if lean.score > best.score else best
         return other

@@ -9,7 +9,7 @@ import numpy as np
 from sim4dhs.errors import InputError, NoValidResult
 from sim4dhs.network.case import Case
 from sim4dhs.network.circuit import Circuit, Sources, Terminals, build_circuit
-from sim4dhs.physics.units import BAR, KILO, Floats
+from sim4dhs.physics.units import BAR, KILO, Bools, Floats
 from sim4dhs.placement.candidates import candidate_sites
 from sim4dhs.reduction.reduced import ReducedNetwork, reduce_network
 from sim4dhs.steady import audit
@@ -20,6 +20,12 @@ OBJECTIVES = ("compliant-heat", "dp-heat")
 _TIE_BREAK = 1e-10  # kW per bar·kW: too little to outweigh any sink
 
 SiteSet = tuple[int, ...]  # sorted positions in `SitingProblem.sites`
+
+
+def check_objective(objective: str) -> str:
+    if objective not in OBJECTIVES:
+        raise InputError(f"Unknown objective '{objective}'; choose {' or '.join(OBJECTIVES)}.")
+    return objective
 
 
 @dataclass(frozen=True)
@@ -46,16 +52,14 @@ class SitingProblem:
         require: Collection[str] = (),
         exclude: Collection[str] = (),
     ) -> None:
-        if objective not in OBJECTIVES:
-            raise InputError(f"Unknown objective '{objective}'; choose {' or '.join(OBJECTIVES)}.")
-        self.case, self.objective, self.circuit = case, objective, build_circuit(case)
+        self.case, self.objective = case, check_objective(objective)
+        self.circuit = build_circuit(case)
         sites = candidate_sites(case, self.circuit, require, exclude)
         self.base = solve(self.circuit)
         audit.refuse_impossible(self.base)
         # Where feed-in is curtailed already, there is no room for more.
         has_room = self.base.accepted_share[self.circuit.zone[sites.supply]] == 1.0
         self.sites = sites.take(has_room & (sites.capacity_w > 0))
-        self.required: SiteSet = tuple(np.flatnonzero(self.sites.required).tolist())
 
         self.points = self.circuit.dp_points()
         today_pa = self.points.dp_pa(self.base.pressure_pa)
@@ -70,6 +74,14 @@ class SitingProblem:
                 f"The differential pressure reaches {today_pa.max() / BAR:.2f} bar today, above "
                 "max_dp_bar. Plans do not raise it where it is above."
             )
+
+    def keep_sites(self, which: Bools) -> None:
+        """Narrow the candidates, before any site set is formed."""
+        self.sites = self.sites.take(which)
+
+    @property
+    def required(self) -> SiteSet:
+        return tuple(np.flatnonzero(self.sites.required).tolist())
 
     @cached_property
     def reduced(self) -> ReducedNetwork:
@@ -98,10 +110,14 @@ class SitingProblem:
         )
         return replace(self.circuit, sources=self.circuit.sources.joined(added))
 
-    def simulate(self, sites: SiteSet, heat_w: Floats, start: State | None = None) -> Trial | None:
-        """None if these sources have no steady state."""
+    def simulate(self, sites: SiteSet, heat_w: Floats) -> Trial | None:
+        """None if these sources have no steady state.
+
+        Never from a warm start: a nearly idle loop can have two steady states, and a plan must hold
+        in the one that a plain simulation finds.
+        """
         try:
-            state = solve(self.circuit_with(sites, heat_w), start or self.base)
+            state = solve(self.circuit_with(sites, heat_w))
             audit.refuse_impossible(state)
         except NoValidResult:
             return None

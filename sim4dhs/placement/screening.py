@@ -18,7 +18,7 @@ from sim4dhs.reduction.friction_curves import fit_friction
 from sim4dhs.steady.hydraulics import spanning_forest
 from sim4dhs.steady.transport import Streams, mix
 
-_BATCH_VALUES = 400_000
+_BATCH_VALUES = 150_000
 _FLOW_TOLERANCE = 1e-4  # of the total flow
 
 
@@ -88,10 +88,13 @@ class Screen:
     def scan(self, fixed: SiteSet, others: Ints, with_heat: bool = False) -> Estimates:
         """`with_heat` also follows temperatures, as is always done when the sources' differ."""
         width = max(len(self.primary.pipes), len(self.sink_kw), len(self.shared_paths) ** 2 // 8)
-        batches = np.array_split(others, 1 + len(others) * width // _BATCH_VALUES)
+        # Neighbours share most of their path, which keeps each batch to few pipes.
+        order = np.argsort(self.forest.first[self.sites.supply[others]], kind="stable")
+        batches = np.array_split(others[order], 1 + len(others) * width // _BATCH_VALUES)
         rounds = 3 if with_heat or self.mixes_temperatures else 1
         parts = [_Batch(self, fixed, batch).estimate(rounds) for batch in batches if len(batch)]
-        return Estimates(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+        columns = zip(*parts, strict=True)
+        return Estimates(*(np.concatenate(column)[np.argsort(order)] for column in columns))
 
     def flows_for(self, terminals: Terminals, fed: Floats) -> Floats:
         """Tree flows when the terminals feed `fed`, and each zone's lead plant that much less."""
@@ -100,9 +103,11 @@ class Screen:
         return self.forest.flows(self.forest.gather(vertices, np.hstack([fed, -fed, fed, -fed])))
 
     def _paths(self, terminals: Terminals) -> Floats:
-        if not len(terminals):
-            return np.zeros((0, len(self.primary.pipes)))
-        return self.flows_for(terminals, np.eye(len(terminals)))
+        """Per terminal, the pipe flows that a unit of its feed-in adds."""
+        lead = self.primary.sources.take(self.lead[self.primary.zone[terminals.supply]])
+        drawn = (terminals.back, 1), (terminals.supply, -1), (lead.supply, 1), (lead.back, -1)
+        paths = [sign * self.forest.unit_flows(vertices) for vertices, sign in drawn]
+        return paths[0] + paths[1] + paths[2] + paths[3]
 
     def _head_pa(self, terminals: Terminals, dp_pa: Floats) -> Floats:
         """What friction may add along a terminal's path before it has this pressure."""
@@ -115,20 +120,25 @@ class Screen:
 
 
 class _Batch:
-    """Unknowns per row: loop flows, other plants' flows, the fixed sites' and the scanned site's."""
+    """Unknowns per row: the flows of loops, other plants, fixed sites and the scanned site."""
 
     def __init__(self, screen: Screen, fixed: SiteSet, scanned: Ints) -> None:
         self.screen, rows, at = screen, len(scanned), screen.at
         self.chosen = np.column_stack([np.tile(np.array(fixed, dtype=int), (rows, 1)), scanned])
-        self.common = np.vstack([screen.shared_paths, screen.site_paths[list(fixed)]])
-        self.own = screen.site_paths[scanned]
+        common = np.vstack([screen.shared_paths, screen.site_paths[list(fixed)]])
+        own = screen.site_paths[scanned]
+        # Only the pipes on some path change their flow.
+        self.live = np.flatnonzero(np.vstack([common, own, screen.watched_paths]).any(axis=0))
+        self.common, self.own = common[:, self.live], own[:, self.live].astype(float)
+        self.square, self.lesser = screen.curves.square[self.live], screen.curves.lesser[self.live]
+        self.watched_paths = screen.watched_paths[:, self.live]
         self.used = np.flatnonzero(self.common.any(axis=0))
         loops, self.shared = len(screen.forest.chords), len(screen.shared_paths)
         shared_head_pa = np.concatenate([np.zeros(loops), screen.other_plants_head_pa()])
         self.head_pa = np.hstack(
             [np.tile(shared_head_pa, (rows, 1)), screen.site_head_pa[self.chosen]]
         )
-        self.least = np.where(np.arange(self.head_pa.shape[1]) < loops, -np.inf, 0.0)
+        self.least = np.where(np.arange(len(self.common) + 1) < loops, -np.inf, 0.0)
         self.most = np.full(self.head_pa.shape, np.inf)
         self.x = np.zeros(self.head_pa.shape)
         self.x[:, :loops] = at.pipe_flow_kg_per_s[screen.forest.chords]
@@ -148,9 +158,9 @@ class _Batch:
             self.most[:, self.shared :] = most
             if not turn:
                 self.x[:, self.shared :] = most / 2
-            self.without = screen.flows_for(loads, -self.taken) + screen.flows_for(
-                screen.watched, self.existing
-            )
+            self.without = screen.flows_for(loads, -self.taken)
+            self.without = self.without + screen.flows_for(screen.watched, self.existing)
+            self.live_without = self.without[:, self.live]
             self._settle()
             self._respect_shared_limits()
         pressure_pa = self._pressure_pa() - screen.primary.static_pa
@@ -164,17 +174,21 @@ class _Batch:
         )
 
     def _update_flows(self) -> None:
-        curves = self.screen.curves
-        self.flow = self.without + self.x[:, :-1] @ self.common + self.x[:, -1:] * self.own
-        turbulent = curves.square * np.abs(self.flow)
-        resistance = turbulent + curves.lesser
-        self.loss_pa, self.slope = resistance * self.flow, resistance + turbulent + 1e-9
+        self.flow = self.live_without + self.x[:, :-1] @ self.common + self.x[:, -1:] * self.own
+        turbulent = self.square * np.abs(self.flow)
+        resistance = turbulent + self.lesser
+        self.loss_pa, self.slope = resistance * self.flow, resistance + turbulent
+
+    def _for_all_pipes(self, without: Floats, live: Floats) -> Floats:
+        values = np.array(np.broadcast_to(without, (len(live), without.shape[1])))
+        values[:, self.live] = live
+        return values
 
     def _along_paths(self, values: Floats) -> Floats:
         return np.column_stack([values @ self.common.T, np.einsum("be,be->b", values, self.own)])
 
     def _hessian(self) -> Floats:
-        common, size = self.common[:, self.used], self.x.shape[1]
+        common, size = self.common[:, self.used], len(self.common) + 1
         hessian = np.empty((len(self.x), size, size))
         hessian[:, :-1, :-1] = (self.slope[:, None, self.used] * common) @ common.T
         hessian[:, -1] = hessian[:, :, -1] = self._along_paths(self.slope * self.own)
@@ -207,10 +221,10 @@ class _Batch:
             before = self.x[:, added].copy()
             for zone, backflow in enumerate(-self._lead_flows().T):
                 self._cut(backflow, (site_zone == zone).astype(float))
-            excess_pa = self.loss_pa @ screen.watched_paths.T - screen.watched_head_pa
+            excess_pa = self.loss_pa @ self.watched_paths.T - screen.watched_head_pa
             if excess_pa.size and excess_pa.max() > 100.0:
                 slopes = self._along_paths(
-                    self.slope * screen.watched_paths[excess_pa.argmax(axis=1)]
+                    self.slope * self.watched_paths[excess_pa.argmax(axis=1)]
                 )
                 hessian, is_shared = self._hessian(), np.arange(slopes.shape[1]) < self.shared
                 rerouted = self._solve_free(hessian, slopes, is_shared & (self.x > self.least))
@@ -248,7 +262,8 @@ class _Batch:
 
     def _pressure_pa(self) -> Floats:
         screen, primary = self.screen, self.screen.primary
-        pressure_pa = screen.forest.potentials(self.loss_pa)
+        loss_pa = self._for_all_pipes(screen.curves.loss_pa(self.without), self.loss_pa)
+        pressure_pa = screen.forest.potentials(loss_pa)
         level_pa = screen.lead_pa - primary.sources.take(screen.lead).dp_pa(pressure_pa)
         pressure_pa[:, : primary.node_count] += level_pa[:, primary.zone[: primary.node_count]]
         return pressure_pa
@@ -258,7 +273,8 @@ class _Batch:
         screen, primary, loads = self.screen, self.screen.primary, self.screen.reduced.loads
         pipes, lead, rows = primary.pipes, primary.sources.take(screen.lead), len(self.x)
         supply, back, fed, fed_k = self._feeders()
-        forward, speed = self.flow >= 0, np.abs(self.flow)
+        flow = self._for_all_pipes(self.without, self.flow)
+        forward, speed = flow >= 0, np.abs(flow)
         offset = primary.vertex_count * np.arange(rows)[:, None]
 
         def joined(*parts: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Local search over site sets: add, swap, and shake when stuck. Its effort never depends on time."""
+"""Local search over site sets: add, swap, and shake when stuck. Effort is counted, not timed."""
 
 from collections.abc import Callable, Iterable
 from itertools import combinations

@@ -40,7 +40,8 @@ Rule = Callable[[_Local], Floats | None]
 def best_feed_in(problem: SitingProblem, sites: SiteSet, guess_w: Floats) -> Trial | None:
     """The best valid trial found for these sites."""
     trials, local = _iterate(problem, sites, guess_w, _most_pressure)
-    if problem.counts_compliance and local is not None and _could_serve_more(local):
+    has_choice = bool(trials) and not _each_at_own_limit(problem, trials[-1])
+    if problem.counts_compliance and local and has_choice and _could_serve_more(local):
         trials += _iterate(problem, sites, trials[-1].heat_w, _most_compliant)[0]
     return max((t for t in trials if t.is_valid), key=lambda t: t.score, default=None)
 
@@ -61,7 +62,7 @@ def _iterate(
     for attempt in range(2 * _MAX_STEPS):
         heat_w = np.clip(np.floor(heat_w / _ROUNDING_W + 1e-6) * _ROUNDING_W, 0.0, None)
         heat_w = np.where(heat_w > capacity_w - _ROUNDING_W, capacity_w, heat_w)
-        trial = problem.simulate(sites, heat_w, trials[-1].state if trials else None)
+        trial = problem.simulate(sites, heat_w)
         if trial is None or (trial.state.accepted_share < problem.base.accepted_share).any():
             heat_w = heat_w * (0.5 if trial is None else 0.999 * trial.state.accepted_share.min())
             continue
@@ -138,6 +139,14 @@ def _most_pressure(local: _Local) -> Floats | None:
     return _maximise(local, local.sink_kw @ local.sink_slopes_bar / (local.sink_kw.sum() + 1.0))
 
 
+def _each_at_own_limit(problem: SitingProblem, trial: Trial) -> bool:
+    """Then no other feed-in gives any sink more pressure, unless it changes their temperature."""
+    sites = problem.sites.take(np.array(trial.sites, dtype=int))
+    room_bar = (problem.limit_pa(sites) - sites.dp_pa(trial.state.pressure_pa)) / BAR
+    at_limit = (trial.heat_w == sites.capacity_w) | (room_bar < 10 * _MARGIN_BAR)
+    return trial.is_valid and at_limit.all() and not np.ptp(trial.state.circuit.sources.supply_c)
+
+
 def _could_serve_more(local: _Local) -> bool:
     """Whether a sink that is short now could be served by another split of the feed-in."""
     short = np.flatnonzero(local.sink_surplus_bar < 0)
@@ -151,7 +160,7 @@ def _most_compliant(local: _Local) -> Floats | None:
 
 
 def _choose(local: _Local, target_kw: float | None) -> Floats | None:
-    """With a binary per sink in doubt: the most compliant heat, or the least feed-in for a target."""
+    """With a binary per sink in doubt: most compliant heat, or least feed-in for a target."""
     slopes, count = local.sink_slopes_bar, len(local.least)
     surplus = local.sink_surplus_bar - np.where(local.sink_surplus_bar < 0, _MARGIN_BAR, 0.0)
     surplus = np.where(surplus > 0, np.maximum(surplus - _MARGIN_BAR, 0.0), surplus)

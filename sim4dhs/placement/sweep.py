@@ -1,115 +1,44 @@
-"""`place`: simulate, reduce, bound, search, solve the MINLP, and simulate again."""
+"""A placement run: bound, search and solve the MINLP for each number of sources."""
 
 import time
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
-from dataclasses import replace
-from numbers import Integral
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
-from sim4dhs.errors import InputError, Interrupted
 from sim4dhs.model.options import SolverOptions
-from sim4dhs.network.case import Case
-from sim4dhs.physics.units import BAR, KILO
-from sim4dhs.placement import results
+from sim4dhs.physics.units import KILO
 from sim4dhs.placement.bounds import Bounds
 from sim4dhs.placement.minlp_job import LEAST_MARGIN_PA, minlp_job
 from sim4dhs.placement.planner import Found, Planner
 from sim4dhs.placement.problem import SiteSet, SitingProblem, Trial
-from sim4dhs.placement.results import Placement, Verdict
+from sim4dhs.placement.results import PROVEN_GAP
 from sim4dhs.placement.sizing import best_feed_in
 from sim4dhs.placement.solver_queue import Answer, SolverQueue
 from sim4dhs.placement.target import leanest_plan
 
 Progress = Callable[[str], None]
 
-DEFAULT_TIME_LIMIT_S = 600.0
 _SHORTLIST = 12
 _NODE_WORK = 4e4  # branch-and-bound nodes times the square of the model's pipes
 _MODEL_ERROR = 5e-3  # of today's span of differential pressures
 
 
-def place(
-    case: Case,
-    sources: int | Iterable[int] = range(6),
-    *,
-    objective: str = "compliant-heat",
-    capacity_kw: float | None = None,
-    require: Collection[str] = (),
-    exclude: Collection[str] = (),
-    target_share: float | None = None,
-    solver: str = "scip",
-    all_candidates: bool = False,
-    time_limit_s: float = DEFAULT_TIME_LIMIT_S,
-    gap: float = 0.0,
-    node_limit: int | None = None,
-    progress: Progress | None = None,
-) -> Placement:
-    """Find where to add heat sources, for each number in `sources` (meaning "at most").
+@dataclass
+class Verdict:
+    """What is known about the plan for one number of sources."""
 
-    objective: "compliant-heat", the heat of the sinks with enough pressure, or "dp-heat", Σ Δp·Q.
-    capacity_kw: of each added source, in place of the case's.
-    require, exclude: nodes that every plan must use, or none may.
-    target_share: also find the fewest sources and least added heat for this compliant share.
-    all_candidates: let the solver choose among all sites, not a shortlist, with no node limit.
-    time_limit_s: for the whole call. A plan that it cuts short says so in its status.
-    gap, node_limit: where the solver may stop. By default the node limit follows the model's size.
-    progress: is called with a line of text at each step.
-
-    Ctrl-C raises `Interrupted`, whose `partial` holds the plans that were finished.
-    """
-    deadline = time.monotonic() + time_limit_s
-    options = SolverOptions(solver, time_limit_s, gap, node_limit)
-    counts = source_counts(sources)
-    if target_share is not None and not 0 < target_share <= 1:
-        raise InputError(
-            f"The target share is a fraction up to 1 (0.9 is 90 %), not {target_share:g}."
-        )
-    if capacity_kw is not None:
-        case = with_capacity(case, capacity_kw)
-    require, exclude = (
-        [names] if isinstance(names, str) else names for names in (require, exclude)
-    )
-    problem = SitingProblem(case, objective, require, exclude)
-    if max(counts) and max(counts) < len(problem.required):
-        raise InputError(
-            f"{len(problem.required)} sites are required, but at most {max(counts)} may be built."
-        )
-    sweep = _Sweep(
-        problem,
-        counts,
-        options,
-        all_candidates,
-        target_share,
-        deadline,
-        progress or (lambda _: None),
-    )
-    try:
-        sweep.run()
-    except KeyboardInterrupt:
-        sweep.cut_short("interrupted")
-        raise Interrupted(sweep.result()) from None
-    return sweep.result()
+    found: Found
+    bound: float | None = None
+    bound_from: str = ""
+    solver_status: str = "not needed"
+    solver_sites: int = 0
+    cut_short: str = ""  # "time limit" or "interrupted"
 
 
-def source_counts(sources: int | Iterable[int]) -> list[int]:
-    counts = list(sources) if isinstance(sources, Iterable) else [sources]
-    if not counts or not all(isinstance(count, Integral) and count >= 0 for count in counts):
-        raise InputError(f"Give the numbers of sources as whole numbers from 0, not {sources!r}.")
-    return sorted({int(count) for count in counts})
-
-
-def with_capacity(case: Case, capacity_kw: float) -> Case:
-    if not 0 < capacity_kw < np.inf:
-        raise InputError(f"The capacity must be above 0 kW, not {capacity_kw:g}.")
-    return case.replace(placement={"capacity_kw": capacity_kw})
-
-
-class _Sweep:
+class Sweep:
     def __init__(
         self,
         problem: SitingProblem,
@@ -143,7 +72,7 @@ class _Sweep:
         if self.most and (self.problem.required or not self._is_solved(self.problem.today)):
             with SolverQueue(self.deadline) as queue:
                 self._bound()
-                # Every number is searched, asked for or not, so a plan does not depend on the range.
+                # Every number is searched, asked for or not: each plan builds on the last.
                 for count in range(max(1, len(self.problem.required)), self.most + 1):
                     self._search(count, queue)
                 for count in list(self.pending):
@@ -200,14 +129,14 @@ class _Sweep:
                 shortlist.add(site)
         # The solver's bound is on its model. It stands in only where nothing rigorous is at hand.
         gives_bound = everything and not self.bounds.has_tree_programme
-        span_pa = np.ptp(problem.points.dp_pa(problem.base.pressure_pa))
+        span_pa = float(np.ptp(problem.points.dp_pa(problem.base.pressure_pa)))
         margin_pa = LEAST_MARGIN_PA + _MODEL_ERROR * span_pa * gives_bound
         options = self.options
         if options.node_limit is None and not self.all_candidates:
             nodes = _NODE_WORK / max(len(problem.reduced.primary.pipes), 4) ** 2
             options = replace(options, node_limit=max(1, int(nodes)))
         sites = tuple(sorted(shortlist))
-        job = minlp_job(problem, sites, count, best, verdict.bound, margin_pa)
+        job = minlp_job(problem, sites, count, best, verdict.bound, margin_pa, lean=not gives_bound)
         jobs_left = 1 + sum(count < later <= self.most for later in self.counts)
         verdict.solver_status, verdict.solver_sites = "not run", len(sites)
         self.pending[count] = sites, gives_bound, queue.submit(job, options, jobs_left)
@@ -228,16 +157,16 @@ class _Sweep:
             sites = tuple(np.array(shortlist)[built].tolist())
             self._offer(count, best_feed_in(self.problem, sites, heat_w[built]))
         value, bound = verdict.found.best.value, outcome.bound
+        known = np.inf if verdict.bound is None else verdict.bound
         # A bound below a simulated plan only shows that the model is off; it is not used.
-        if gives_bound and bound is not None and bound >= value - results.PROVEN_GAP * abs(value):
-            if verdict.bound is None or bound < verdict.bound:
-                verdict.bound, verdict.bound_from = bound, "solver"
+        if gives_bound and bound is not None and value - PROVEN_GAP * abs(value) <= bound < known:
+            verdict.bound, verdict.bound_from = bound, "solver"
         del self.pending[count]
 
     def _offer(self, count: int, trial: Trial | None) -> None:
         """A better plan also serves every larger number of sources."""
         best = self.verdicts[count].found.best
-        if trial is None or trial.value <= best.value + results.PROVEN_GAP * abs(best.value):
+        if trial is None or trial.value <= best.value + PROVEN_GAP * abs(best.value):
             return
         found = self.planner.with_runners_up(self.planner.better(best, trial))
         for larger, verdict in self.verdicts.items():
@@ -246,91 +175,16 @@ class _Sweep:
                 if verdict.bound_from == "solver" and (verdict.bound or 0) < found.best.value:
                     verdict.bound, verdict.bound_from = self.bounds.bound(larger)
 
-    def _target_kw(self, share: float) -> float:
+    def target_kw(self, share: float) -> float:
         return share * float(self.problem.base.sink_heat_w.sum()) / KILO * (1 - 1e-12)
 
     def _reach_target(self, share: float) -> None:
         plans = (self.verdicts[count].found.best for count in sorted(self.verdicts))
-        if plan := next((p for p in plans if p.compliant_kw >= self._target_kw(share)), None):
+        if plan := next((p for p in plans if p.compliant_kw >= self.target_kw(share)), None):
             self.progress("Reducing the added heat to what the target needs")
             self.leanest = plan
-            self.leanest = leanest_plan(
-                self.planner, plan, self._target_kw(share), self.out_of_time
-            )
+            self.leanest = leanest_plan(self.planner, plan, self.target_kw(share), self.out_of_time)
 
     def cut_short(self, why: str) -> None:
         for count in self.pending:
             self.verdicts[count].cut_short = why
-
-    def _target_summary(self) -> dict[str, Any] | None:
-        if self.target_share is None:
-            return None
-        needed_kw, plan = self._target_kw(self.target_share), self.leanest
-        fewer = self.most if plan is None else len(plan.sites) - 1
-        known = self.verdicts.get(fewer) if self.problem.counts_compliance else None
-        is_proven = fewer < 0 or (known is not None and (known.bound or np.inf) < needed_kw)
-        about: dict[str, Any] = {"share": self.target_share, "reached": plan is not None}
-        if plan is None:
-            return about | {"proven_out_of_reach": is_proven, "most_sources": self.most}
-        return about | {
-            "sources": len(plan.sites),
-            "proven_fewest": is_proven or len(plan.sites) == len(self.problem.required),
-            "added_heat_kw": float(plan.heat_w.sum() / KILO),
-            "compliant_heat_kw": plan.compliant_kw,
-            "sites": results.site_table(self.problem, plan, 0)[["node", "heat_kw"]].to_dict(
-                "records"
-            ),
-            "cut_short": self.hit_deadline,
-        }
-
-    def result(self) -> Placement:
-        self.progress("Simulating the plans on the full network")
-        problem = self.problem
-        verdicts = {count: self.verdicts[count] for count in self.counts if count in self.verdicts}
-        verdicts = verdicts or {0: self.verdicts[0]}
-        trials = [problem.today, *(v.found.best for v in verdicts.values()), self.leanest]
-        simulated = {
-            key: results.mark_primary(problem, results.simulate_plan(problem, trial))
-            for key, trial in {id(trial): trial for trial in trials if trial}.items()
-        }
-        plans = {count: simulated[id(verdict.found.best)] for count, verdict in verdicts.items()}
-        rows = [
-            results.sweep_row(problem, n, verdicts[n], plans[n], self.options.gap) for n in plans
-        ]
-        sites = [results.site_table(problem, v.found.best, n) for n, v in verdicts.items()]
-        return Placement(
-            problem.case,
-            pd.DataFrame(rows),
-            pd.concat([table for table in sites if len(table)] or sites[:1], ignore_index=True),
-            results.runner_up_table(problem, verdicts),
-            self.bounds.sinks_beyond_help(),
-            results.subnetwork_table(problem),
-            self._candidate_table(verdicts),
-            simulated[id(problem.today)],
-            plans,
-            simulated.get(id(self.leanest)),
-            {
-                "name": problem.case.name,
-                "objective": problem.objective,
-                "solver": self.options.solver,
-                "all_candidates": self.all_candidates,
-                "candidates": len(problem.sites),
-                "max_dp_bar": problem.max_dp_pa / BAR,
-                "target": self._target_summary(),
-                "warnings": self.warnings + problem.warnings,
-            },
-        )
-
-    def _candidate_table(self, verdicts: dict[int, Verdict]) -> pd.DataFrame:
-        sites = self.problem.sites
-        table = {
-            "node": sites.id,
-            "capacity_kw": sites.capacity_w / KILO,
-            "required": sites.required,
-        }
-        for count, verdict in verdicts.items():
-            if count:
-                table[f"ruled_out_for_{count}"] = ~self.bounds.may_reach(
-                    count, verdict.found.best.value
-                )
-        return pd.DataFrame(table)

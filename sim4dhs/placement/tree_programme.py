@@ -256,9 +256,9 @@ class TreeProgramme:
                 ]
                 rows = [max(rows[k:]) for k in range(self._most)]
                 siblings = self._merged(node, [c for c in node.children if c is not child])
-                around = maxplus.absorb(outside, siblings, rows)
+                beside = maxplus.absorb(outside, siblings, rows)
                 waiting.append(
-                    (child, self._through_pipe(around, child, child.columns, reverse=True))
+                    (child, self._through_pipe(beside, child, child.columns, reverse=True))
                 )
         return self._unscaled(np.maximum.accumulate(best, axis=0))
 

@@ -16,7 +16,7 @@ from sim4dhs.steady.solver import solve
 from sim4dhs.steady.transport import to_excess
 
 _STEP_K = 1.0
-_FEWEST_STATES = 8
+_FEWEST_STATES = 6
 _WORKING_RANGE = 0.75  # errors are reported where at least this share of the spread is left
 _RANGE_WITHOUT_RETURN_K = 20.0  # for loads whose sinks all set a cooling or a flow
 
@@ -59,13 +59,16 @@ def to_theta_k(circuit: Circuit, temp_c: Floats) -> Floats:
     return to_excess(circuit, temp_c) / circuit.heat_capacity_j_per_kgk
 
 
-def fit_equivalents(circuit: Circuit, parts: Split, hottest_c: float) -> Fit:
-    """Simulate all loads with the inlet lowered in 1 K steps to 1 K above their return."""
+def fit_equivalents(circuit: Circuit, parts: Split, hottest_c: float, quick: bool = False) -> Fit:
+    """Simulate all loads with the inlet lowered in 1 K steps to 1 K above their return.
+
+    A `quick` fit takes a few large steps instead.
+    """
     of_sink, count = parts.load_of_sink, len(parts.loads)
     pole_c = np.full(count, np.nan)
     np.fmax.at(pole_c, of_sink, circuit.sinks.return_c)
     pole_c = np.where(np.isnan(pole_c), hottest_c - _RANGE_WITHOUT_RETURN_K, pole_c)
-    step_k = np.minimum(_STEP_K, (hottest_c - pole_c) / _FEWEST_STATES)
+    step_k = np.minimum(np.inf if quick else _STEP_K, (hottest_c - pole_c) / _FEWEST_STATES)
     steps = np.arange(int(((hottest_c - pole_c) / step_k).max() + 1e-9))[:, None]
     planned_c = hottest_c - steps * step_k
     inlet_c = np.maximum(planned_c, pole_c + step_k)

@@ -34,7 +34,7 @@ def fit_friction(
     exponents: tuple[float, ...] = (1.0, 1.25, 1.5, 1.625, 1.75),
     exact_at_kg_per_s: Floats | None = None,
 ) -> FrictionCurves:
-    """For each pipe, the curve with the least relative error over the turbulent part of its range."""
+    """For each pipe, the curve with least relative error over the turbulent part of its range."""
     one = np.ones(len(temp_c))
     least, most = range_kg_per_s
     fastest = _FASTEST_M_PER_S / bores.velocity_m_per_s(one, temp_c)
@@ -42,6 +42,8 @@ def fit_friction(
     top = np.clip(np.maximum(most, -least), 1e-6, np.maximum(fastest, 2 * slowest))
     turbulent = TURBULENT_ABOVE / bores.reynolds(one, temp_c)
     bottom = np.where(slowest > top / 4, slowest, np.maximum(top / _FLOW_RATIO, turbulent))
+    if exact_at_kg_per_s is not None:
+        bottom = np.minimum(bottom, np.maximum(np.abs(exact_at_kg_per_s), turbulent))
     bottom = np.minimum(bottom, top / 2)
     flow = np.geomspace(bottom, top, _SAMPLES)
     loss_pa = bores.pressure_loss(flow, temp_c)[0]

@@ -60,13 +60,13 @@ class ReducedNetwork:
 
 
 def reduce_network(
-    circuit: Circuit, primary_min_dn: float, sites: Sites | None = None
+    circuit: Circuit, primary_min_dn: float, sites: Sites | None = None, quick: bool = False
 ) -> ReducedNetwork:
     """Split, and fit the loads. The `sites` stay on the primary network."""
     keep = None if sites is None else np.concatenate([sites.supply, sites.back])
     parts = split(circuit, primary_min_dn, keep)
     temps_c = np.concatenate([circuit.sources.supply_c, () if sites is None else sites.supply_c])
-    fit = fit_equivalents(circuit, parts, temps_c.max())
+    fit = fit_equivalents(circuit, parts, temps_c.max(), quick)
 
     nodes = np.flatnonzero(parts.is_primary.reshape(2, -1).any(axis=0))
     vertices = np.concatenate([nodes, nodes + circuit.node_count])

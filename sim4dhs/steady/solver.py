@@ -26,7 +26,9 @@ from sim4dhs.steady.transport import (
 )
 
 TOLERANCE = 1e-8  # of each element's heat, and of the largest pressure drop
-MAX_ITERATIONS = 1000
+MAX_ITERATIONS = 1500
+_PATIENCE = 6
+_DAMPINGS = (0.3, 1.0, 0.1, 3.0)
 _RUNAWAY_KG_PER_S = 1e8
 _FRICTION_PER_K = 0.04  # the most that friction changes: laminar flow near 0 °C
 _LEAST_SOURCE_SPAN_J_PER_KG = 400.0  # 0.1 K; keeps a source that is too cold from endless flow
@@ -39,7 +41,11 @@ def solve(circuit: Circuit, start: State | None = None) -> State:
 
 @dataclass
 class _Pace:
-    """Turns to Newton steps when progress is slow, and damps them when it stalls."""
+    """Turns to Newton steps when progress is slow, and leaves them for a while when they stall.
+
+    Newton's method can cycle where more flow reverses a pipe and brings cold water. Damped steps
+    imitate the sinks' control valves instead, which open through such a dip.
+    """
 
     uses_newton: bool = False
     damping: float = 0.0
@@ -47,17 +53,22 @@ class _Pace:
     _last: float = np.inf
     _best: float = np.inf
     _stalled: int = 0
+    _spells: int = 0
+    _damped_until: int = 0
 
     def note(self, error: float) -> None:
         self._steps += 1
         self.uses_newton |= self._steps > 2 and error > 0.3 * self._last
         self._stalled = 0 if error < 0.9 * self._best else self._stalled + 1
         self._best, self._last = min(self._best, error), error
-        if self._stalled >= 8:
-            # Newton can cycle where a pipe reverses. Damping imitates the sinks' control valves,
-            # which settle; where even they hunt, plain Newton gets a fresh start.
-            self.damping = 0.0 if self.damping > 5 else max(0.05, 4 * self.damping)
+        if self._steps <= self._damped_until:
             self._stalled, self._best = 0, np.inf
+        elif self._stalled < _PATIENCE:
+            self.damping = 0.0
+        else:
+            self.damping = _DAMPINGS[self._spells % len(_DAMPINGS)]
+            self._spells += 1
+            self._damped_until = self._steps + _PATIENCE * (1 + self._spells)
 
 
 class _Iteration:

@@ -60,7 +60,7 @@ def sink_outlets(circuit: Circuit, inlet_excess: Floats) -> tuple[Floats, Floats
 
 
 def mix(streams: Streams, rank: Ints) -> Floats:
-    """The excess at each vertex. `rank` orders vertices roughly along the flow, to spare fill-in."""
+    """The excess at each vertex. `rank` orders vertices along the flow, to spare fill-in."""
     count = len(rank)
     share = (
         streams.flow_kg_per_s / np.maximum(streams.inflow_kg_per_s(count), 1e-30)[streams.outlet]

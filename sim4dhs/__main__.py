@@ -1,0 +1,3 @@
+from sim4dhs.cli import main
+
+main()

@@ -1,0 +1,80 @@
+"""Arguments that several commands share, and how their text is read."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sim4dhs.errors import InputError
+
+CaseFolder = Annotated[Path, typer.Argument(metavar="CASE", help="The folder of a case.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
+Sources = Annotated[
+    str, typer.Option(metavar="N|A..B", help="At most this many added sources: 2, or 0..5.")
+]
+Temperatures = Annotated[
+    str | None,
+    typer.Option(metavar="70/50", help="Supply and return in °C, in place of the case's."),
+]
+LoadFactor = Annotated[
+    float, typer.Option(metavar="FACTOR", help="Multiplies every sink's demand.")
+]
+Require = Annotated[
+    list[str] | None, typer.Option(metavar="NODES", help="Sites that every plan must use.")
+]
+Exclude = Annotated[
+    list[str] | None, typer.Option(metavar="NODES", help="Sites that none may use.")
+]
+Solver = Annotated[str, typer.Option(metavar="scip|gurobi", help="Solves the MINLP.")]
+Gap = Annotated[
+    float, typer.Option(metavar="FRACTION", help="The solver may stop at this gap; 0.01 is 1 %.")
+]
+
+DEFAULT_OUT = Path("results")
+_MOST_SOURCES = 200
+
+
+def source_counts(text: str) -> list[int]:
+    counts: list[int] = []
+    for part in text.split(","):
+        found = re.fullmatch(r"\s*(\d+)\s*(?:(?:\.\.|-)\s*(\d+)\s*)?", part)
+        if not found or not int(found[1]) <= int(found[2] or found[1]) <= _MOST_SOURCES:
+            raise InputError(
+                f"--sources takes a number such as 2 or a rising range such as 0..5, up to "
+                f"{_MOST_SOURCES}; not '{text}'."
+            )
+        counts += range(int(found[1]), int(found[2] or found[1]) + 1)
+    return counts
+
+
+def temperature_level(text: str) -> tuple[float, float]:
+    try:
+        supply_c, return_c = map(float, text.split("/"))
+    except ValueError:
+        raise InputError(
+            f"--temperatures takes supply/return, such as 70/50; not '{text}'."
+        ) from None
+    return supply_c, return_c
+
+
+def listed(values: list[str] | None, whole: frozenset[str] = frozenset()) -> list[str]:
+    """An option that may be repeated or list values with commas. Those in `whole` stay whole."""
+    parts = (
+        part for value in values or () for part in ([value] if value in whole else value.split(","))
+    )
+    return [part.strip() for part in parts if part.strip()]
+
+
+def numbers(option: str, values: list[str] | None) -> list[float]:
+    parts = listed(values)
+    try:
+        # 0,8 and 1,000 are one number to the person who types them, and would be two here.
+        if len(parts) > 1 and any(re.fullmatch(r"0\d*", part) for part in parts):
+            raise ValueError
+        return [float(part) for part in parts]
+    except ValueError:
+        raise InputError(
+            f"{option} takes numbers with a decimal point and commas between them, such as "
+            f"0.8,1.2; not '{' '.join(values or ())}'."
+        ) from None

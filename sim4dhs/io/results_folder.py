@@ -1,0 +1,168 @@
+"""Results as folders of CSV and JSON, and back. docs/outputs.md describes the files."""
+
+import json
+from collections.abc import Iterator, MutableMapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sim4dhs import __version__
+from sim4dhs.errors import InputError
+from sim4dhs.io import case_folder
+from sim4dhs.io.csv_text import unguarded
+from sim4dhs.io.output_folder import OutputFolder
+from sim4dhs.placement.results import Placement, with_added_sources
+from sim4dhs.placement.study import Study
+from sim4dhs.steady.results import Simulation
+
+RESULTS_FORMAT = 1
+RUN_FILE = "run.json"
+SUMMARY_FILE = "summary.json"
+CASE_FOLDER = "case"
+SCENARIO_FOLDER = "scenarios"
+
+Result = Simulation | Placement | Study
+_TABLES: dict[type, tuple[str, ...]] = {
+    Simulation: ("sinks", "sources", "pipes", "nodes"),
+    Placement: ("sweep", "sites", "runners_up", "beyond_help", "subnetworks", "candidates"),
+    Study: ("table", "sites", "site_frequency", "worst_case", "worst_case_sites"),
+}
+_FILE_OF = {"table": "study"}
+
+
+def _file(table: str, prefix: str = "") -> str:
+    return f"{prefix}{_FILE_OF.get(table, table)}.csv"
+
+
+def files_of(kind: type) -> list[str]:
+    """The main files of a kind of result, to check an output folder before long work."""
+    return [RUN_FILE, SUMMARY_FILE, *map(_file, _TABLES[kind]), f"{CASE_FOLDER}/case.toml"]
+
+
+def plan_folder(count: int) -> str:
+    return f"plans/{count}/"
+
+
+def _plans(placement: Placement) -> dict[str, Simulation]:
+    plans = {
+        plan_folder(count): plan for count, plan in ({0: placement.today} | placement.plans).items()
+    }
+    return plans | ({"plans/target/": placement.target_plan} if placement.target_plan else {})
+
+
+def write_results(result: Result, out: OutputFolder, command: str = "") -> None:
+    """Everything that `load_results` needs, the case included."""
+    parts = {"": result} | (_plans(result) if isinstance(result, Placement) else {})
+    types = {}
+    for prefix, part in parts.items():
+        out.write_json(prefix + SUMMARY_FILE, part.summary)
+        for name in _TABLES[type(part)]:
+            table = getattr(part, name)
+            out.write_table(_file(name, prefix), table)
+            types[_file(name, prefix)] = "".join(dtype.kind for dtype in table.dtypes)
+    case_folder.write_case(result.case, out, f"{CASE_FOLDER}/")
+    run = {"format": RESULTS_FORMAT, "kind": type(result).__name__.lower(), "version": __version__}
+    out.write_json(RUN_FILE, run | {"command": command, "column_types": types})
+
+
+def read_run(folder: Path) -> dict[str, Any]:
+    if not (folder / RUN_FILE).is_file():
+        raise InputError(f"{folder} holds no results of sim4dhs: it has no {RUN_FILE}.")
+    run = _read_json(folder / RUN_FILE)
+    if run.get("format") != RESULTS_FORMAT:
+        raise InputError(
+            f"{folder} has results format {run.get('format')}; sim4dhs {__version__} reads format "
+            f"{RESULTS_FORMAT}. Update sim4dhs."
+        )
+    return run
+
+
+def load_results(path: str | PathLike[str]) -> Result:
+    """Open the folder that `simulate`, `place` or `study` wrote."""
+    folder = Path(path)
+    run = read_run(folder)
+    case = case_folder.load(folder / CASE_FOLDER)
+
+    def read(kind: type, prefix: str = "") -> dict[str, Any]:
+        files = {name: _file(name, prefix) for name in _TABLES[kind]}
+        tables = {n: _read_table(folder / f, run["column_types"][f]) for n, f in files.items()}
+        return tables | {"summary": _read_json(folder / prefix / SUMMARY_FILE)}
+
+    def plan(prefix: str, sites: pd.DataFrame) -> Simulation:
+        return Simulation(with_added_sources(case, sites), **read(Simulation, prefix))
+
+    try:
+        if run["kind"] != "placement":
+            kind = {"simulation": Simulation, "study": Study}[run["kind"]]
+            return kind(case, **read(kind))
+        parts = read(Placement)
+        sites, target = parts["sites"], parts["summary"]["target"] or {}
+        plans = {
+            n: plan(plan_folder(n), sites[sites["sources"] == n])
+            for n in parts["sweep"]["sources"].tolist()
+        }
+        return Placement(
+            case,
+            today=plans.get(0) or plan(plan_folder(0), sites[:0]),
+            plans=plans,
+            target_plan=plan("plans/target/", pd.DataFrame(target["sites"]))
+            if target.get("reached")
+            else None,
+            **parts,
+        )
+    except KeyError as error:
+        raise InputError(f"The results in {folder} are incomplete: {error} is missing.") from error
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"{path} cannot be read: {error}") from error
+
+
+def _read_table(path: Path, kinds: str) -> pd.DataFrame:
+    """`kinds` has NumPy's letter for each column, so that the id 007 stays text."""
+    try:
+        table = pd.read_csv(path, dtype=object, na_filter=False).rename(columns=unguarded)
+        for name, kind in zip(table, kinds, strict=True):
+            cells = table[name].tolist()
+            if kind == "b":
+                table[name] = pd.Series([cell == "true" for cell in cells], dtype=bool)
+            elif kind in "fiu":
+                numbers = pd.Series([float(cell or "nan") for cell in cells], dtype=float)
+                table[name] = numbers if kind == "f" else numbers.astype(int)
+            else:
+                table[name] = pd.Series([unguarded(cell) or None for cell in cells], dtype=object)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} is missing or was changed after the run: {error}") from error
+    return table
+
+
+class ScenarioFiles(MutableMapping[str, Any]):
+    """A study's store: one JSON file per finished scenario, in a folder of its own."""
+
+    def __init__(self, results_folder: Path) -> None:
+        self._folder = results_folder / SCENARIO_FOLDER
+
+    def __getitem__(self, key: str) -> Any:
+        try:
+            return _read_json(self._folder / f"{key}.json")
+        except InputError:
+            raise KeyError(key) from None
+
+    def __setitem__(self, key: str, record: Any) -> None:
+        del self[key]  # if it is there, it could not be read
+        with OutputFolder(self._folder, keep_previous=True) as out:
+            out.write_json(f"{key}.json", record)
+
+    def __delitem__(self, key: str) -> None:
+        (self._folder / f"{key}.json").unlink(missing_ok=True)
+
+    def __iter__(self) -> Iterator[str]:
+        return (file.stem for file in self._folder.glob("[!.]*.json"))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)

@@ -1,0 +1,40 @@
+"""The scenarios of a study, and the work that each one is."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from sim4dhs.network.case import Case
+from sim4dhs.placement.place import place, with_capacity
+
+Record = dict[str, Any]  # plain data, so that it can be sent and saved
+
+
+@dataclass(frozen=True)
+class Scenario:
+    supply_temp_c: float
+    return_temp_c: float
+    capacity_kw: float | None
+    load_factor: float
+    objective: str
+
+    @property
+    def name(self) -> str:
+        capacity = "" if self.capacity_kw is None else f", {self.capacity_kw:.12g} kW"
+        temperatures = f"{self.supply_temp_c:.12g}/{self.return_temp_c:.12g} °C"
+        return f"{temperatures}{capacity}, load {self.load_factor:.12g}, {self.objective}"
+
+    def applied_to(self, case: Case) -> Case:
+        case = case.with_temperatures(self.supply_temp_c, self.return_temp_c)
+        case = case.with_load_factor(self.load_factor)
+        return case if self.capacity_kw is None else with_capacity(case, self.capacity_kw)
+
+
+def run_scenario(case: Case, scenario: Scenario, options: Mapping[str, Any]) -> Record:
+    found = place(scenario.applied_to(case), objective=scenario.objective, **options)
+    return {
+        "sweep": found.sweep.to_dict("records"),
+        "sites": found.sites.to_dict("records"),
+        "warnings": found.summary["warnings"],
+        "worth_retrying": bool((found.sweep["solver_status"] == "failed").any()),
+    }

@@ -1,0 +1,140 @@
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import sim4dhs
+from sim4dhs.cli import arguments, main
+from tests.networks import bottleneck_network, make_case, pipe, sink
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(command):
+        with pytest.raises(SystemExit) as stop:
+            main(command.split())
+        return stop.value.code, *capsys.readouterr()
+
+    return run
+
+
+def columns(path):
+    return set(pd.read_csv(path).columns)
+
+
+def assert_same(loaded, fresh, tables):
+    assert loaded.summary == fresh.summary
+    for name in tables:
+        got, want = (getattr(result, name).astype(object) for result in (loaded, fresh))
+        assert (
+            got.where(got.notna() & (got != ""), None).to_dict()
+            == want.where(want.notna() & (want != ""), None).to_dict()
+        )
+
+
+def test_simulate_writes_the_contract(run, tmp_path):
+    assert run("example ishoej")[0] == 0
+    status, out, _ = run("simulate ishoej --out out")
+    assert status == 0
+    assert "undersupplied" in out
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    assert summary.keys() >= {"demand_kw", "compliant_heat_kw", "undersupplied_sinks", "min_dp_bar"}
+    assert summary.keys() >= {"heat_loss_kw", "required_pump_power_kw"}
+    assert columns("out/sinks.csv") >= {
+        "id",
+        "dp_bar",
+        "supply_temp_c",
+        "mass_flow_kg_per_s",
+        "compliant",
+    }
+    assert columns("out/sources.csv") >= {"id", "heat_kw", "mass_flow_kg_per_s"}
+    fresh = sim4dhs.simulate(sim4dhs.load("ishoej"))
+    assert_same(sim4dhs.load_results("out"), fresh, ["sinks", "sources", "pipes", "nodes"])
+
+
+def test_place_writes_the_contract_and_can_be_read_back(run, tmp_path):
+    case = bottleneck_network(3, 5)
+    sim4dhs.save(
+        case.replace(sinks=case.sinks.assign(id=[f"00{i}" for i in case.sinks.index])), "case"
+    )
+    status, out, err = run(
+        "place case --sources 1..2 --temperatures 71/50 --target-share 0.5 --out out"
+    )
+    assert status == 0
+    assert "Searching" in err
+    assert "Searching" not in out
+    assert columns("out/sweep.csv") >= {
+        "sources",
+        "compliant_heat_kw",
+        "bound_kw",
+        "gap",
+        "status",
+        "required_pump_power_kw",
+    }
+    assert columns("out/sites.csv") >= {"sources", "node", "heat_kw"}
+    for picture in ("map", "sweep", "plans/2/map"):
+        assert (tmp_path / f"out/{picture}.png").read_bytes().startswith(b"\x89PNG")
+    loaded = sim4dhs.load_results("out")
+    fresh = sim4dhs.place(sim4dhs.load("case").with_temperatures(71, 50), [1, 2], target_share=0.5)
+    assert_same(loaded, fresh, ["sweep", "sites", "runners_up", "candidates"])
+    assert_same(loaded.plans[2], fresh.plans[2], ["sinks", "pipes"])
+    assert sim4dhs.simulate(loaded.plans[2].case).summary == fresh.plans[2].summary
+
+
+def test_study_runs_and_resumes(run):
+    sim4dhs.save(bottleneck_network(3, 5), "case")
+    command = "study case --sources 0 --load-factor 0.9,1 --out out"
+    assert "0 reused" in run(command)[1]
+    assert "2 reused" in run(command)[1]
+    assert sim4dhs.load_results("out").table["load_factor"].tolist() == [0.9, 1.0]
+
+
+def test_check_lists_every_problem(run, tmp_path):
+    run("example madumvej --out case")
+    assert run("check case")[0] == 0
+    (tmp_path / "case/sinks.csv").write_text("id,node,heat_kw\na,nowhere,5\na,N06,much\n")
+    status, out, _ = run("check case")
+    assert status == 2
+    assert all(cause in out for cause in ("row 2", "nowhere", "duplicate", "'much'"))
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("place nowhere", "nowhere"),
+        ("place case --sources five", "--sources"),
+        ("place case --sources 3..1", "--sources"),
+        ("place case --temperatures 70", "supply/return"),
+        ("place case --temperatures 50/70", "50/70"),
+        ("place case --out case", "input folder"),
+        ("place case --time-limit 0", "time limit"),
+        ("study case --load-factor 0,8", "decimal point"),
+        ("example atlantis", "town"),
+    ],
+)
+def test_bad_usage_exits_with_2_and_writes_nothing(run, tmp_path, command, cause):
+    sim4dhs.save(bottleneck_network(3, 5), "case")
+    status, _, err = run(command)
+    assert status == 2
+    assert cause in err
+    assert [path.name for path in tmp_path.iterdir()] == ["case"]
+
+
+def test_no_valid_result_exits_with_1(run):
+    sim4dhs.save(make_case([pipe("P", "A")], [sink("A", 200, mass_flow_kg_per_s=0.5)]), "case")
+    status, _, err = run("simulate case")
+    assert status == 1
+    assert "sink A" in err
+
+
+def test_a_node_name_with_a_comma_stays_whole():
+    assert arguments.listed(["A,B", "C,D"], frozenset({"A,B"})) == ["A,B", "C", "D"]
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, sim4dhs.cli; sys.exit(any(m in sys.modules for m in ('numpy', 'pyomo')))"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
