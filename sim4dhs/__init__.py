@@ -7,6 +7,7 @@ from sim4dhs.errors import CaseError, InputError, Interrupted, NoValidResult, Si
 
 if TYPE_CHECKING:
     from sim4dhs.io.case_folder import load, save
+    from sim4dhs.io.examples import example
     from sim4dhs.io.results_folder import load_results
     from sim4dhs.network.case import Case
     from sim4dhs.placement.place import place
@@ -25,6 +26,7 @@ __all__ = [
     "Sim4dhsError",
     "Simulation",
     "Study",
+    "example",
     "load",
     "load_results",
     "place",
@@ -42,6 +44,7 @@ _HOMES = {
     "Study": "placement.study",
     "study": "placement.study",
     "load_results": "io.results_folder",
+    "example": "io.examples",
     "load": "io.case_folder",
     "save": "io.case_folder",
     "simulate": "steady.results",

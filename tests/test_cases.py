@@ -7,21 +7,21 @@ import pytest
 
 from sim4dhs import InputError, load, simulate
 from sim4dhs.io import examples
-from sim4dhs.io.examples import copy_example, example_names, example_path
+from sim4dhs.io.examples import copy_example, example, example_names
 
 
 def test_names_and_spellings():
     assert example_names() == ["broparken", "ishoej", "madumvej", "town"]
-    assert {example_path(name).name for name in ("Ishøj", "ishoj", "ISHOEJ")} == {"ishoej"}
+    assert {example(name).name for name in ("Ishøj", "ishoj", "ISHOEJ")} == {"ishoej"}
     with pytest.raises(InputError, match="choose from broparken, ishoej"):
-        example_path("../docs")
+        example("../docs")
 
 
 def test_an_installed_package_uses_its_own_cases(tmp_path, monkeypatch):
-    shutil.copytree(example_path("ishoej"), tmp_path / "sim4dhs/cases/ishoej")
+    shutil.copytree(example("ishoej"), tmp_path / "sim4dhs/cases/ishoej")
     (tmp_path / "cases").mkdir()  # another package's
     monkeypatch.setattr(examples, "_PACKAGE", tmp_path / "sim4dhs")
-    assert example_path("ishoej") == tmp_path / "sim4dhs/cases/ishoej"
+    assert example("ishoej") == tmp_path / "sim4dhs/cases/ishoej"
 
 
 @pytest.mark.parametrize("name", example_names())
@@ -44,7 +44,7 @@ def test_a_second_copy_spares_the_users_edits(tmp_path):
     [("ishoej", 44, 23, 8300), ("madumvej", 30, 14, 2708), ("broparken", 44, 20, 3503)],
 )
 def test_sizes_match_the_report(name, pipes, sinks, length_m):
-    case = load(example_path(name))
+    case = load(example(name))
     assert (len(case.pipes), len(case.nodes), len(case.sinks)) == (pipes, pipes + 1, sinks)
     assert case.pipes["length_m"].sum() == pytest.approx(length_m, rel=0.005)
     assert set(case.sinks["node"]) == set(case.pipes["to"]) - set(case.pipes["from"])
@@ -56,11 +56,11 @@ def undersupplied(case):
 
 @pytest.mark.parametrize("name", ["madumvej", "broparken"])
 def test_roedovre_is_served_at_its_design_temperatures(name):
-    assert undersupplied(load(example_path(name))) == 0
+    assert undersupplied(load(example(name))) == 0
 
 
 def test_ishoej_has_bottlenecks_that_added_sources_remove():
-    case = load(example_path("ishoej"))
+    case = load(example("ishoej"))
     assert case.sinks["heat_kw"].sum() == pytest.approx(20_491, abs=1)
     assert undersupplied(case.with_temperatures(105, 52)) == 0
     assert undersupplied(case.with_temperatures(90, 54.5)) == 0

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import sim4dhs
-from sim4dhs.io.examples import example_path
+from sim4dhs.io.examples import example
 from sim4dhs.model.options import Outcome
 from sim4dhs.placement import solver_queue
 from sim4dhs.placement.problem import SitingProblem
@@ -72,7 +72,7 @@ def test_runners_up_lose_what_a_simulation_says(town, town_placement):
 
 
 def test_ishoej_loses_its_bottlenecks():
-    placement = sim4dhs.place(sim4dhs.load(example_path("ishoej")), range(4))
+    placement = sim4dhs.place(sim4dhs.load(example("ishoej")), range(4))
     undersupplied = placement.sweep["undersupplied_sinks"]
     assert undersupplied[0] > 10
     assert undersupplied[3] == 0
@@ -96,9 +96,9 @@ def test_small_networks_match_enumeration(seed, loops, objective):
         SitingProblem(case, objective),
     )
     expected = [best_value(problem, count) for count in (1, 2)]
-    assert placement.sweep["objective_value"].tolist() == pytest.approx(
-        expected, rel=2e-3 if objective == "dp-heat" else 1e-9
-    )
+    # Σ Δp·Q is signed and continuous in the feed-in, so it is compared by its gain over today.
+    gains = np.array([placement.sweep["objective_value"], expected]) - problem.today.value
+    assert gains[0] == pytest.approx(gains[1], rel=5e-3 if objective == "dp-heat" else 1e-9)
     assert_within_limits(placement)
 
 

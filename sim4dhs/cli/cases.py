@@ -57,5 +57,5 @@ def example(
     if name is None:
         print("\n".join(examples.example_names()))
         return
-    folder = examples.copy_example(name, out or examples.example_path(name).name)
+    folder = examples.copy_example(name, out or examples.example(name).name)
     print(f"The case is in {folder}. Next: sim4dhs place {folder}")

@@ -21,7 +21,7 @@ def example_names() -> list[str]:
     return sorted(file.parent.name for file in _cases_folder().glob(f"*/{SETTINGS_FILE}"))
 
 
-def example_path(name: str) -> Path:
+def example(name: str) -> Path:
     """The folder of a bundled case. Letter case is free, and ø may be typed as ø, ö, oe or o."""
     typed = name.strip().lower().replace("ø", "oe").replace("ö", "oe")
     for known in example_names():
@@ -32,7 +32,7 @@ def example_path(name: str) -> Path:
 
 def copy_example(name: str, out: str | PathLike[str]) -> Path:
     """Copy a bundled case with its README into the folder `out`, and return that folder."""
-    source = example_path(name)
+    source = example(name)
     files = [source / file for file in (*CASE_FILES, "README.md")]
     names = [file.name for file in files]
     with OutputFolder(out, [source], will_write=names, keep_previous=True) as folder:

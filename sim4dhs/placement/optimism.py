@@ -53,7 +53,7 @@ def _widest_span(circuit: Circuit, hottest_c: float) -> Floats:
 
 @dataclass(frozen=True)
 class _Side:
-    """The water on one side enters between two states, and the whole side loses at most `loss_w`."""
+    """Water enters one side between two states, and the whole side loses at most `loss_w`."""
 
     coolest: float
     hottest_c: float

@@ -1,0 +1,24 @@
+"""One steady simulation, and the start of the command."""
+
+from functools import partial
+
+import sim4dhs
+from benchmarks.measure import Cases, command, median_s, print_table
+from tests.peers import run_pandapipes, to_pandapipes
+
+
+def beside_pandapipes(cases: Cases) -> None:
+    """Both warm, from a network in memory to result tables."""
+    rows, first_s = [], None
+    for name, path in cases.items():
+        case = sim4dhs.load(path)
+        ours_s = median_s(partial(sim4dhs.simulate, case), 15)
+        theirs_s = median_s(partial(run_pandapipes, to_pandapipes(case), use_numba=True), 3)
+        first_s = first_s or ours_s
+        ratios = f"{theirs_s / ours_s:.0f} ×", f"{ours_s / first_s:.1f} ×"
+        rows.append([name, f"{ours_s * 1e3:.0f} ms", f"{theirs_s * 1e3:,.0f} ms", *ratios])
+    print_table(["case", "sim4dhs", "pandapipes", "faster by", "cost against the town"], rows)
+
+
+def start_up(_: Cases) -> None:
+    print(f"`sim4dhs --help`: {min(command('--help')[0] for _ in range(3)):.2f} s")
