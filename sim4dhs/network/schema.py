@@ -148,6 +148,7 @@ TABLES: dict[str, tuple[Field, ...]] = {
             choices=("both", "supply", "return"),
         ),
         _IN_SERVICE,
+        Field("geometry", "text", "The drawn route as a WKT line, for maps; else a straight line"),
     ),
     "sinks": (
         _ID,

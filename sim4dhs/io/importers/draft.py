@@ -1,0 +1,63 @@
+"""What all importers share: their options, their notes, and the half-finished case they return."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import pandas as pd
+
+from sim4dhs.errors import Problem
+
+NoteKind = Literal["read", "assumed", "repaired", "not modelled"]
+
+
+@dataclass(frozen=True)
+class ImportOptions:
+    """Settings left as None come from the source, or else are assumed and reported."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)  # "pipes.length_m": "LEN [km]"
+    layers: Mapping[str, str] = field(default_factory=dict)  # a layer, sheet or file: its role
+    crs: str | None = None  # of sources that do not state theirs
+    encoding: str | None = None
+    decimal: str | None = None
+    snap_m: float = 0.5
+    max_service_m: float = 100.0
+    full_load_hours: float | None = None
+    size_pipes: bool = False
+    plant: str | None = None  # the source or node that holds the pressure
+    plant_dp_bar: float | None = None
+    temperatures: tuple[float, float] | None = None
+    ground_temp_c: float | None = None
+    min_dp_bar: float | None = None
+    capacity_kw: float | None = None
+
+
+@dataclass(frozen=True)
+class Note:
+    """One line of the import report. With `x` and `y`, in the case's crs, it is also on the map."""
+
+    kind: NoteKind
+    topic: str  # a few words shared by notes of one sort, such as "end moved"
+    text: str
+    element: str = ""
+    x: float | None = None
+    y: float | None = None
+
+
+@dataclass
+class Draft:
+    """Tables under the schema's column names and units, which may still have gaps.
+
+    A table's index is the row or feature number in `files[table]`. Sinks may carry `annual_heat_kwh`
+    in place of `heat_kw`; pipes may lack a size; sources may lack a control. A pipe with a true
+    `is_added_service` was made by the importer and is always sized. `problems` are reported together.
+    """
+
+    name: str
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    files: dict[str, str] = field(default_factory=dict)
+    operation: dict[str, Any] = field(default_factory=dict)
+    placement: dict[str, Any] = field(default_factory=dict)
+    crs: str | None = None
+    notes: list[Note] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
