@@ -8,6 +8,8 @@ from sim4dhs.errors import CaseError, InputError, Interrupted, NoValidResult, Si
 if TYPE_CHECKING:
     from sim4dhs.io.case_folder import load, save
     from sim4dhs.io.examples import example
+    from sim4dhs.io.exporting import export
+    from sim4dhs.io.importers.dispatch import Imported, import_network
     from sim4dhs.io.results_folder import load_results
     from sim4dhs.network.case import Case
     from sim4dhs.placement.place import place
@@ -19,6 +21,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Case",
     "CaseError",
+    "Imported",
     "InputError",
     "Interrupted",
     "NoValidResult",
@@ -27,6 +30,8 @@ __all__ = [
     "Simulation",
     "Study",
     "example",
+    "export",
+    "import_network",
     "load",
     "load_results",
     "place",
@@ -45,6 +50,9 @@ _HOMES = {
     "study": "placement.study",
     "load_results": "io.results_folder",
     "example": "io.examples",
+    "export": "io.exporting",
+    "Imported": "io.importers.dispatch",
+    "import_network": "io.importers.dispatch",
     "load": "io.case_folder",
     "save": "io.case_folder",
     "simulate": "steady.results",

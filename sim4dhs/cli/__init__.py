@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from sim4dhs import __version__
-from sim4dhs.cli import cases, planning
+from sim4dhs.cli import cases, exchange, planning
 from sim4dhs.errors import InputError, Sim4dhsError
 
 app = typer.Typer(
@@ -16,8 +16,16 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (planning.place, planning.study, cases.simulate, cases.check, cases.example):
-    app.command()(command)
+for command in (
+    planning.place,
+    planning.study,
+    cases.simulate,
+    cases.check,
+    cases.example,
+    exchange.import_,
+    exchange.export,
+):
+    app.command(command.__name__.rstrip("_"))(command)
 
 
 def _print_version(asked: bool) -> None:

@@ -78,3 +78,9 @@ def numbers(option: str, values: list[str] | None) -> list[float]:
             f"{option} takes numbers with a decimal point and commas between them, such as "
             f"0.8,1.2; not '{' '.join(values or ())}'."
         ) from None
+
+
+def pairs(option: str, values: list[str] | None) -> dict[str, str]:
+    if odd := [value for value in values or () if "=" not in value]:
+        raise InputError(f"{option} takes two names joined by '='; not '{odd[0]}'.")
+    return {key.strip(): value.strip() for key, value in (v.split("=", 1) for v in values or ())}

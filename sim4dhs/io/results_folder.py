@@ -41,6 +41,10 @@ def files_of(kind: type) -> list[str]:
     return [RUN_FILE, SUMMARY_FILE, *map(_file, _TABLES[kind]), f"{CASE_FOLDER}/case.toml"]
 
 
+def tables_of(result: Result) -> dict[str, pd.DataFrame]:
+    return {_FILE_OF.get(name, name): getattr(result, name) for name in _TABLES[type(result)]}
+
+
 def plan_folder(count: int) -> str:
     return f"plans/{count}/"
 
@@ -58,8 +62,7 @@ def write_results(result: Result, out: OutputFolder, command: str = "") -> None:
     types = {}
     for prefix, part in parts.items():
         out.write_json(prefix + SUMMARY_FILE, part.summary)
-        for name in _TABLES[type(part)]:
-            table = getattr(part, name)
+        for name, table in tables_of(part).items():
             out.write_table(_file(name, prefix), table)
             types[_file(name, prefix)] = "".join(dtype.kind for dtype in table.dtypes)
     case_folder.write_case(result.case, out, f"{CASE_FOLDER}/")

@@ -1,0 +1,92 @@
+"""`export`: a case or a result in the formats of other tools."""
+
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from sim4dhs.errors import InputError
+from sim4dhs.io import gis_export, pandapipes_export, workbook
+from sim4dhs.io.case_folder import CASE_FILES, write_case
+from sim4dhs.io.output_folder import OutputFolder
+from sim4dhs.io.results_folder import Result, tables_of
+from sim4dhs.network.case import Case
+from sim4dhs.placement.results import Placement
+from sim4dhs.steady.results import Simulation
+
+FORMATS = ("gpkg", "geojson", "xlsx", "pandapipes", "case")
+_ALIASES = {"geopackage": "gpkg", "excel": "xlsx"}
+_STEM = "network"
+
+
+def export(
+    item: Case | Result,
+    folder: str | PathLike[str],
+    format: str = "gpkg",
+    *,
+    plan: int | str | None = None,
+) -> None:
+    """Write into `folder` as "gpkg", "geojson", "xlsx", "pandapipes" or "case".
+
+    Of a placement, `plan` picks the number of sources or "target"; by default the largest number.
+    """
+    format = _ALIASES.get(format.lower(), format.lower())
+    if format not in FORMATS:
+        raise InputError(f"Unknown format '{format}'; choose from {', '.join(FORMATS)}.")
+    state, tables = _pick(item, plan)
+    case = state if isinstance(state, Case) else state.case
+    with OutputFolder(
+        folder, will_write=CASE_FILES * (format == "case"), keep_previous=True
+    ) as out:
+        if format == "case":
+            write_case(case, out)
+        elif format == "pandapipes":
+            out.write_text(f"{_STEM}.json", pandapipes_export.to_json(case))
+        elif format == "xlsx":
+            sheets = (
+                workbook.case_sheets(case)
+                if isinstance(item, Case)
+                else _sheets(item, state, tables)
+            )
+            workbook.write_workbook(sheets, out, f"{_STEM}.xlsx")
+        else:
+            gis_export.write_layers(_layers(state, tables), out, format, _STEM)  # type: ignore[arg-type]
+
+
+def _pick(
+    item: Case | Result, plan: int | str | None
+) -> tuple[Case | Simulation, dict[str, pd.DataFrame]]:
+    """The state of the network to show, and the result's other tables."""
+    if not isinstance(item, Placement):
+        if plan is not None:
+            raise InputError("A plan can only be picked from the results of `place`.")
+        return (item, {}) if isinstance(item, Case | Simulation) else (item.case, tables_of(item))
+    plans: dict[str, Simulation] = {
+        str(count): p for count, p in ({0: item.today} | item.plans).items()
+    }
+    plans |= {"target": item.target_plan} if item.target_plan else {}
+    name = str(max(item.plans) if plan is None else plan).lower()
+    if name not in plans:
+        raise InputError(f"There is no plan '{plan}'; choose from {', '.join(plans)}.")
+    return plans[name], tables_of(item)
+
+
+def _sheets(
+    item: Result, state: Case | Simulation, tables: dict[str, pd.DataFrame]
+) -> dict[str, pd.DataFrame]:
+    summary: dict[str, Any] = item.summary | (
+        state.summary if isinstance(state, Simulation) else {}
+    )
+    rows = [(key, value) for key, value in summary.items() if not isinstance(value, dict | list)]
+    rows += [("warning", warning) for warning in summary["warnings"]]
+    sheets = {"summary": pd.DataFrame(rows, columns=["quantity", "value"])} | tables
+    return sheets | (tables_of(state) if isinstance(state, Simulation) else {})
+
+
+def _layers(state: Case | Simulation, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
+    if isinstance(state, Case):
+        case, layers = state, gis_export.case_layers(state)
+    else:
+        case, layers = state.case, gis_export.simulation_layers(state)
+    at_nodes = {name: table for name, table in tables.items() if "node" in table and len(table)}
+    return layers | {name: gis_export.points_layer(case, table) for name, table in at_nodes.items()}
