@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from sim4dhs.errors import CaseError, Problem
+from sim4dhs.io.limits import check_file_size
 
 # The little-endian mark of UTF-32 starts with that of UTF-16, so it comes first.
 _MARKS = (
@@ -77,6 +78,7 @@ def decode(data: bytes, file: str, encoding: str | None = None) -> tuple[str, li
 
 def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[Problem]]:
     """`decode` for a file on disk."""
+    check_file_size(path)
     try:
         data = path.read_bytes()
     except OSError as error:

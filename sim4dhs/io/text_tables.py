@@ -19,6 +19,7 @@ import pandas as pd
 from sim4dhs.errors import CaseError, Problem
 from sim4dhs.io.csv_text import unguarded
 from sim4dhs.io.decoding import read_text
+from sim4dhs.io.limits import check_count
 from sim4dhs.io.number_text import marks_shown, to_number
 
 _SEPARATORS = ",;\t|"
@@ -87,6 +88,7 @@ def _fit(lines: list[str], separator: str, known: Collection[str]) -> tuple[int,
 
 def split_text(text: str, file: str, known: Collection[str] = ()) -> tuple[list[Row], str]:
     """The rows that are not blank, and the separator. `known` column names help to find it."""
+    check_count(max(text.count("\n"), text.count("\r")), "rows", file)
     stated = _SEPARATOR_LINE.match(text)
     lines = io.StringIO(text[stated.end() if stated else 0 :], newline="").readlines()
     separator = stated[1] if stated else max(_SEPARATORS, key=lambda s: _fit(lines, s, known))
@@ -142,9 +144,11 @@ def read_numbers(
     """The table with `columns` as floats; NaN stands where a cell is blank or has a problem.
 
     Unless `decimal` states the mark, the other numbers in these columns decide what 1.234 means.
+    Cells that are numbers already stay as they are.
     """
     positions = table.columns.isin(list(columns)).nonzero()[0]
-    texts = {text for at in positions for text in table.iloc[:, at].tolist() if text}
+    cells = (cell for at in positions for cell in table.iloc[:, at].tolist())
+    texts = {cell for cell in cells if isinstance(cell, str) and cell}
     shown, problems = marks_shown(texts), []
     plain_csv = comma_separated and not any("," in text for text in texts)
     if plain_csv and (shown == {"."} or not (shown or decimal)):
@@ -156,9 +160,10 @@ def read_numbers(
     table = table.copy()
     for at in positions:
         values = []
-        for row, text in table.iloc[:, at].items():
+        for row, cell in table.iloc[:, at].items():
             try:
-                values.append(to_number(text or "", decimal))
+                is_text = cell is None or isinstance(cell, str)
+                values.append(to_number(cell or "", decimal) if is_text else cell)
             except ValueError as error:
                 values.append(nan)
                 problems.append(Problem(file, str(error), row, table.columns[at]))

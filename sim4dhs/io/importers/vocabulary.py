@@ -1,0 +1,233 @@
+"""The English and German words that utilities use for tables, columns, units and values."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
+
+from sim4dhs.network.schema import TABLES
+
+
+@lru_cache(maxsize=4096)
+def words(text: str) -> tuple[str, ...]:
+    """The words of a name, free of letter case and of how its umlauts were typed."""
+    letters = unicodedata.normalize("NFKD", text.casefold()).replace("μ", "u")
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return tuple(re.findall(r"[^\W_]+", re.sub(r"([aou])e", r"\1", plain)))
+
+
+def squashed(text: str) -> str:
+    """`Länge`, `LAENGE` and `lange_` are all `lange`."""
+    return "".join(words(text))
+
+
+def unit_key(text: str) -> str:
+    """`kg/s` and `in kg_per_s` are both `kgs`."""
+    parts = [word for word in words(text.replace('"', " inch")) if word not in ("per", "pro", "th")]
+    return "".join(parts[1:] if parts[:1] == ["in"] and parts[1:] else parts)
+
+
+class Unit(NamedTuple):
+    """A value in the schema's unit is `factor` times the given one, plus `offset`."""
+
+    symbol: str
+    factor: float = 1.0
+    offset: float = 0.0
+
+
+def _units(*rows: tuple[str, float] | tuple[str, float, float]) -> dict[str, Unit]:
+    """Each row lists the spellings of one unit. The first row is the schema's own."""
+    return {
+        unit_key(spelling): Unit(spellings.split("|")[0], *scale)
+        for spellings, *scale in rows
+        for spelling in spellings.split("|")
+    }
+
+
+def _yearly(*symbols: str) -> str:
+    periods = ("/a", "", "/y", "/yr", "/year", "/Jahr")
+    return "|".join(symbol + period for symbol in symbols for period in periods)
+
+
+_METRES = _units(("m|Meter|metres|meters", 1), ("km", 1e3), ("cm", 0.01), ("mm", 1e-3))
+_LENGTH = _METRES | _units(("ft", 0.3048))
+_HEIGHT = _units(("m|m NN|m NHN|m ü. NN|m ü. NHN|m ü. M.|m a.s.l.", 1)) | _LENGTH
+_BORE = _units(("mm", 1), ("cm", 10), ("m", 1e3), ("µm", 1e-3), ("inch|in|Zoll", 25.4))
+_POWER = _units(("kW|kWth", 1), ("W", 1e-3), ("MW|MWth", 1e3))
+_ENERGY = _units(
+    (_yearly("kWh"), 1), (_yearly("MWh"), 1e3), (_yearly("GWh"), 1e6), (_yearly("GJ"), 1e6 / 3600)
+)
+_FLOW = _units(("kg/s", 1), ("kg/h", 1 / 3600), ("t/h", 1 / 3.6))
+_PRESSURE = _units(("bar", 1), ("mbar|hPa", 1e-3), ("Pa", 1e-5), ("kPa", 0.01), ("MPa", 10))
+_CELSIUS = "°C|ºC|degC|Grad|Grad C"
+_TEMPERATURE = _units((_CELSIUS, 1), ("K", 1, -273.15), ("°F|degF", 5 / 9, -160 / 9))
+_COOLING = _units((f"K|{_CELSIUS}", 1))
+_HEAT_LOSS = _units(("W/(m K)|W/(K m)", 1))
+_NOMINAL = _units(("DN|mm", 1))
+
+
+def _meanings(**spellings: str) -> dict[str, str]:
+    return {word: meaning for meaning, text in spellings.items() for word in _keys(text)}
+
+
+def _keys(text: str) -> list[str]:
+    return [squashed(word) for word in text.split()]
+
+
+_SIDES = _meanings(
+    both="both pair beide beides doppel vl+rl vorlauf+ruecklauf supply+return",
+    supply="supply flow feed forward vorlauf vorlaufleitung vl v s",
+    **{"return": "return ruecklauf ruecklaufleitung rl r"},
+)
+_SERVICE = _meanings(
+    true="true yes ja wahr in_service active aktiv in_betrieb bestand existing",
+    false="false no nein falsch out_of_service inactive inaktiv ausser_betrieb stillgelegt",
+)
+_CONTROLS = _meanings(
+    pressure="pressure dp druck differenzdruck druckgeregelt",
+    heat="heat power waerme leistung",
+    flow="flow mass_flow massenstrom durchfluss",
+)
+
+
+@dataclass(frozen=True)
+class Term:
+    """How a column of the schema is called elsewhere."""
+
+    names: str = ""
+    loose_names: str = ""  # may mean something else: taken in this order, and only if none is above
+    units: Mapping[str, Unit] = field(default_factory=dict)
+    unit_is_customary: bool = True  # a bare name means the schema's unit
+    needs_unit: str = ""  # names that say nothing without a unit
+    values: Mapping[str, str] = field(default_factory=dict)
+
+
+def _id(own: str) -> Term:
+    common = "nr no nummer number kennung name bezeichnung label objectid objektid fid"
+    return Term(loose_names=f"{own} {common}")
+
+
+_DEMAND = "demand heat_demand heat waermebedarf bedarf waerme"
+_NODE = Term("node_id junction knoten knoten_id knoten_nr anschlussknoten netzknoten")
+_RETURN_NODE = Term("ruecklaufknoten knoten_rl knoten_ruecklauf")
+_IN_SERVICE = Term("in_betrieb aktiv active", "status betriebsstatus", values=_SERVICE)
+_MASS_FLOW = Term("mass_flow mdot massenstrom", units=_FLOW, unit_is_customary=False)
+_SUPPLY_TEMP = Term(
+    "supply_temp supply_temperature flow_temperature t_supply vorlauftemperatur vorlauftemp t_vl",
+    units=_TEMPERATURE,
+)
+_CAPACITY = Term(
+    "capacity installed_power rated_power nennleistung installierte_leistung kapazitaet",
+    "max_power power leistung waermeleistung thermische_leistung",
+    _POWER,
+    unit_is_customary=False,
+)
+
+_TERMS = {
+    "nodes": {
+        "id": _id("node_id node junction knoten_id knoten_nr knoten knotenname"),
+        "x": Term("easting rechtswert ostwert x_coord x_koordinate", "longitude lon", _METRES),
+        "y": Term("northing hochwert nordwert y_coord y_koordinate", "latitude lat", _METRES),
+        "elevation_m": Term(
+            "elevation altitude gelaendehoehe geodaetische_hoehe", "hoehe height z", _HEIGHT
+        ),
+    },
+    "pipes": {
+        "id": _id("pipe_id pipe leitung_id leitungs_id leitungs_nr leitung rohr_id rohr strang"),
+        "from": Term(
+            "from_node from_junction start_node von von_knoten knoten_von anfangsknoten startknoten",
+            "start anfang source node_1 knoten_1",
+        ),
+        "to": Term(
+            "to_node to_junction end_node nach nach_knoten knoten_nach bis_knoten endknoten",
+            "bis end ende target node_2 knoten_2",
+        ),
+        "length_m": Term(
+            "length pipe_length laenge rohrlaenge leitungslaenge trassenlaenge", "len l", _LENGTH
+        ),
+        "dn": Term("nennweite nw nenndurchmesser nominal_diameter nominal_size", units=_NOMINAL),
+        "inner_diameter_mm": Term(
+            "inner_diameter internal_diameter inside_diameter bore innendurchmesser di d_innen",
+            "diameter durchmesser d",
+            _BORE,
+        ),
+        "roughness_mm": Term("roughness rauheit rauhigkeit rauigkeit rohrrauheit", "k", _BORE),
+        "u_w_per_mk": Term("u_value u_wert heat_loss_coefficient", "u", _HEAT_LOSS),
+        "u_return_w_per_mk": Term("u_return u_wert_ruecklauf u_wert_rl", units=_HEAT_LOSS),
+        "insulation_series": Term("daemmserie daemmreihe daemmklasse"),
+        "loss_coefficient": Term("zeta zeta_wert widerstandsbeiwert minor_loss"),
+        "side": Term("", "seite vl_rl leitungsart strang netz typ type art", values=_SIDES),
+        "in_service": _IN_SERVICE,
+        "geometry": Term("wkt"),
+    },
+    "sinks": {
+        "id": _id("sink_id consumer_id consumer customer abnehmer kunden_nr kundennummer kunde"),
+        "node": _NODE,
+        "heat_kw": Term(
+            "peak_load heat_load peak_demand connected_load anschlussleistung anschlusswert "
+            "heizlast spitzenlast waermeleistung waermelast leistung power load",
+            units=_POWER,
+            needs_unit=f"{_DEMAND} q p",
+        ),
+        "annual_heat_kwh": Term(
+            "annual_heat annual_demand annual_heat_demand yearly_demand consumption verbrauch "
+            "jahresverbrauch jahresbedarf jahreswaermebedarf waermeverbrauch waermemenge",
+            units=_ENERGY,
+            unit_is_customary=False,
+            needs_unit=f"{_DEMAND} q",
+        ),
+        "return_temp_c": Term(
+            "return_temp return_temperature t_return ruecklauftemperatur ruecklauftemp t_rl",
+            units=_TEMPERATURE,
+        ),
+        "cooling_k": Term("cooling delta_t spreizung auskuehlung", units=_COOLING),
+        "mass_flow_kg_per_s": _MASS_FLOW,
+        "min_dp_bar": Term(
+            "min_dp dp_min mindestdifferenzdruck", units=_PRESSURE, unit_is_customary=False
+        ),
+        "return_node": _RETURN_NODE,
+    },
+    "sources": {
+        "id": _id("source_id plant_id plant producer erzeuger anlage"),
+        "node": _NODE,
+        "control": Term("", "regelung regelungsart", values=_CONTROLS),
+        "dp_bar": Term("dp differential_pressure differenzdruck", units=_PRESSURE),
+        "heat_kw": Term(
+            "heat feed_in einspeisung einspeiseleistung", units=_POWER, unit_is_customary=False
+        ),
+        "mass_flow_kg_per_s": _MASS_FLOW,
+        "supply_temp_c": _SUPPLY_TEMP,
+        "capacity_kw": _CAPACITY,
+        "return_node": _RETURN_NODE,
+        "in_service": _IN_SERVICE,
+    },
+    "candidates": {
+        "node": _NODE,
+        "capacity_kw": _CAPACITY,
+        "supply_temp_c": _SUPPLY_TEMP,
+        "required": Term("pflicht erforderlich"),
+        "return_node": _RETURN_NODE,
+    },
+}
+TERMS = {table: {s.name: Term() for s in TABLES[table]} | _TERMS[table] for table in TABLES}
+NUMERIC = {spec.name for specs in TABLES.values() for spec in specs if spec.kind == "number"}
+NUMERIC.add("annual_heat_kwh")
+DEMAND_NAMES = _keys(_DEMAND)
+
+# The first role that a name fits counts: `consumer_pipes` are pipes, `consumer_nodes` are sinks.
+ROLE_WORDS = {
+    "candidates": _keys("candidate candidates kandidat kandidaten"),
+    "pipes": _keys("pipe pipes pipelines edges leitung leitungen rohr rohre trasse trassen"),
+    "sinks": _keys(
+        "sink sinks consumer consumers customer customers building buildings substations loads "
+        "abnehmer verbraucher kunden gebaeude hausanschluesse uebergabestationen hausstationen"
+    ),
+    "sources": _keys(
+        "source sources plant plants producer producers erzeuger erzeugung einspeiser quellen "
+        "heizwerk heizwerke kraftwerk heizzentrale"
+    ),
+    "nodes": _keys("node nodes junction junctions forks knoten"),
+}
+SIDE_WORDS = {"supply": _keys("supply vorlauf vl"), "return": _keys("return ruecklauf rl")}
