@@ -87,7 +87,9 @@ def _read(paths: list[Path], options: ImportOptions) -> Draft:
     for file in files:
         if file.suffix.lower() == ".toml":
             found = read_settings(file, options.encoding)
-            draft.operation, draft.placement = dict(found.operation), dict(found.placement)
+            draft.operation, draft.placement = (
+                found.sections[s] for s in ("operation", "placement")
+            )
             draft.problems += found.problems
         elif file.suffix.lower() in _TABLE_ENDINGS:
             text = f"{file.name} is not read: tables cannot be mixed with GIS layers."

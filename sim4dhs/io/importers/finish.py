@@ -131,7 +131,7 @@ def _with_peak_loads(draft: Draft, options: ImportOptions) -> pd.DataFrame:
     if not derived.any():
         return sinks
     hours = options.full_load_hours or _FULL_LOAD_HOURS
-    text = f"The peak load of {derived.sum()} sinks is their yearly demand over {hours:g} full-load hours"
+    text = f"{derived.sum()} peak loads are the yearly demand over {hours:g} full-load hours"
     text += "." if options.full_load_hours else "; change that with --full-load-hours."
     draft.notes.append(Note("assumed", "full-load hours", text))
     return sinks.assign(heat_kw=heat_kw.mask(derived, yearly_kwh / hours))
@@ -257,7 +257,8 @@ def _leave_out_islands(tables: dict[str, pd.DataFrame], draft: Draft) -> None:
             gone.to_dict("records"), _positions(tables["nodes"], gone["node"]), strict=True
         ):
             element, heat_kw = row.get("id", row["node"]), row.get("heat_kw", np.nan)
-            text = f"'{element}'{'' if np.isnan(heat_kw) else f' ({heat_kw:g} kW)'} is left out: no pipes connect it to a plant."
+            power = "" if np.isnan(heat_kw) else f" ({heat_kw:g} kW)"
+            text = f"'{element}'{power} is left out: no pipes connect it to a plant."
             draft.notes.append(Note("not modelled", f"{name} on an island", text, element, *where))
         tables[name] = table
 
