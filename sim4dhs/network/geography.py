@@ -26,13 +26,19 @@ def positions_m(case: Case) -> Floats | None:
         return None
     if case.crs is None:
         return xy
+    known = ~np.isnan(xy[:, 0])
+    xy[known] = projected_m(xy[known], case.crs, like=xy[known])
+    return xy
+
+
+def projected_m(xy: Floats, crs: str, like: Floats) -> Floats:
+    """`xy` in the UTM zone of the points `like`."""
     import geopandas as gpd
 
-    points = gpd.GeoSeries.from_xy(xy[:, 0], xy[:, 1], crs=parse_crs(case.crs))
-    known = ~np.isnan(xy[:, 0])
+    system = parse_crs(crs)
+    points, anchors = (gpd.GeoSeries.from_xy(*given.T, crs=system) for given in (xy, like))
     try:
-        local = points[known].to_crs(points[known].estimate_utm_crs())
+        local = points.to_crs(anchors.estimate_utm_crs())
     except (RuntimeError, ValueError) as error:
-        raise InputError(f"The coordinates in nodes.csv do not fit crs '{case.crs}'.") from error
-    xy[known] = local.get_coordinates().to_numpy()
-    return xy
+        raise InputError(f"The coordinates in nodes.csv do not fit crs '{crs}'.") from error
+    return local.get_coordinates().to_numpy()

@@ -1,7 +1,7 @@
 """Where to draw each node and pipe of a case, whatever coordinates it has."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 
 import networkx as nx
 import numpy as np
@@ -12,7 +12,7 @@ from scipy.sparse.linalg import spsolve
 
 from sim4dhs.errors import InputError
 from sim4dhs.network.case import Case
-from sim4dhs.network.geography import positions_m
+from sim4dhs.network.geography import positions_m, projected_m
 from sim4dhs.network.sides import components
 from sim4dhs.physics.units import Floats, Ints
 from sim4dhs.report.schematic import schematic
@@ -31,6 +31,11 @@ class Layout:
     in_metres: bool
     is_schematic: bool = False
     note: str = ""  # what a reader must know about the positions
+    bends: Mapping[int, Floats] = field(default_factory=dict)  # of the pipes with a drawn route
+
+    def paths(self, rows: Iterable[int]) -> list[Floats]:
+        """The line to draw for each of these rows of the pipe table."""
+        return [self.bends.get(row, self.routes[row]) for row in rows]
 
     def of(self, nodes: Iterable[str]) -> Floats:
         return self.xy[[self.node_ids.get_loc(node) for node in nodes]]
@@ -67,7 +72,32 @@ def case_layout(case: Case) -> Layout:
         link_m = np.concatenate([length_m, np.full(len(links) - len(ends), 0.01)])
         xy = _fill_gaps(xy, known, links, link_m)
         notes.append(f"Position estimated for {(~known).sum():,} of {len(xy):,} nodes")
-    return Layout(node_ids, xy, _straight(xy, ends), bool(in_metres), note=". ".join(notes))
+    routes, bends = _straight(xy, ends), _drawn_routes(case, xy, ends)
+    return Layout(node_ids, xy, routes, bool(in_metres), note=". ".join(notes), bends=bends)
+
+
+def _drawn_routes(case: Case, xy: Floats, ends: Ints) -> dict[int, Floats]:
+    """The pipes' `geometry` on the map, for those rows where it runs between their two nodes."""
+    texts = case.pipes["geometry"].to_numpy(object, na_value=None)
+    if pd.isna(texts).all():
+        return {}
+    import shapely  # most cases never need it
+
+    lines = shapely.from_wkt(texts, on_invalid="ignore")
+    rows = np.flatnonzero(shapely.get_num_points(lines) > 2)
+    given = case.nodes[["x", "y"]].to_numpy(dtype=float)
+    known = np.isfinite(given).all(axis=1)
+    vertices = shapely.get_coordinates(lines[rows])
+    if case.crs is not None and not np.array_equal(given[known], xy[known]):
+        vertices = projected_m(vertices, case.crs, like=given[known])
+    bends = {}
+    counts = shapely.get_num_points(lines[rows])
+    for row, path in zip(rows.tolist(), np.split(vertices, counts.cumsum()), strict=False):
+        tips = path[[0, -1]]
+        miss = min(np.abs(way - xy[ends[row]]).max() for way in (tips, tips[::-1]))
+        if miss < 0.5 * np.ptp(path, axis=0).max() < np.inf:
+            bends[row] = path
+    return bends
 
 
 def _given_positions(case: Case) -> tuple[Floats, bool]:

@@ -157,7 +157,7 @@ def _existing_sources(sources: pd.DataFrame, sites: pd.DataFrame) -> pd.DataFram
 
 
 def _figure(panels: list[_Panel], layout: Layout, width_pt: float) -> Figure:
-    points = np.concatenate([layout.xy, layout.routes[:, 1]])
+    points = np.concatenate([layout.xy, layout.routes[:, 1], *layout.bends.values()])
     span = np.ptp(points, axis=0)
     room_pt = np.array([width_pt, _HEIGHT_RANGE_PT[1]]) - 2 * _PADDING_PT
     units_per_pt = float((span / room_pt).max()) or 1.0
@@ -194,7 +194,7 @@ def _draw_pipes(axes: Axes, panel: _Panel, layout: Layout) -> None:
             rows &= panel.in_service
             if rows.any():
                 lines = LineCollection(
-                    list(layout.routes[rows]),
+                    layout.paths(np.flatnonzero(rows).tolist()),
                     colors=colour,
                     linewidths=width_pt[rows],
                     linestyles="dashed" if is_return else "solid",

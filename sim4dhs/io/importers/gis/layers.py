@@ -1,0 +1,166 @@
+"""Open GIS files and tell what each layer is for."""
+
+import warnings
+import zipfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyogrio
+import shapely
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from sim4dhs.errors import InputError
+from sim4dhs.io.importers.columns import recognise, role_of
+from sim4dhs.io.importers.draft import Draft, ImportOptions, Note
+from sim4dhs.io.limits import check_count, check_file_size
+from sim4dhs.network.schema import SETTINGS
+
+SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".zip")
+# A GIS fills these in map units, which are not metres in degrees, feet or Web Mercator.
+_MAP_MEASURES = ("shape_leng", "shape_length", "shape_len", "shape_area", "shape__length")
+_LINE_ROLES = ("pipes", "supply", "return")
+
+
+@dataclass
+class Layer:
+    """Features of one table. `rows` is indexed by feature number and has a shape for each."""
+
+    table: str
+    file: str
+    rows: pd.DataFrame
+    shapes: np.ndarray
+    crs: Any
+
+
+def read_layers(paths: Sequence[Path], options: ImportOptions, draft: Draft) -> list[Layer]:
+    layers = []
+    for label, name, frame in _frames(paths, options):
+        if name.lower().endswith("settings") and "supply_temp_c" in frame:
+            _read_settings(frame, draft)
+        elif not hasattr(frame, "crs") or frame.empty:
+            text = f"{label} has no shapes and is not used."
+            draft.notes.append(Note("not modelled", "layer not used", text, name))
+        else:
+            layers += _sorted_by_role(label, name, frame, options, draft)
+    return sorted(layers, key=lambda layer: layer.file)
+
+
+def _datasets(path: Path) -> list[str]:
+    if path.is_dir():
+        inside = sorted(file for file in path.iterdir() if file.suffix.lower() in SUFFIXES)
+        ours = (file for file in inside if not file.name.startswith(".") and file.is_file())
+        return [dataset for file in ours for dataset in _datasets(file)]
+    if not path.is_file():
+        raise InputError(f"{path} does not exist.")
+    check_file_size(path)
+    if path.suffix.lower() == ".shp":
+        beside = {file.name.lower() for file in path.parent.iterdir()}
+        for suffix in (".shx", ".dbf"):
+            if path.stem.lower() + suffix not in beside:
+                raise InputError(f"{path.name} needs {path.stem}{suffix} in the same folder.")
+    if path.suffix.lower() != ".zip":
+        return [str(path.resolve())]
+    with zipfile.ZipFile(path) as archive:
+        members = [PurePosixPath(name) for name in sorted(archive.namelist())]
+    return [
+        f"/vsizip/{path.resolve().as_posix()}/{member}"
+        for member in members
+        if member.suffix.lower() in (".shp", ".gpkg", ".geojson") and member.name[0] != "."
+    ]
+
+
+def _frames(paths: Sequence[Path], options: ImportOptions) -> Iterator[tuple[str, str, Any]]:
+    """A label for messages, the name and the features of each layer."""
+    for path in paths:
+        try:
+            for dataset in _datasets(path):
+                file = Path(dataset)
+                is_package = file.suffix.lower() == ".gpkg"
+                encoding = options.encoding if file.suffix.lower() == ".shp" else None
+                for name, _ in pyogrio.list_layers(dataset):
+                    label = f"{file.name}, layer {name}" if is_package else file.name
+                    frame = _features(dataset, name, label, encoding)
+                    yield label, name if is_package else file.stem, frame
+        except (DataSourceError, DataLayerError, zipfile.BadZipFile, OSError) as error:
+            raise InputError(f"{path} cannot be read as GIS data: {error}") from error
+        except (UnicodeError, LookupError) as error:
+            raise InputError(f"{path}: its text cannot be decoded; give --encoding.") from error
+
+
+def _features(dataset: str, name: str, label: str, encoding: str | None) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about measures and repeated ids, which do no harm here
+        if not dataset.lower().endswith("json"):  # counting those means parsing them twice
+            check_count(pyogrio.read_info(dataset, layer=name)["features"], "features", label)
+        frame = pyogrio.read_dataframe(dataset, name, encoding=encoding, on_invalid="ignore")
+    check_count(len(frame), "features", label)
+    return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
+
+
+def _read_settings(frame: pd.DataFrame, draft: Draft) -> None:
+    """The table of one row that an exported case carries."""
+    for row in frame.head(1).to_dict("records"):
+        given = {key: value for key, value in row.items() if pd.notna(value)}
+        draft.name = str(given.get("name", draft.name))
+        for section, target in (("operation", draft.operation), ("placement", draft.placement)):
+            target |= {f.name: given[f.name] for f in SETTINGS[section] if f.name in given}
+
+
+def _sorted_by_role(
+    label: str, name: str, frame: Any, options: ImportOptions, draft: Draft
+) -> Iterator[Layer]:
+    """A layer may mix lines and points, as a GeoJSON file of a whole network does."""
+    shapes = frame.geometry.to_numpy()
+    unwanted = [c for c in frame if c == frame.geometry.name or c.lower() in _MAP_MEASURES]
+    rows = pd.DataFrame(frame.drop(columns=unwanted))
+    named = role_of(name, [], options)
+    if named == "ignore":
+        draft.notes.append(Note("read", "layer not used", f"{label} is ignored.", name))
+        return
+    is_drawn = np.isfinite(shapely.bounds(shapes)).all(axis=1)
+    for number in rows.index[~is_drawn]:
+        text = f"{label}, feature {number} has no usable shape and is left out."
+        draft.notes.append(Note("not modelled", "no shape", text))
+    is_line = is_drawn & (shapely.get_dimensions(shapes) == 1)
+    is_place = is_drawn & ~is_line
+    groups = [(named if named in _LINE_ROLES else "pipes", is_line)]
+    if named is not None and named not in _LINE_ROLES:
+        groups = [(named, is_drawn)]
+    elif is_place.any():
+        groups += _place_roles(rows, is_place, options)
+    for role, chosen in groups:
+        if not chosen.any():
+            continue
+        what = f"{label}: {chosen.sum():,} features"
+        if role in (None, "ignore") or (role in _LINE_ROLES and not is_line[chosen].all()):
+            text = f"{what} have no clear role and are not used; name one with --layer."
+            draft.notes.append(Note("not modelled", "layer not used", text, name))
+            continue
+        assert role is not None
+        text = f"{what} are read as {role}."
+        draft.notes.append(Note("read" if role == named else "assumed", "layer", text, name))
+        table = "pipes" if role in _LINE_ROLES else role
+        known = recognise(table, rows[chosen].dropna(axis=1, how="all"), label, options, draft)
+        if role in ("supply", "return"):
+            known = known.assign(side=known["side"].fillna(role) if "side" in known else role)
+        yield Layer(table, label, known, shapes[known.index.to_numpy() - 1], frame.crs)
+
+
+def _place_roles(
+    rows: pd.DataFrame, is_place: np.ndarray, options: ImportOptions
+) -> list[tuple[str | None, np.ndarray]]:
+    """By a column that states each feature's role, or else by the columns that are filled."""
+    places = rows[is_place].dropna(axis=1, how="all")
+    for column in places:
+        if str(column).lower() in ("role", "type", "typ", "kind", "art", "layer"):
+            words = rows[column].astype(str)
+            roles = {word: role_of(word, [], options) for word in words[is_place].unique()[:50]}
+            if "sources" in roles.values():
+                stated = words.map(roles).fillna("")
+                found = sorted(stated[is_place].unique())
+                return [(role or None, is_place & (stated == role).to_numpy()) for role in found]
+    return [(role_of("", list(places.columns), options), is_place)]
