@@ -6,12 +6,15 @@ from pathlib import Path
 import pandas as pd
 
 from sim4dhs.errors import CaseError, Problem, name_some
+from sim4dhs.io.case_parts import assembled, check_format, without_blank_columns
 from sim4dhs.io.case_settings import Settings, read_settings, settings_text
 from sim4dhs.io.output_folder import SETTINGS_FILE, OutputFolder
+from sim4dhs.io.sheets import OTHER_SPREADSHEETS, WORKBOOK_SUFFIXES
 from sim4dhs.io.text_tables import read_table
+from sim4dhs.io.workbook import load_workbook
 from sim4dhs.network.case import Case
 from sim4dhs.network.fields import near_miss
-from sim4dhs.network.schema import FORMAT, OPTIONAL_TABLES, TABLES
+from sim4dhs.network.schema import OPTIONAL_TABLES, TABLES
 
 CASE_FILES = (SETTINGS_FILE, *(f"{table}.csv" for table in TABLES))
 
@@ -27,7 +30,7 @@ def _case_folder(path: Path) -> Path:
     if path.is_file() and path.name.lower() == SETTINGS_FILE:
         path = path.parent
     if not path.is_dir():
-        cause = f"is neither a case folder nor its {SETTINGS_FILE}"
+        cause = f"is neither a case folder nor its {SETTINGS_FILE} nor an .xlsx workbook"
         raise CaseError([Problem(str(path), cause if path.exists() else "no such folder")])
     if not any(entry.name.lower() in CASE_FILES for entry in _listing(path)):
         cause = f"is not a case: it holds no {SETTINGS_FILE} and none of the tables"
@@ -69,18 +72,19 @@ def _read(table: str, path: Path, settings: Settings, problems: list[Problem]) -
 
 
 def load(path: str | PathLike[str]) -> Case:
-    """Read a case from its folder or its `case.toml`.
+    """Read a case from its folder, its `case.toml` or an Excel workbook.
 
     Raises `CaseError` with every problem found; lesser findings are in `case.warnings`.
     """
-    folder = _case_folder(Path(path).expanduser())
+    path = Path(path).expanduser()
+    if path.suffix.lower() in WORKBOOK_SUFFIXES + OTHER_SPREADSHEETS and not path.is_dir():
+        return load_workbook(path)
+    folder = _case_folder(path)
     entries = _listing(folder)
     problems: list[Problem] = []
     found = _find(SETTINGS_FILE, entries, problems, required=True)
     settings = read_settings(found) if found else Settings(SETTINGS_FILE)
-    if settings.format > FORMAT:  # nothing else can be judged by this version's rules
-        cause = f"{settings.format} is newer than format {FORMAT}; update sim4dhs to read this case"
-        raise CaseError([Problem(settings.file, cause, column="format")])
+    check_format(settings)
     problems += settings.problems
 
     files, tables = {"settings": settings.file}, {}
@@ -90,33 +94,7 @@ def load(path: str | PathLike[str]) -> Case:
         files[table] = found.name if found else f"{table}.csv"
         if found or required:
             tables[table] = _read(table, found, settings, problems) if found else pd.DataFrame()
-    try:
-        return Case(
-            **tables,
-            operation=settings.sections["operation"],
-            placement=settings.sections["placement"],
-            name=folder.resolve().name if settings.name is None else settings.name,
-            crs=settings.crs,
-            files=files,
-            problems=problems,
-        )
-    except CaseError as error:
-        order = list(files.values())
-        by_place = sorted(error.problems, key=lambda p: (order.index(p.file), p.row or 0))
-        raise CaseError(by_place) from None
-
-
-def _without_blank_columns(table: str, frame: pd.DataFrame) -> pd.DataFrame:
-    """Drop the columns that loading restores: empty ones, and flags that are all at default."""
-    blank = [
-        spec.name
-        for spec in TABLES[table]
-        if not spec.required
-        and (
-            frame[spec.name].eq(spec.default) if spec.kind == "flag" else frame[spec.name].isna()
-        ).all()
-    ]
-    return frame.drop(columns=blank)
+    return assembled(settings, tables, files, problems, folder.resolve().name)
 
 
 def write_case(case: Case, out: OutputFolder, prefix: str = "") -> None:
@@ -127,7 +105,7 @@ def write_case(case: Case, out: OutputFolder, prefix: str = "") -> None:
         if frame is None:
             out.discard(f"{prefix}{table}.csv")
         else:
-            out.write_table(f"{prefix}{table}.csv", _without_blank_columns(table, frame))
+            out.write_table(f"{prefix}{table}.csv", without_blank_columns(table, frame))
 
 
 def save(case: Case, path: str | PathLike[str]) -> None:

@@ -1,8 +1,11 @@
-"""Read and write `case.toml`. The values in its sections are checked by `Case`."""
+"""Read and write `case.toml`, and read a settings sheet. `Case` checks the values."""
 
 import re
 import tomllib
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
+from itertools import dropwhile
+from math import isnan
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +13,9 @@ import tomli_w
 
 from sim4dhs.errors import CaseError, Problem
 from sim4dhs.io.decoding import is_encoding, read_text
-from sim4dhs.io.number_text import MARK_NAMES
-from sim4dhs.io.text_tables import plain_name
+from sim4dhs.io.number_text import MARK_NAMES, readings, to_number
+from sim4dhs.io.sheets import BadCell, NumberCell
+from sim4dhs.io.text_tables import Row, plain_name
 from sim4dhs.network.case import Case
 from sim4dhs.network.fields import near_miss
 from sim4dhs.network.schema import FORMAT, SETTINGS
@@ -128,8 +132,51 @@ def read_settings(path: Path, encoding: str | None = None) -> Settings:
     return settings
 
 
-def settings_text(case: Case) -> str:
-    """The `case.toml` of a case, without the settings that are at their default."""
+def _keyed_rows(grid: list[Row]) -> Iterator[tuple[int, str, str]]:
+    """Row number, key and value, without titles, headings and keys that have no value."""
+    keys = {*TOP_KEYS, *_SECTION_OF}
+    has_begun = False
+    for row in grid:
+        cells = list(dropwhile(lambda cell: plain_name(cell) in ("", *SETTINGS), row.cells))
+        title, value = [*cells, "", ""][:2]
+        key = plain_name(title)
+        has_begun = has_begun or bool(near_miss(key, keys))
+        if has_begun and (value or (key in keys and cells[2:] and readings(cells[2]))):
+            yield row.number, key, value or cells[2]
+        has_begun = has_begun or key in ("setting", "key")
+
+
+def sheet_settings(grid: list[Row], file: str) -> Settings:
+    """The settings of a sheet with a key and its value in each row. Never raises."""
+    settings = Settings(file)
+    rows = list(_keyed_rows(grid))
+    decimal = next((v for _, key, v in rows if key == "decimal" and v in MARK_NAMES), None)
+    seen = set()
+    for number, key, value in rows:
+        section = _SECTION_OF.get(key)
+        try:
+            if key in seen:
+                raise ValueError("is given twice")
+            seen.add(key)
+            if isinstance(value, BadCell) and key != "name":
+                raise ValueError(value.cause)
+            if section:
+                amount = to_number(value, "." if isinstance(value, NumberCell) else decimal)
+                settings.sections[section][key] = None if isnan(amount) else amount
+            elif key in TOP_KEYS:
+                _take(key, str(value), settings)
+            else:
+                known = [*TOP_KEYS, *_SECTION_OF]
+                meant = near_miss(key, known)
+                hint = f"did you mean '{meant}'?" if meant else f"known are {', '.join(known)}"
+                raise ValueError(f"unknown key; {hint}")
+        except ValueError as error:
+            settings.problems.append(Problem(file, str(error), number, key))
+    return settings
+
+
+def settings_content(case: Case) -> dict[str, Any]:
+    """The keys and sections of a case, without the settings that are at their default."""
     content: dict[str, Any] = {"format": FORMAT, "name": case.name}
     if case.crs is not None:
         content["crs"] = case.crs
@@ -137,4 +184,9 @@ def settings_text(case: Case) -> str:
         values = asdict(getattr(case, section))
         if chosen := {s.name: values[s.name] for s in specs if values[s.name] != s.default}:
             content[section] = chosen
-    return tomli_w.dumps(content)
+    return content
+
+
+def settings_text(case: Case) -> str:
+    """The `case.toml` of a case."""
+    return tomli_w.dumps(settings_content(case))

@@ -81,7 +81,8 @@ def _as_text(value: object) -> str | None:
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
 
-def _texts(raw: pd.Series) -> pd.Series:
+def as_texts(raw: pd.Series) -> pd.Series:
+    """Cells as the ids that they stand for, with None in the gaps."""
     return pd.Series([_as_text(v) for v in raw.tolist()], raw.index, dtype=object, name=raw.name)
 
 
@@ -109,21 +110,21 @@ def _typed_column(table: str, spec: Field, raw: pd.Series, findings: Findings) -
         if pd.api.types.is_float_dtype(raw):
             given = values = raw.astype(float)
         else:
-            given = _texts(raw)
+            given = as_texts(raw)
             values = given.map(_as_number).astype(float)
         values = values.where(np.isfinite(values))
         findings.add_rows(table, given, values.isna() & given.notna(), "'{}' is not a number")
         _check_ranges(table, spec, values, findings)
     elif spec.kind == "flag":
-        given = _texts(raw)
+        given = as_texts(raw)
         flags = [_FLAGS.get(text.lower()) if text else spec.default for text in given]
         unread = np.array([flag is None for flag in flags], dtype=bool)
         findings.add_rows(table, given, unread, "'{}' is neither true nor false")
         flags = [spec.default if flag is None else flag for flag in flags]
         values = pd.Series(flags, raw.index, dtype=bool, name=raw.name)
     else:
-        given = _texts(raw)
-        values = _texts(given.map(str.lower, na_action="ignore")) if spec.choices else given
+        given = as_texts(raw)
+        values = as_texts(given.map(str.lower, na_action="ignore")) if spec.choices else given
     if spec.required:
         findings.add_rows(table, given, given.isna(), "the value is missing")
     if spec.choices:

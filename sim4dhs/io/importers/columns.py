@@ -20,6 +20,7 @@ from sim4dhs.io.importers.headers import (
     split_unit,
 )
 from sim4dhs.io.importers.vocabulary import NUMERIC, TERMS, Unit, squashed, unit_key
+from sim4dhs.io.sheets import BadCell, NumberCell
 from sim4dhs.io.text_tables import read_numbers
 
 __all__ = ["recognise", "role_of"]
@@ -38,6 +39,8 @@ class _Column:
 
 def _number_and_unit(cell: object) -> tuple[object, str]:
     """`12,5 m` is `12,5` and `m`. A number stays one, and anything else becomes text."""
+    if isinstance(cell, NumberCell):
+        return float(cell), ""
     if isinstance(cell, Real) and not isinstance(cell, bool):
         return cell, ""
     text = "" if pd.isna(cell) is True else str(cell).strip()
@@ -144,6 +147,13 @@ class _Recogniser:
                 self.note("read", "column not used", f"'{column.title}' yields to '{rival.title}'")
         return chosen
 
+    def blank_bad_cells(self, column: _Column) -> None:
+        is_bad = [isinstance(cell, BadCell) for cell in column.cells]
+        if any(is_bad):
+            for row, cell in column.cells[is_bad].items():
+                self.reject(column.reading.field, cell.cause, row)
+            column.cells = column.cells.mask(is_bad)
+
     def column_unit(self, column: _Column, has_bare_numbers: bool) -> Unit:
         field, written = column.reading.field, column.reading.unit
         term, own = self.terms[field], own_unit(self.table, field)
@@ -166,12 +176,12 @@ class _Recogniser:
         field, cells = column.reading.field, column.cells.tolist()
         known = self.terms[field].units
         if field == "dn":
-            cells = [_NOMINAL_PREFIX.sub("", c.strip()) if isinstance(c, str) else c for c in cells]
+            cells = [_NOMINAL_PREFIX.sub("", c.strip()) if type(c) is str else c for c in cells]
         parts = [_number_and_unit(cell) for cell in cells]
         in_cells = {text: known.get(unit_key(text)) for text in {text for _, text in parts}}
         is_bare = any(not text and re.search(r"\d", str(number)) for number, text in parts)
         shared = self.column_unit(column, is_bare)
-        if column.reading.rank != OWN or any(in_cells.values()):
+        if column.title != field or any(in_cells.values()):
             symbols = {shared.symbol} | {unit.symbol for unit in in_cells.values() if unit}
             units = " and ".join(sorted(symbols - {"", "DN"}))
             self.note_reading(column, f", given in {units}" if units else "")
@@ -198,7 +208,7 @@ class _Recogniser:
         }
 
     def texts(self, column: _Column) -> pd.Series:
-        if column.reading.rank != OWN:
+        if column.title != column.reading.field:
             self.note_reading(column)
         values = self.terms[column.reading.field].values
         if not values:
@@ -221,6 +231,8 @@ def recognise(
     """
     reader = _Recogniser(table, file, draft)
     chosen = reader.choose(reader.candidates(raw, options))
+    for column in chosen.values():
+        reader.blank_bad_cells(column)
     numeric = {field: column for field, column in chosen.items() if field in NUMERIC}
     values = {field: reader.texts(chosen[field]) for field in chosen if field not in numeric}
     values |= reader.numbers(numeric, raw.index, options.decimal, comma_separated)

@@ -10,6 +10,7 @@ from sim4dhs.errors import InputError
 from sim4dhs.io.importers.draft import ImportOptions
 from sim4dhs.io.importers.vocabulary import (
     DEMAND_NAMES,
+    FALSE_FRIENDS,
     ROLE_WORDS,
     SIDE_WORDS,
     TERMS,
@@ -105,7 +106,8 @@ def mapped_titles(table: str, options: ImportOptions) -> dict[str, str]:
 
 
 def _role_by_name(name: str) -> str | None:
-    parts = words(re.sub(r"(?<=[a-z])(?=[A-Z])|\d+", " ", name))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|\d+", " ", name)
+    parts = [word for word in words(spaced) if word not in FALSE_FRIENDS]
 
     def fitting(roles: dict[str, list[str]]) -> list[str]:
         # German joins words: Fernwärmeleitungen, Vorlaufleitung.

@@ -137,7 +137,8 @@ _TERMS = {
     "pipes": {
         "id": _id("pipe_id pipe leitung_id leitungs_id leitungs_nr leitung rohr_id rohr strang"),
         "from": Term(
-            "from_node from_junction start_node von von_knoten knoten_von anfangsknoten startknoten",
+            "from_node from_junction start_node von von_knoten knoten_von "
+            "anfangsknoten startknoten",
             "start anfang source node_1 knoten_1",
         ),
         "to": Term(
@@ -230,4 +231,5 @@ ROLE_WORDS = {
     ),
     "nodes": _keys("node nodes junction junctions forks knoten"),
 }
+FALSE_FRIENDS = tuple(_keys("strasse strassen anleitung einleitung herleitung resource resources"))
 SIDE_WORDS = {"supply": _keys("supply vorlauf vl"), "return": _keys("return ruecklauf rl")}
