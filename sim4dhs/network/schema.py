@@ -216,7 +216,7 @@ SETTINGS: dict[str, tuple[Field, ...]] = {
             "primary_min_dn",
             "number",
             "Branches entered through a thinner pipe are subnetworks",
-            default=80,
+            default=80.0,
             allowed=(0, 3000),
         ),
     ),
