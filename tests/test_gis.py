@@ -14,6 +14,7 @@ from shapely import LineString, MultiLineString, Point
 import sim4dhs
 from sim4dhs.errors import InputError
 from sim4dhs.io import gis_export
+from sim4dhs.io.importers.gis.junctions import find_joins
 from sim4dhs.io.output_folder import OutputFolder
 from sim4dhs.report.layout import case_layout
 from tests.networks import make_case, pipe, sink
@@ -220,3 +221,38 @@ def test_results_as_geojson(town, tmp_path):
 def test_export_needs_coordinates():
     with pytest.raises(InputError, match="no x and y"):
         gis_export.case_layers(make_case([pipe("P", "A")], [sink("A", 10)]))
+
+
+def test_the_ends_around_a_short_pipe_find_their_own_node():
+    lines = np.array(
+        [[(0, 0), (0.67, 0)], [(0.67, 0), (30, 0)], *[[(0, 0), (-9, y)] for y in (-9, 0, 9)]]
+    )
+    for turns in np.random.default_rng(0).uniform(0, 2 * np.pi, (60, 5, 2)):
+        moved = shapely.linestrings(lines + 0.2 * np.stack([np.cos(turns), np.sin(turns)], axis=2))
+        joins = find_joins(moved, np.full(10, None), np.empty(0, object), 0.5)
+        assert joins.meetings[:, 1].tolist() == [0, 1, 1, 3, 0, 5, 0, 7, 0, 9]
+
+
+def test_one_file_of_lines_and_points(tmp_path):
+    features = [line(MAIN), (Point(0, 0), {"type": "source"}), house(100, 0)]
+    shapes, rows = zip(*features, strict=True)
+    frame = gpd.GeoDataFrame(list(rows), geometry=list(shapes), crs=25832).fillna({"type": "sink"})
+    frame.set_geometry(frame.translate(*ORIGIN)).to_file(tmp_path / "all.geojson")
+    case = sim4dhs.import_network(tmp_path / "all.geojson").case
+    assert (len(case.pipes), len(case.sinks), len(case.sources)) == (1, 1, 1)
+
+
+def test_two_sides_and_routes_survive_an_export(tmp_path):
+    supply, back = line((0, 0), (50, 20), (100, 0)), line((0, 0.3), (50, 20.3), (100, 0.3))
+    imported = draw(tmp_path, 4326, supply=[supply], Ruecklauf=[back], sinks=[house(110, 0)])
+    with OutputFolder(tmp_path / "out") as out:
+        gis_export.write_layers(gis_export.case_layers(imported.case), out, "gpkg", "case")
+        notes = gis_export.notes_layer(imported.notes, imported.case.crs)
+        gis_export.write_layers({"notes": notes, "none": notes[:0]}, out, "gpkg", "report")
+    written = gpd.read_file(tmp_path / "out/report.gpkg", layer="notes")
+    assert (written["topic"] == "service pipe").sum() == 2
+    again = sim4dhs.import_network(tmp_path / "out/case.gpkg").case
+    columns = ["id", "from", "to", "side", "length_m", "geometry"]
+    before, after = (c.pipes[columns].set_index("id").sort_index() for c in (imported.case, again))
+    pd.testing.assert_frame_equal(before, after)
+    assert again.sinks["return_node"].equals(imported.case.sinks["return_node"])

@@ -17,7 +17,7 @@ from sim4dhs.network.schema import TABLES
 
 
 def read_gis(paths: Sequence[Path], options: ImportOptions) -> Draft:
-    """`paths` are files, zip archives or folders, which together hold one network."""
+    """`paths` are files or zip archives, which together hold one network."""
     draft = Draft(paths[0].stem)
     layers = read_layers(paths, options, draft)
     for table in ("pipes", "sinks"):

@@ -16,6 +16,8 @@ from sim4dhs.io.importers.gis.features import EXACT_M, end_points
 from sim4dhs.network.sides import components
 from sim4dhs.physics.units import Floats, Ints
 
+_SHORT_SNAPS = 3  # the two ends of a line up to this many tolerances long may be confused
+
 
 @dataclass(frozen=True)
 class Joins:
@@ -30,7 +32,7 @@ def find_joins(lines: np.ndarray, names: np.ndarray, places: np.ndarray, snap_m:
     """`names` are the ends' node names or None; `places` are the shapes of sinks and sources."""
     snap_m = max(snap_m, EXACT_M)
     xy, name = end_points(lines), pd.factorize(names)[0]
-    is_short = shapely.length(lines) <= 2 * snap_m
+    is_short = shapely.length(lines) <= _SHORT_SNAPS * snap_m
     is_served = _served(xy, places, snap_m)
     node, near_misses = _gather_ends(xy, name, is_short, is_served, snap_m)
     first = np.unique(node, return_index=True)[1]
@@ -104,11 +106,13 @@ def _gather_ends(
     crowded = np.isin(node, collapsed) | (name_count[node] > 1)
     if crowded.any():
         groups = _kept_apart(np.flatnonzero(crowded), links[crowded[links[:, 0]]], name, is_short)
-        before = node.copy()
-        for number, ends in enumerate(groups):
-            node[list(ends)] = len(xy) + number
-        movable = crowded & (name < 0) & ~is_short.repeat(2) & ~is_met
-        _move_to_nearest_node(xy, node, np.flatnonzero(crowded), movable, before)
+        crowds = pd.Series(np.flatnonzero(crowded)).groupby(node[crowded].copy())
+        for number, group in enumerate(groups):
+            node[list(group)] = len(xy) + number
+        movable = (name < 0) & ~is_short.repeat(2) & ~is_met
+        for _, crowd in crowds:
+            ends = crowd.to_numpy()
+            node[ends] = _tightened(xy[ends], node[ends], movable[ends])
     misses = pairs[doubtful & (name[pairs] < 0).any(axis=1)]
     return np.unique(node, return_inverse=True)[1], misses
 
@@ -125,12 +129,16 @@ def _kept_apart(ends: Ints, links: Ints, name: Ints, is_short: np.ndarray) -> li
     return list(groups.subsets())
 
 
-def _move_to_nearest_node(
-    xy: Floats, node: Ints, ends: Ints, movable: np.ndarray, group: Ints
-) -> None:
-    """Beside a short pipe, an end's nearest neighbour may belong to the node at the other end."""
-    for _ in range(3):
-        labels, first, member = np.unique(node[ends], return_index=True, return_inverse=True)
-        nearest = KDTree(_means(xy[ends], member)).query(xy[ends])[1]
-        moves = movable[ends] & (group[ends[first][nearest]] == group[ends])
-        node[ends[moves]] = labels[nearest[moves]]
+def _tightened(xy: Floats, node: Ints, movable: np.ndarray) -> Ints:
+    """Beside a short pipe, an end's nearest neighbour may belong to the node at the other end.
+
+    So each end goes to the node whose scatter it adds least to (Hartigan's k-means step).
+    """
+    labels, member = np.unique(node, return_inverse=True)
+    for end in np.tile(np.flatnonzero(movable), 2):
+        others = np.arange(len(xy)) != end
+        size = np.bincount(member[others], minlength=len(labels))
+        if size.all():
+            offset = _means(xy[others], member[others]) - xy[end]
+            member[end] = np.argmin(size / (size + 1) * (offset**2).sum(axis=1))
+    return labels[member]

@@ -19,7 +19,6 @@ from sim4dhs.io.importers.draft import Draft, ImportOptions, Note
 from sim4dhs.io.limits import check_count, check_file_size
 from sim4dhs.network.schema import SETTINGS
 
-SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".zip")
 # A GIS fills these in map units, which are not metres in degrees, feet or Web Mercator.
 _MAP_MEASURES = ("shape_leng", "shape_length", "shape_len", "shape_area", "shape__length")
 _LINE_ROLES = ("pipes", "supply", "return")
@@ -37,7 +36,7 @@ class Layer:
 
 
 def read_layers(paths: Sequence[Path], options: ImportOptions, draft: Draft) -> list[Layer]:
-    layers = []
+    layers: list[Layer] = []
     for label, name, frame in _frames(paths, options):
         if name.lower().endswith("settings") and "supply_temp_c" in frame:
             _read_settings(frame, draft)
@@ -50,10 +49,6 @@ def read_layers(paths: Sequence[Path], options: ImportOptions, draft: Draft) -> 
 
 
 def _datasets(path: Path) -> list[str]:
-    if path.is_dir():
-        inside = sorted(file for file in path.iterdir() if file.suffix.lower() in SUFFIXES)
-        ours = (file for file in inside if not file.name.startswith(".") and file.is_file())
-        return [dataset for file in ours for dataset in _datasets(file)]
     if not path.is_file():
         raise InputError(f"{path} does not exist.")
     check_file_size(path)
@@ -127,6 +122,7 @@ def _sorted_by_role(
         draft.notes.append(Note("not modelled", "no shape", text))
     is_line = is_drawn & (shapely.get_dimensions(shapes) == 1)
     is_place = is_drawn & ~is_line
+    groups: list[tuple[str | None, np.ndarray]]
     groups = [(named if named in _LINE_ROLES else "pipes", is_line)]
     if named is not None and named not in _LINE_ROLES:
         groups = [(named, is_drawn)]
@@ -135,13 +131,13 @@ def _sorted_by_role(
     for role, chosen in groups:
         if not chosen.any():
             continue
-        what = f"{label}: {chosen.sum():,} features"
+        what = f"{label}, {chosen.sum():,} of {len(rows):,} features:"
         if role in (None, "ignore") or (role in _LINE_ROLES and not is_line[chosen].all()):
-            text = f"{what} have no clear role and are not used; name one with --layer."
+            text = f"{what} not used, for want of a clear role; name one with --layer."
             draft.notes.append(Note("not modelled", "layer not used", text, name))
             continue
         assert role is not None
-        text = f"{what} are read as {role}."
+        text = f"{what} read as {role}."
         draft.notes.append(Note("read" if role == named else "assumed", "layer", text, name))
         table = "pipes" if role in _LINE_ROLES else role
         known = recognise(table, rows[chosen].dropna(axis=1, how="all"), label, options, draft)
