@@ -100,6 +100,16 @@ def test_formula_counts_by_its_saved_result(tmp_path):
         load(with_saved_result(with_heat(tmp_path, "=4*5"), 0))
 
 
+def test_settings_below_a_header_in_any_column_order(tmp_path):
+    rows = [[value, "", key] for key, value in SHEETS["Settings"][2:]]
+    path = workbook(tmp_path, SHEETS | {"Settings": [["Value", "Note", "Key"], *rows]})
+    assert load(path).operation.supply_temp_c == 80
+
+
+def test_no_break_space_in_an_id_is_a_space():
+    assert small_case("Werk\u00a0Süd", 1).sinks["node"].tolist() == ["Werk Süd"]
+
+
 def test_faults_of_the_whole_workbook(tmp_path):
     renamed = {title.replace("sinks", "sink"): rows for title, rows in SHEETS.items()}
     misspelt = SHEETS | {"Settings": [["ratin_bar", 10], *SHEETS["Settings"][2:]]}

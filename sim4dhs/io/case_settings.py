@@ -132,11 +132,21 @@ def read_settings(path: Path, encoding: str | None = None) -> Settings:
     return settings
 
 
+def _named_columns(grid: list[Row]) -> list[Row]:
+    """Only keys and values, wherever a header puts them; without a header, the whole grid."""
+    for at, header in enumerate(grid):
+        titles = [plain_name(cell).replace("key", "setting") for cell in header.cells]
+        if {"setting", "value"} <= set(titles):
+            places = titles.index("setting"), titles.index("value")
+            return [Row(row.number, [row.cells[place] for place in places]) for row in grid[at:]]
+    return grid
+
+
 def _keyed_rows(grid: list[Row]) -> Iterator[tuple[int, str, str]]:
     """Row number, key and value, without titles, headings and keys that have no value."""
     keys = {*TOP_KEYS, *_SECTION_OF}
     has_begun = False
-    for row in grid:
+    for row in _named_columns(grid):
         cells = list(dropwhile(lambda cell: plain_name(cell) in ("", *SETTINGS), row.cells))
         title, value = [*cells, "", ""][:2]
         key = plain_name(title)

@@ -98,7 +98,7 @@ def _grids(path: Path) -> dict[str, list[Row]]:
     formulas = set()
     uncalculated = "is a formula without a saved result; open the workbook in Excel and save it"
     for sheet, number, row in _cells(path, data_only=False):
-        cells = []
+        cells: list[str] = []
         for at, cell in enumerate(row):
             if cell.data_type == "f":
                 formulas.add((sheet, number, at))
@@ -109,7 +109,7 @@ def _grids(path: Path) -> dict[str, list[Row]]:
             cells.pop()
         rows = sheets.setdefault(sheet, {})
         if cells:
-            rows[number] = cells  # type: ignore[assignment]
+            rows[number] = cells
             check_count(len(rows), "rows", sheet_label(path, sheet))
     if formulas:
         for (sheet, number, at), result in _saved_results(path, formulas).items():

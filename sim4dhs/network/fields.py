@@ -73,8 +73,9 @@ class Findings:
 
 def _as_text(value: object) -> str | None:
     if isinstance(value, str):
-        # macOS may write ø or ü as two code points; an id must match however it was typed.
-        return unicodedata.normalize("NFC", value.strip()) or None
+        # macOS may write ü as two code points, and pasting brings no-break spaces. An id must
+        # match however it was typed.
+        return unicodedata.normalize("NFC", value.strip().replace("\u00a0", " ")) or None
     if pd.isna(value):
         return None
     # A spreadsheet or a column with gaps turns the id 7 into 7.0.

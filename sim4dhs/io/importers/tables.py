@@ -13,7 +13,14 @@ from sim4dhs.io.importers.columns import recognise, role_of
 from sim4dhs.io.importers.draft import Draft, ImportOptions, Note
 from sim4dhs.io.importers.grids import ForeignTable, csv_table, table_in
 from sim4dhs.io.output_folder import SETTINGS_FILE
-from sim4dhs.io.sheets import OTHER_SPREADSHEETS, WORKBOOK_SUFFIXES, read_sheets, sheet_label
+from sim4dhs.io.sheets import (
+    OTHER_SPREADSHEETS,
+    WORKBOOK_SUFFIXES,
+    BadCell,
+    NumberCell,
+    read_sheets,
+    sheet_label,
+)
 from sim4dhs.io.text_tables import Row, plain_name
 from sim4dhs.network.fields import as_texts
 
@@ -124,7 +131,8 @@ def _recognised(
     name: str, table: ForeignTable, options: ImportOptions, draft: Draft
 ) -> pd.DataFrame:
     by_comma = table.comma_separated
-    return recognise(name, table.cells, table.file, options, draft, comma_separated=by_comma)
+    frame = recognise(name, table.cells, table.file, options, draft, comma_separated=by_comma)
+    return frame.map(lambda cell: str(cell) if isinstance(cell, NumberCell | BadCell) else cell)
 
 
 def _with_side(pipes: pd.DataFrame, role: str, roles: set[str], draft: Draft) -> pd.DataFrame:
