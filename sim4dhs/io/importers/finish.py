@@ -42,7 +42,7 @@ def finish(draft: Draft, options: ImportOptions) -> Case:
         _leave_out_islands(tables, draft)
     try:
         case = Case(
-            **tables,  # type: ignore[arg-type]
+            **tables,
             operation=_operation(draft, options),
             placement=draft.placement | _capacity(tables["sinks"], draft, options),
             name=draft.name,
@@ -246,11 +246,11 @@ def _leave_out_islands(tables: dict[str, pd.DataFrame], draft: Draft) -> None:
 
     def astray(table: pd.DataFrame) -> np.ndarray:
         ends = np.array(sides.terminals(node_ids, table))
-        return (ends >= 0).all(axis=0) & ~np.isin(part[ends], fed).all(axis=0)
+        return np.asarray((ends >= 0).all(axis=0) & ~np.isin(part[ends], fed).all(axis=0))
 
     if astray(tables["sinks"]).mean() > 0.5:
         cause = "most sinks do not reach the plant; check --plant, and in a drawing --snap-m"
-        raise CaseError([Problem(draft.files.get("pipes", draft.name), cause)])
+        raise CaseError([*draft.problems, Problem(draft.files.get("pipes", draft.name), cause)])
     for name in tables.keys() & {"sinks", "sources", "candidates"}:
         table, gone = tables[name][~astray(tables[name])], tables[name][astray(tables[name])]
         for row, where in zip(
