@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from sim4dhs.io.importers.dispatch import Imported, import_network
     from sim4dhs.io.results_folder import load_results
     from sim4dhs.network.case import Case
+    from sim4dhs.placement.custom import build_model
     from sim4dhs.placement.place import place
     from sim4dhs.placement.results import Placement
     from sim4dhs.placement.study import Study, study
@@ -29,6 +30,7 @@ __all__ = [
     "Sim4dhsError",
     "Simulation",
     "Study",
+    "build_model",
     "example",
     "export",
     "import_network",
@@ -53,6 +55,7 @@ _HOMES = {
     "export": "io.exporting",
     "Imported": "io.importers.dispatch",
     "import_network": "io.importers.dispatch",
+    "build_model": "placement.custom",
     "load": "io.case_folder",
     "save": "io.case_folder",
     "simulate": "steady.results",

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import sim4dhs
 from sim4dhs.model.gateway import solve_model
 from sim4dhs.model.options import SolverOptions
 from sim4dhs.model.simulation import read_state, solve_alone
@@ -111,3 +112,16 @@ def test_gurobi_proves_the_enumerated_optimum():
     outcome = solve_model(minlp.model, SolverOptions("gurobi", 60), from_start=True)
     assert outcome.status == "solved"
     assert outcome.value == pytest.approx(best_value(problem, 1), rel=1e-6)
+
+
+def test_a_constraint_of_the_users_own_acts_like_an_excluded_site():
+    case = bottleneck_network(3, 6)
+    placement = sim4dhs.build_model(case, sources=1)
+    free = placement.solve()
+    favourite = free.sites["node"][0]
+    placement.model.not_for_sale = pyo.Constraint(expr=placement.model.built[favourite] == 0)
+    plan = placement.solve()
+    assert plan.status == "solved"
+    assert plan.sites["node"][0] != favourite
+    expected = best_value(SitingProblem(case, exclude=[favourite]), 1)
+    assert plan.simulation.summary["compliant_heat_kw"] == pytest.approx(expected)

@@ -156,7 +156,10 @@ class NetworkModel:
                 m.demand.add(m.load_flow[i] == float(steady))
             m.load_outlet.add(m.load_outlet_theta[i] == _polynomial(loads.outlet[i], theta))
 
-        def sink_dp_bar(m: Any, sink: int) -> Any:
+        position = {name: at for at, name in enumerate(reduced.sinks.id)}
+
+        def sink_dp_bar(m: Any, name: str) -> Any:
+            sink = position[name]
             load = int(reduced.parts.load_of_sink[sink])
             # One square per load keeps the many rows of its sinks linear.
             powers = 1.0, m.load_flow[load], m.load_flow_squared[load]
@@ -164,7 +167,7 @@ class NetworkModel:
             inner_bar = sum(c * power for c, power in zip(coefficients, powers, strict=True) if c)
             return self.dp_bar(loads, load) - inner_bar
 
-        m.sink_dp_bar = pyo.Expression(range(len(reduced.sinks)), rule=sink_dp_bar)
+        m.sink_dp_bar = pyo.Expression(list(position), rule=sink_dp_bar)
 
     def _add_feeders(self) -> None:
         m, sources = self.model, self.primary.sources

@@ -25,6 +25,8 @@ class PlacementMinlp:
         self.network = NetworkModel(job.reduced, job.sites, job.most_built, job.start)
         self.model = self.network.model
         self._margin_bar = job.margin_pa / BAR
+        sinks = job.reduced.sinks
+        self._needed_bar = dict(zip(sinks.id, (sinks.min_dp_pa / BAR).tolist(), strict=True))
         first = len(job.reduced.primary.sources)
         self._feeder = {name: first + at for at, name in enumerate(self._site_names())}
         self._add_sites()
@@ -64,42 +66,49 @@ class PlacementMinlp:
                 over_bar = dp_bar - float(job.site_limit_pa[at]) / BAR - self._margin_bar
                 m.max_dp.add(over_bar <= compute_bounds_on_expr(over_bar)[1] * (1 - m.built[site]))
 
-    def _surplus_bar(self, sink: int) -> Any:
-        needed_bar = float(self.job.reduced.sinks.min_dp_pa[sink]) / BAR - self._margin_bar
-        return self.model.sink_dp_bar[sink] - needed_bar
+    def _surplus_bar(self, sink: str) -> Any:
+        return self.model.sink_dp_bar[sink] - self._needed_bar[sink] + self._margin_bar
 
     def _add_objective(self) -> None:
-        m, sink_kw = self.model, self.job.sink_kw.tolist()
-        counted = [sink for sink, kw in enumerate(sink_kw) if kw > 0]
-        m.compliant = pyo.Var(counted if self.job.counts_compliance else [], within=pyo.Binary)
+        m, names = self.model, self.job.reduced.sinks.id
+        counted = {
+            name: kw for name, kw in zip(names, self.job.sink_kw.tolist(), strict=True) if kw > 0
+        }
+        m.compliant = pyo.Var(
+            list(counted) if self.job.counts_compliance else [], within=pyo.Binary
+        )
         m.enough_pressure = pyo.ConstraintList()
         for sink, compliant in m.compliant.items():
             surplus_bar = self._surplus_bar(sink)
             least_bar = min(compute_bounds_on_expr(surplus_bar)[0], 0.0)
             m.enough_pressure.add(surplus_bar >= least_bar * (1 - compliant))
         terms = m.compliant if self.job.counts_compliance else m.sink_dp_bar
-        m.objective = pyo.Objective(
-            expr=sum(sink_kw[i] * terms[i] for i in counted), sense=pyo.maximize
-        )
+        total = sum(kw * terms[sink] for sink, kw in counted.items())
+        m.objective = pyo.Objective(expr=total, sense=pyo.maximize)
 
-    def set_start(self) -> bool:
-        """Give every variable the start plan's value, with slightly less feed-in if need be."""
-        m, job, first = self.model, self.job, len(self.job.reduced.primary.sources)
+    def set_start(self, other: MinlpJob | None = None) -> bool:
+        """Give every variable the start plan's value, with slightly less feed-in if need be.
+
+        `other` is the same job with another start.
+        """
+        m, job, first = self.model, other or self.job, len(self.job.reduced.primary.sources)
         for built, variable in zip(job.start_built.tolist(), m.built.values(), strict=True):
+            if variable.fixed and variable.value != built:
+                return False
             variable.value = int(built)
+        served = set(job.reduced.sinks.id[job.start_compliant])
         for share in _BACK_OFF:
             heat_w = job.start.source_heat_w.copy()
             heat_w[first:] = np.minimum(heat_w[first:] * share, job.sites.capacity_w)
             if not load_state(self.network, replace(job.start, source_heat_w=heat_w)):
                 continue
             for sink, compliant in m.compliant.items():
-                compliant.value = int(
-                    job.start_compliant[sink] and pyo.value(self._surplus_bar(sink)) >= 0
-                )
-            slacks = [c.uslack() for c in m.max_dp.values()] + [
-                v.value for v in m.feed_flow.values()
-            ]
-            if min(slacks) > -_FEASIBILITY:
+                if not compliant.fixed:
+                    compliant.value = int(
+                        sink in served and pyo.value(self._surplus_bar(sink)) >= 0
+                    )
+            slacks = [limit.uslack() for limit in m.max_dp.values()]
+            if min(slacks + [flow.value for flow in m.feed_flow.values()]) > -_FEASIBILITY:
                 return True
         return False
 

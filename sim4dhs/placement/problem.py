@@ -17,6 +17,7 @@ from sim4dhs.steady.solver import solve
 from sim4dhs.steady.state import COMPLIANCE_TOLERANCE_PA, State
 
 OBJECTIVES = ("compliant-heat", "dp-heat")
+_FEW_CANDIDATES = 0.05
 _TIE_BREAK = 1e-10  # kW per bar·kW: too little to outweigh any sink
 
 SiteSet = tuple[int, ...]  # sorted positions in `SitingProblem.sites`
@@ -67,6 +68,12 @@ class SitingProblem:
         self.max_dp_pa = float(today_pa.max()) if limit_bar is None else limit_bar * BAR
         self.today = self._judge((), np.zeros(0), self.base)
         self.warnings = []
+        if case.candidates is None and len(sites) < _FEW_CANDIDATES * self.circuit.node_count:
+            self.warnings.append(
+                f"Only {len(sites)} of {self.circuit.node_count} nodes are candidates, as most lie "
+                f"behind pipes below DN{case.placement.primary_min_dn:g}. For more, lower "
+                "primary_min_dn in case.toml or list them in candidates.csv."
+            )
         if not has_room.all():
             self.warnings.append("No source is added where existing feed-in is curtailed already.")
         if today_pa.max() > self.max_dp_pa + COMPLIANCE_TOLERANCE_PA:

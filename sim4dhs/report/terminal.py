@@ -109,7 +109,7 @@ def show_placement(placement: Placement) -> None:
                 percent(row.compliant_share),
                 number(row.undersupplied_sinks),
                 percent(row.gap),
-                number(row.required_pump_power_kw),
+                number(row.required_pump_power_kw, 1),
                 row.status,
                 _sites(sites[sites["sources"] == row.sources]),
             ]
