@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from sim4dhs.placement.place import place
     from sim4dhs.placement.results import Placement
     from sim4dhs.placement.study import Study, study
+    from sim4dhs.report.notebook import figures
     from sim4dhs.steady.results import Simulation, simulate
 
 __version__ = "0.1.0"
@@ -33,6 +34,7 @@ __all__ = [
     "build_model",
     "example",
     "export",
+    "figures",
     "import_network",
     "load",
     "load_results",
@@ -52,6 +54,7 @@ _HOMES = {
     "study": "placement.study",
     "load_results": "io.results_folder",
     "example": "io.examples",
+    "figures": "report.notebook",
     "export": "io.exporting",
     "Imported": "io.importers.dispatch",
     "import_network": "io.importers.dispatch",

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from sim4dhs import display
 from sim4dhs.errors import CaseError, InputError, Problem
 from sim4dhs.network import checks
 from sim4dhs.network.fields import Findings, typed_settings, typed_table
@@ -127,6 +128,18 @@ class Case:
         parts = [repr((self.operation, self.placement, self.crs))]
         parts += [f"{table}\n{frame.to_csv()}" for table, frame in self._tables.items()]
         return hashlib.sha256("\n".join(parts).encode()).hexdigest()
+
+    def _repr_html_(self) -> str:
+        operation, tables = self.operation, self._tables
+        facts = {
+            "Network": ", ".join(f"{len(frame):,} {table}" for table, frame in tables.items()),
+            "Pipe length": f"{tables['pipes']['length_m'].sum():,.0f} m",
+            "Stated demand": f"{tables['sinks']['heat_kw'].sum():,.0f} kW",
+            "Temperatures": f"{operation.supply_temp_c:g}/{operation.return_temp_c:g} °C",
+            "Sinks need": f"{operation.min_dp_bar:g} bar",
+        }
+        sources = tables["sources"].dropna(axis="columns", how="all")
+        return display.card(f"Case: {self.name}", facts, {"Sources": sources}, self.warnings)
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{len(frame)} {table}" for table, frame in self._tables.items())

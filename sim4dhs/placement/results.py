@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sim4dhs import display
 from sim4dhs.network.case import Case
 from sim4dhs.physics.units import KILO
 from sim4dhs.placement.problem import SitingProblem, Trial
@@ -13,6 +14,15 @@ from sim4dhs.steady.results import Simulation
 
 PROVEN_GAP = 1e-6  # what rounding leaves between a bound and a plan that meets it
 SITE_COLUMNS = ["sources", "node", "heat_kw", "capacity_kw", "supply_temp_c", "return_node"]
+SHOWN_COLUMNS = [
+    "sources",
+    "compliant_heat_kw",
+    "compliant_share",
+    "undersupplied_sinks",
+    "gap",
+    "status",
+    "sites",
+]
 
 
 @dataclass(frozen=True)
@@ -34,6 +44,18 @@ class Placement:
     plans: dict[int, Simulation] = field(repr=False)
     target_plan: Simulation | None = field(repr=False)
     summary: dict[str, Any] = field(repr=False)
+
+    def _repr_html_(self) -> str:
+        today = "{undersupplied_sinks:,} of {sinks:,} sinks undersupplied"
+        facts = {
+            "Today": today.format_map(self.today.summary),
+            "Objective": self.summary["objective"],
+            "Candidates": self.summary["candidates"],
+        }
+        nodes = self.sites.groupby("sources")["node"].agg(" + ".join)
+        sweep = self.sweep.assign(sites=self.sweep["sources"].map(nodes)).filter(SHOWN_COLUMNS)
+        title = f"Placement: {self.case.name}"
+        return display.card(title, facts, {"Plans": sweep}, self.summary["warnings"], most_rows=30)
 
 
 def site_table(problem: SitingProblem, trial: Trial, count: int) -> pd.DataFrame:

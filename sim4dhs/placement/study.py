@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from sim4dhs import __version__
+from sim4dhs import __version__, display
 from sim4dhs.errors import InputError, Interrupted, NoValidResult
 from sim4dhs.model.options import DEFAULT_TIME_LIMIT_S, SolverOptions
 from sim4dhs.network.case import Case
@@ -17,7 +17,7 @@ from sim4dhs.network.circuit import build_circuit
 from sim4dhs.placement.candidates import candidate_sites
 from sim4dhs.placement.place import site_names, source_counts
 from sim4dhs.placement.problem import OBJECTIVES, check_objective
-from sim4dhs.placement.results import SITE_COLUMNS
+from sim4dhs.placement.results import SHOWN_COLUMNS, SITE_COLUMNS
 from sim4dhs.placement.runners import Job, run_locally, run_on_cluster
 from sim4dhs.placement.scenarios import Record, Scenario, run_scenario
 from sim4dhs.placement.sweep import Progress
@@ -46,6 +46,17 @@ class Study:
     worst_case: pd.DataFrame = field(repr=False)
     worst_case_sites: pd.DataFrame = field(repr=False)
     summary: dict[str, Any] = field(repr=False)
+
+    def _repr_html_(self) -> str:
+        facts = {"Scenarios": "{finished} of {scenarios} finished".format_map(self.summary)}
+        tables = {
+            "Plans": self.table.filter(["scenario", *SHOWN_COLUMNS]),
+            "One plan for all, in its worst scenario": self.worst_case[
+                self.worst_case["is_worst"].astype(bool)
+            ].filter(["scenario", *SHOWN_COLUMNS]),
+        }
+        title = f"Study: {self.case.name}"
+        return display.card(title, facts, tables, self.summary["warnings"], most_rows=30)
 
 
 def study(

@@ -5,9 +5,17 @@ from collections.abc import Iterator
 from matplotlib.figure import Figure
 
 from sim4dhs.placement.results import Placement
-from sim4dhs.report.charts import sweep_figure
+from sim4dhs.placement.study import Study
+from sim4dhs.report import charts
 from sim4dhs.report.layout import case_layout
 from sim4dhs.report.maps import map_figure, overview_figure
+from sim4dhs.report.profiles import profile_comparison, profile_figure
+from sim4dhs.report.study_plans import (
+    finished_rows,
+    scenario_labels,
+    scenario_sites,
+    simulate_scenario,
+)
 from sim4dhs.report.style import counted
 from sim4dhs.steady.results import Simulation
 
@@ -16,10 +24,15 @@ def figures_of(result: object) -> Iterator[tuple[str, Figure]]:
     """Each figure with its file name, less the ending."""
     if isinstance(result, Simulation):
         yield "map", map_figure(result)
+        yield "pressure-profile", profile_figure(result)
+    if isinstance(result, Study):
+        yield from _study_figures(result)
     if isinstance(result, Placement):
         layout = case_layout(result.case)
         yield "map", overview_figure(result, layout=layout)
-        yield "sweep", sweep_figure(result)
+        yield "sweep", charts.sweep_figure(result)
+        yield "pressure-profile", profile_comparison(result)
+        yield "pump-power", charts.pump_power_figure(result)
         for count, plan in result.plans.items():
             sites, runners_up = (
                 t[t["sources"] == count] for t in (result.sites, result.runners_up)
@@ -28,3 +41,19 @@ def figures_of(result: object) -> Iterator[tuple[str, Figure]]:
                 f"{result.case.name}: {counted(len(sites), 'added source') if count else 'today'}"
             )
             yield f"plans/{count}/map", map_figure(plan, title, sites, runners_up, layout=layout)
+
+
+def _study_figures(study: Study) -> Iterator[tuple[str, Figure]]:
+    rows = finished_rows(study)
+    if rows.empty:
+        return
+    count = int(rows["sources"].max())
+    largest = rows[rows["sources"] == count]
+    hardest = largest["scenario"].iloc[largest["compliant_share"].argmin()]
+    sites = scenario_sites(study, hardest, count)
+    title = f"Hardest scenario: {scenario_labels(study)[hardest]}"
+    yield "map", map_figure(simulate_scenario(study, hardest, count), title, sites)
+    yield "sweep", charts.study_sweep_figure(study)
+    yield "pump-power", charts.study_pump_power_figure(study)
+    if len(study.site_frequency):
+        yield "site-frequency", charts.site_frequency_figure(study)

@@ -16,6 +16,16 @@ def finished_rows(study: Study) -> pd.DataFrame:
     return study.table[study.table["compliant_share"].notna()]
 
 
+def scenario_labels(study: Study) -> dict[str, str]:
+    """Each scenario's name cut down to the settings in which the scenarios differ."""
+    parts = {name: name.split(", ") for name in study.table["scenario"]}
+    shared = set.intersection(*map(set, parts.values()))
+    return {
+        name: ", ".join(part for part in own if part not in shared) or own[0]
+        for name, own in parts.items()
+    }
+
+
 def scenario_sites(study: Study, scenario_name: str, count: int) -> pd.DataFrame:
     sites = study.sites
     return sites[(sites["scenario"] == scenario_name) & (sites["sources"] == count)]

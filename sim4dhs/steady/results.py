@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sim4dhs import display
 from sim4dhs.network.case import Case
 from sim4dhs.network.circuit import build_circuit
 from sim4dhs.network.schema import TABLES
@@ -30,6 +31,21 @@ class Simulation:
     @property
     def warnings(self) -> list[str]:
         return list(self.summary["warnings"])
+
+    def _repr_html_(self) -> str:
+        forms = {
+            "Compliant heat": "{compliant_heat_kw:,.0f} of {demand_kw:,.0f} kW",
+            "Undersupplied sinks": "{undersupplied_sinks:,} of {sinks:,}",
+            "Lowest Δp": "{min_dp_bar:.2f} bar",
+            "Extra lift for full supply": "{required_lift_bar:.2f} bar",
+            "Heat loss": "{heat_loss_kw:,.1f} kW",
+        }
+        facts = {label: form.format_map(self.summary) for label, form in forms.items()}
+        short = self.sinks[~self.sinks["compliant"]].sort_values("missing_dp_bar", ascending=False)
+        tables = {
+            "Undersupplied, worst first": short[["id", "heat_kw", "dp_bar", "missing_dp_bar"]]
+        }
+        return display.card(f"Simulation: {self.case.name}", facts, tables, self.warnings)
 
 
 def simulate(case: Case) -> Simulation:

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from sim4dhs import display
 from sim4dhs.errors import InputError, name_some
 from sim4dhs.io import limits
 from sim4dhs.io.case_settings import read_settings
@@ -29,6 +30,14 @@ class Imported:
 
     case: Case
     notes: pd.DataFrame = field(repr=False)
+
+    def _repr_html_(self) -> str:
+        topics = self.notes.groupby(["kind", "topic"], as_index=False, sort=False).agg(
+            notes=("text", "size"), first=("text", "first")
+        )
+        topics = topics.sort_values("kind", kind="stable")
+        notes = display.card("Import report", {}, {"Notes by topic": topics}, most_rows=40)
+        return self.case._repr_html_() + notes
 
 
 def import_network(
