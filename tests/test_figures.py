@@ -12,10 +12,12 @@ from matplotlib.text import Text
 from shapely import MultiLineString
 
 import sim4dhs
-from sim4dhs.report.charts import sweep_figure
+from sim4dhs.report.charts import pump_power_figure, sweep_figure
 from sim4dhs.report.layout import case_layout
 from sim4dhs.report.maps import map_figure, overview_figure
+from sim4dhs.report.profiles import pipe_distances_m, profile_comparison, profile_figure
 from sim4dhs.report.schematic import schematic
+from sim4dhs.report.study_plans import simulate_scenario
 from sim4dhs.report.style import figure_bytes, share_text
 from tests.networks import PLANT, bottleneck_network, make_case, pipe, random_network, sink
 
@@ -178,3 +180,104 @@ def test_unknown_format_is_refused(placement):
 
 def test_share_below_one_never_reads_as_all():
     assert [share_text(share) for share in (0.5, 0.999, 1)] == ["50 %", "99 %", "100 %"]
+
+
+def line(axes, label):
+    return next(line for line in axes.lines if line.get_label() == label).get_xydata()
+
+
+@pytest.fixture(scope="module")
+def study():
+    pipes = [pipe("P", "$x_$", 400, dn=50), pipe("$x_$", "<script>", 400, dn=50)]
+    placed = {"capacity_kw": 200, "primary_min_dn": 20}
+    sinks = [sink("$x_$", 200), sink("<script>", 300)]
+    case = make_case(pipes, sinks, name="<script>$x_$", placement=placed)
+    return sim4dhs.study(case, range(3), load_factors=[1, 1.5], workers=1)
+
+
+def test_distance_in_a_mesh_is_the_shortest_way_in_service():
+    pipes = [pipe("P", "A", 100), pipe("P", "A", 70, id="beside"), pipe("A", "B", 50)]
+    pipes += [pipe("P", "B", 500), pipe("B", "P", 1, in_service=False)]
+    case = make_case(pipes, [sink("B", 50)], nodes={"id": ["P", "A", "B"]})
+    assert pipe_distances_m(case)[0].tolist() == [0, 70, 120] * 2
+
+
+def test_each_side_and_zone_is_measured_from_its_own_plant():
+    case = two_zones_one_with_own_return()
+    supply, back = (
+        pd.Series(side, case.nodes["id"]).dropna().to_dict()
+        for side in pipe_distances_m(case)[0].reshape(2, -1)
+    )
+    assert supply == {"P": 0, "A": 100, "Q": 0, "B": 100}
+    assert back == {"p": 0, "a": 100, "Q": 0, "B": 100}
+    axes = profile_figure(sim4dhs.simulate(case)).axes[0]
+    assert line(axes, "Existing source")[:, 0].tolist() == [0, 0]
+
+
+def test_profile_follows_the_pressures_from_the_worst_sink_to_the_plant():
+    simulation = sim4dhs.simulate(line_case())
+    axes, nodes = profile_figure(simulation).axes[0], simulation.nodes[::-1]
+    for side in ("Supply", "Return"):
+        expected = np.column_stack([[400, 100, 0], nodes[f"{side.lower()}_pressure_bar"]])
+        assert line(axes, f"{side} route") == pytest.approx(expected)
+    assert line(axes, "Undersupplied sink")[:, 0].tolist() == [400]
+
+
+def test_profiles_share_a_scale_and_mark_the_added_sources(placement):
+    today, plan = profile_comparison(placement).axes
+    nodes = placement.sites.query("sources == 2")["node"]
+    expected = placement.plans[2].nodes.set_index("id").loc[nodes, "supply_pressure_bar"]
+    assert today.get_ylim() == plan.get_ylim()
+    assert not len(line(today, "Added source"))
+    assert line(plan, "Added source")[:, 1] == pytest.approx(expected.to_numpy())
+
+
+def test_pump_power_chart_shows_the_table(placement):
+    expected = placement.sweep[["sources", "required_pump_power_kw"]].to_numpy()
+    assert pump_power_figure(placement).axes[0].lines[0].get_xydata() == pytest.approx(expected)
+
+
+def test_placement_interrupted_before_any_plan_still_has_figures(placement):
+    empty = replace(placement, sweep=placement.sweep[:0], sites=placement.sites[:0], plans={})
+    assert list(sim4dhs.figures(empty)) == ["map", "sweep", "pressure-profile", "pump-power"]
+
+
+def test_simulated_scenarios_give_the_table_of_the_study(study):
+    for row in study.table.itertuples():
+        summary = simulate_scenario(study, row.scenario, row.sources).summary
+        assert summary["compliant_heat_kw"] == pytest.approx(row.compliant_heat_kw)
+        assert summary["min_dp_bar"] == pytest.approx(row.min_dp_bar, abs=1e-4)
+    with pytest.raises(sim4dhs.InputError, match="no plan for 9"):
+        simulate_scenario(study, row.scenario, 9)
+
+
+def test_study_figures_have_a_line_per_scenario_and_plain_names(study):
+    figures = sim4dhs.figures(study)
+    assert list(figures) == ["map", "sweep", "pump-power", "site-frequency"]
+    shares = study.table.query("load_factor == 1.5")["compliant_share"].to_numpy()
+    assert line(figures["sweep"].axes[0], "load 1.5")[:, 1] == pytest.approx(100 * shares)
+    assert "$x_$" in texts(figures["site-frequency"])
+    plan = simulate_scenario(study, study.table["scenario"].iloc[-1], 2)
+    # As a formula, "$x_$" would raise.
+    for figure in [*figures.values(), sim4dhs.figures(plan)["pressure-profile"]]:
+        assert figure._repr_png_().startswith(b"\x89PNG")
+
+
+def test_study_without_a_finished_scenario_has_no_figures(study):
+    table = study.table[["scenario", "sources"]].assign(status="interrupted")
+    assert sim4dhs.figures(replace(study, table=table)) == {}
+
+
+def test_figures_of_a_case_are_refused():
+    with pytest.raises(sim4dhs.InputError, match="result of simulate"):
+        sim4dhs.figures(line_case())
+
+
+def test_results_show_names_as_text_in_jupyter(study):
+    notes = pd.DataFrame({"kind": ["read"], "topic": ["<script>"], "text": ["<script>"]})
+    placement = sim4dhs.place(study.case, 1)
+    imported = sim4dhs.Imported(study.case, notes)
+    for result in (study.case, study, placement, placement.today, imported):
+        page = ElementTree.fromstring(f"<body>{result._repr_html_()}</body>")
+        assert page.find(".//script") is None
+        assert page.find(".//h4").text.endswith(": <script>$x_$")
