@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from sim4dhs.errors import CaseError, InputError, Interrupted, NoValidResult, Sim4dhsError
 
 if TYPE_CHECKING:
+    from sim4dhs.cli.reporting import write_report
     from sim4dhs.io.case_folder import load, save
     from sim4dhs.io.examples import example
     from sim4dhs.io.exporting import export
@@ -42,6 +43,7 @@ __all__ = [
     "save",
     "simulate",
     "study",
+    "write_report",
 ]
 
 # Imported on first use, so that `sim4dhs --help` does not wait for pandas and Pyomo.
@@ -62,6 +64,7 @@ _HOMES = {
     "load": "io.case_folder",
     "save": "io.case_folder",
     "simulate": "steady.results",
+    "write_report": "cli.reporting",
 }
 
 

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import typer
 
 from sim4dhs.cli.arguments import temperature_level
+from sim4dhs.cli.reporting import REPORT_FILE, add_report
 from sim4dhs.errors import Interrupted
 from sim4dhs.io.case_folder import load
 from sim4dhs.io.output_folder import OutputFolder
@@ -53,7 +54,7 @@ class Session:
 
     def __init__(self, context: typer.Context, kind: type, out: Path, *inputs: Path) -> None:
         self._command = shlex.join(["sim4dhs", *(context.obj or ())])
-        self._out = OutputFolder(out, inputs, will_write=[*files_of(kind), "map.png"])
+        self._out = OutputFolder(out, inputs, will_write=[*files_of(kind), "map.png", REPORT_FILE])
         self._began = time.monotonic()
 
     def progress(self, step: str) -> None:
@@ -74,10 +75,6 @@ class Session:
             raise typer.Exit(130)
 
     def _save(self, result: Result) -> None:
-        from sim4dhs.report.figures import figures_of
-        from sim4dhs.report.style import figure_bytes
-
         with self._out as out:
             write_results(result, out, self._command)
-            for name, figure in figures_of(result):
-                out.write_bytes(f"{name}.png", figure_bytes(figure))
+            add_report(result, out, command=self._command)

@@ -1,0 +1,47 @@
+// What the map says about the thing that was clicked or searched for.
+
+function facts(title, rows) {
+  const lines = rows
+    .filter(([, value]) => value !== null)
+    .map(([name, value, unit]) => {
+      const text = unit ? `${number(value)} ${unit}` : String(value);
+      return element("tr", "", element("td", "", name), element("td", "", text));
+    });
+  return [element("h4", "", title), element("table", "", ...lines)];
+}
+
+function pipeDetails(data, view, at) {
+  const { pipes } = view;
+  const ends = [data.pipes.from[at], data.pipes.to[at]].map((node) => data.nodes.id[node]);
+  return facts(`Pipe ${data.pipes.id[at]}${pipes.inService[at] ? "" : " (out of service)"}`, [
+    ["Between", ends.join(" and ")],
+    ["Part of", pipes.primary[at] ? "the primary network" : "a subnetwork"],
+    ["DN", pipes.dn[at]],
+    ["Length", data.pipes.length[at], "m"],
+    ["Flow", pipes.flow[at], "kg/s"],
+    ...Object.entries(QUANTITIES).map(([key, { name, unit }]) => [name, pipes[key][at], unit]),
+  ]);
+}
+
+// Sinks, sources and runners-up can share a node, so a node tells of all that stand on it.
+function nodeDetails(data, view, node) {
+  const here = (nodes) => nodes.flatMap((other, at) => (other === node ? [at] : []));
+  const state = (table, at) => [
+    [QUANTITIES.dp.name, table.dp[at], "bar"],
+    [QUANTITIES.temp.name, table.temp[at], "°C"],
+  ];
+  const { sinks, sources } = view;
+  const standing = [
+    ...here(sources.node).flatMap((at) =>
+      facts(`Source ${sources.id[at]}`, [["Feeds", sources.heat[at], "kW"], ...state(sources, at)])),
+    ...here(data.sinks.node).flatMap((at) =>
+      facts(`Sink ${data.sinks.id[at]}: ${sinks.compliant[at] ? "compliant" : "undersupplied"}`, [
+        ["Demand", sinks.heat[at], "kW"],
+        ["Needs", sinks.need[at], "bar"],
+        ...state(sinks, at),
+      ])),
+  ];
+  const swaps = view.runnersUp.filter((swap) => swap.node === node).map((swap) => ["Runner-up", swap.text]);
+  const own = standing.length ? [] : state(view.nodes, node);
+  return [...facts(`Node ${data.nodes.id[node]}`, [...own, ...swaps]), ...standing];
+}

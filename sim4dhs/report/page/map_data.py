@@ -1,0 +1,139 @@
+"""The map's data: one geometry, and the values of each view on it."""
+
+import base64
+import gzip
+import json
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sim4dhs.network.case import Case
+from sim4dhs.network.circuit import build_circuit
+from sim4dhs.physics.units import Bools, Floats
+from sim4dhs.reduction.split import split
+from sim4dhs.report.layout import Layout, case_layout
+from sim4dhs.report.page.content import View
+from sim4dhs.steady.results import Simulation
+
+_DEGREE_DIGITS = 7  # a centimetre
+_PLANE_DIGITS = 2
+
+
+def packed_map(views: Sequence[View]) -> str:
+    """Compressed JSON in Base64, so no text of a user's can end the element that holds it."""
+    case = views[0].simulation.case
+    nodes = pd.Index(case.nodes["id"])
+    data = _geometry(case, nodes)
+    data["views"] = [_values(view, nodes) for view in views]
+    data["pipes"]["primary"] = _is_primary(views[0].simulation).astype(int).tolist()
+    shapes = {(len(v["nodes"]["dp"]), len(v["pipes"]["dn"])) for v in data["views"]}
+    if len(shapes) > 1:
+        raise ValueError("all views of a page must have the same nodes and pipes")
+    text = json.dumps(data, separators=(",", ":"), allow_nan=False)
+    return base64.b64encode(gzip.compress(text.encode(), compresslevel=4, mtime=0)).decode()
+
+
+def _rounded(values: Any, digits: int) -> list[float | None]:
+    numbers = np.asarray(values, dtype=float).round(digits)
+    return np.where(np.isfinite(numbers), numbers, np.array(None)).tolist()
+
+
+def _geometry(case: Case, nodes: pd.Index) -> dict[str, Any]:
+    layout, pipes, sinks = case_layout(case), case.pipes, case.sinks
+    paths = layout.paths(range(len(pipes)))
+    is_on_earth = case.crs is not None and layout.in_metres
+    points = np.concatenate([layout.xy, *paths])
+    points = _degrees(points, case) if is_on_earth else _on_plane(points, layout)
+    north_east = points[:, ::-1].tolist()  # Leaflet's order
+    stops = np.cumsum([len(nodes), *map(len, paths)]).tolist()
+    return {
+        "isOnEarth": is_on_earth,
+        "hasScale": layout.in_metres,
+        "note": layout.note,
+        "nodes": {"id": nodes.tolist(), "at": north_east[: len(nodes)]},
+        "sinks": {"id": sinks["id"].tolist(), "node": nodes.get_indexer(sinks["node"]).tolist()},
+        "pipes": {
+            "id": pipes["id"].tolist(),
+            "from": nodes.get_indexer(pipes["from"]).tolist(),
+            "to": nodes.get_indexer(pipes["to"]).tolist(),
+            "length": _rounded(pipes["length_m"], 1),
+            "isReturn": (pipes["side"] == "return").to_numpy(bool, na_value=False).tolist(),
+            "path": [north_east[a:b] for a, b in pairwise(stops)],
+        },
+    }
+
+
+def _is_primary(state: Simulation) -> Bools:
+    """As a placement marked it, or else by the case's `primary_min_dn`."""
+    if "primary" in state.pipes and state.pipes["primary"].dtype == bool:  # not a user's column
+        return state.pipes["primary"].to_numpy()
+    circuit = build_circuit(state.case)
+    on_mains, pipes = split(circuit, state.case.placement.primary_min_dn).is_primary, circuit.pipes
+    rows = pipes.row[on_mains[pipes.tail] & on_mains[pipes.head]]
+    return np.isin(np.arange(len(state.pipes)), rows)
+
+
+def _degrees(points: Floats, case: Case) -> Floats:
+    """A layout lies in the UTM zone of the case's nodes."""
+    import geopandas as gpd
+
+    given = case.nodes[["x", "y"]].dropna()
+    zone = gpd.GeoSeries.from_xy(given["x"], given["y"], crs=case.crs).estimate_utm_crs()
+    on_earth = gpd.GeoSeries.from_xy(*points.T, crs=zone).to_crs("EPSG:4326")
+    return on_earth.get_coordinates().to_numpy().round(_DEGREE_DIGITS)
+
+
+def _on_plane(points: Floats, layout: Layout) -> Floats:
+    """Metres from the corner or, where there is no scale, a drawing as large as a town."""
+    scale = 1 if layout.in_metres else 1000 / (np.ptp(points, axis=0).max() or 1)
+    return ((points - points.min(axis=0)) * scale).round(_PLANE_DIGITS)
+
+
+def _values(view: View, nodes: pd.Index) -> dict[str, Any]:
+    state = view.simulation
+    pipes, sinks = state.pipes, state.sinks
+    node_dp_bar = state.nodes["dp_bar"].to_numpy(dtype=float)
+    ends_dp_bar = [node_dp_bar[nodes.get_indexer(pipes[end])] for end in ("from", "to")]
+    temp_c = (pipes["supply_inlet_temp_c"] + pipes["supply_outlet_temp_c"]) / 2
+    sources = state.sources[state.sources["in_service"]]
+    return {
+        "step": view.step,
+        "scenario": view.scenario,
+        "markedAs": view.marked_as,
+        "marked": np.flatnonzero(pipes["id"].isin(list(view.marked_pipes))).tolist(),
+        "runnersUp": [
+            {"node": int(nodes.get_loc(node)), "text": text}
+            for node, text in view.runners_up.items()
+        ],
+        "nodes": {
+            "dp": _rounded(node_dp_bar, 2),
+            "temp": _rounded(state.nodes["supply_temp_c"], 1),
+        },
+        "pipes": {
+            "inService": state.case.pipes["in_service"].astype(int).tolist(),
+            "dn": _rounded(pipes["dn"], 0),
+            "dp": _rounded(np.mean(ends_dp_bar, axis=0), 2),
+            "gradient": _rounded(pipes["gradient_pa_per_m"], 0),
+            "velocity": _rounded(pipes["velocity_m_per_s"], 2),
+            "temp": _rounded(temp_c, 1),
+            "flow": _rounded(pipes["mass_flow_kg_per_s"].abs(), 2),
+        },
+        "sinks": {
+            "compliant": sinks["compliant"].astype(int).tolist(),
+            "heat": _rounded(sinks["heat_kw"], 1),
+            "dp": _rounded(sinks["dp_bar"], 2),
+            "need": _rounded(sinks["min_dp_bar"], 2),
+            "temp": _rounded(sinks["supply_temp_c"], 1),
+        },
+        "sources": {
+            "id": sources["id"].tolist(),
+            "node": nodes.get_indexer(sources["node"]).tolist(),
+            "isAdded": sources["id"].isin(list(view.added_sources)).tolist(),
+            "heat": _rounded(sources["heat_kw"], 1),
+            "dp": _rounded(sources["dp_bar"], 2),
+            "temp": _rounded(sources["supply_temp_c"], 1),
+        },
+    }
