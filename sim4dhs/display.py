@@ -6,7 +6,9 @@ from html import escape
 import pandas as pd
 
 _MOST_WARNINGS = 10
+_MOST_UNBROKEN = 60  # letters; names stay on one line, sentences wrap
 _LEFT = 'style="text-align:left"'
+_ONE_LINE = 'style="text-align:left;white-space:nowrap"'
 _NO_FORMULAS = "tex2jax_ignore mathjax_ignore"  # the classes of MathJax 2 and 3
 
 
@@ -25,7 +27,7 @@ def card(
     parts += [f"<p><b>Warning:</b> {escape(text)}</p>" for text in texts[:_MOST_WARNINGS]]
     if len(texts) > _MOST_WARNINGS:
         parts.append(f"<p>And {len(texts) - _MOST_WARNINGS:,} more warnings.</p>")
-    return f'<div class="{_NO_FORMULAS}">{"".join(parts)}</div>'
+    return f'<div class="{_NO_FORMULAS}" style="overflow-x:auto">{"".join(parts)}</div>'
 
 
 def _table(name: str, table: pd.DataFrame, most_rows: int) -> str:
@@ -48,7 +50,7 @@ def _cell(column: str, value: object) -> str:
     if pd.isna(value):
         return "<td></td>"
     if isinstance(value, str):
-        return f"<td {_LEFT}>{escape(value)}</td>"
+        return f"<td {_LEFT if len(value) > _MOST_UNBROKEN else _ONE_LINE}>{escape(value)}</td>"
     if not isinstance(value, float):
         return f"<td>{escape(str(value))}</td>"
     digits = 1 if column.endswith("_kw") else 2 if column.endswith(("_bar", "_c")) else 3

@@ -132,7 +132,7 @@ class Case:
     def _repr_html_(self) -> str:
         operation, tables = self.operation, self._tables
         facts = {
-            "Network": ", ".join(f"{len(frame):,} {table}" for table, frame in tables.items()),
+            **{table.capitalize(): f"{len(frame):,}" for table, frame in tables.items()},
             "Pipe length": f"{tables['pipes']['length_m'].sum():,.0f} m",
             "Stated demand": f"{tables['sinks']['heat_kw'].sum():,.0f} kW",
             "Temperatures": f"{operation.supply_temp_c:g}/{operation.return_temp_c:g} °C",
