@@ -12,6 +12,7 @@ from sim4dhs.steady.results import Simulation
 def simulation_page(simulation: Simulation) -> Page:
     summary = simulation.summary
     short = summary["undersupplied_sinks"]
+    residual_kw = max(abs(summary["energy_residual_kw"]), 0.001)
     return Page(
         simulation.case,
         "Supply check",
@@ -29,7 +30,7 @@ def simulation_page(simulation: Simulation) -> Page:
             "Pumping": f"The pumps take {kw_text(summary['pump_power_kw'])}."
             + (f" {wording.lift_sentence(simulation)}" if short else ""),
             "How sure it is": "This is a calculation under the assumptions below, not a "
-            f"measurement. Its heat balance closes to {abs(summary['energy_residual_kw']):.1g} kW.",
+            f"measurement. Its heat balance closes to within {residual_kw:,.3f} kW.",
         },
         tables=[_sources(simulation)],
         views=[View("", "As it is", simulation, tables=state_tables(simulation))],
