@@ -277,3 +277,18 @@ def test_ctrl_c_keeps_the_finished_plans():
 def test_bad_requests_name_their_cause(options, cause):
     with pytest.raises(sim4dhs.InputError, match=cause):
         sim4dhs.place(line_case(), **({"capacity_kw": 500} | options))
+
+
+def test_a_required_site_that_cannot_feed_is_an_error():
+    candidates = pd.DataFrame({"node": ["A"], "capacity_kw": [0], "required": [True]})
+    with pytest.raises(sim4dhs.InputError, match="'A' cannot feed in"):
+        sim4dhs.place(line_case(candidates=candidates), 1)
+
+
+def test_what_blocks_a_placement_is_named():
+    thin = [pipe("P", "A", 900, dn=50), pipe("A", "B", 300, dn=25)]
+    case = make_case(thin, [sink("A", 700), sink("B", 10)], placement={"capacity_kw": 500})
+    assert "primary_min_dn" in sim4dhs.place(case, 0).summary["warnings"][0]
+    old = {"id": "old", "node": "B", "control": "heat", "heat_kw": 250}
+    case = case.replace(sources=pd.DataFrame([PLANT, old]))
+    assert "Node 'B'" in sim4dhs.place(case, 0).summary["warnings"][0]

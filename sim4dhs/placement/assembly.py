@@ -105,10 +105,12 @@ def _sweep_row(
     summary, best = plan.summary, verdict.found.best
     value = summary["compliant_heat_kw" if problem.counts_compliance else "dp_heat_bar_kw"]
     bound = np.nan if verdict.bound is None else verdict.bound
-    gap = (bound - value) / max(abs(value), abs(bound) * 1e-9, 1e-9) if value else float(bound > 0)
+    gap = (bound - value) / abs(value) if value else np.inf if bound > 0 else 0.0
     if abs(gap) <= PROVEN_GAP:
         bound, gap = value, 0.0
     status = "optimal" if gap == 0 else "within gap" if gap <= gap_asked else "feasible"
+    if status != "feasible" and verdict.bound_from == "solver":
+        status += " in model"
     added_kw = best.heat_w.sum() / KILO
     return {
         "sources": count,

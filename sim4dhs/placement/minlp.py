@@ -87,7 +87,7 @@ class PlacementMinlp:
         m.objective = pyo.Objective(expr=total, sense=pyo.maximize)
 
     def set_start(self, other: MinlpJob | None = None) -> bool:
-        """Give every variable the start plan's value, with slightly less feed-in if need be.
+        """Give every variable the start plan's value, with less feed-in if a plant reverses.
 
         `other` is the same job with another start.
         """
@@ -107,8 +107,11 @@ class PlacementMinlp:
                     compliant.value = int(
                         sink in served and pyo.value(self._surplus_bar(sink)) >= 0
                     )
-            slacks = [limit.uslack() for limit in m.max_dp.values()]
-            if min(slacks + [flow.value for flow in m.feed_flow.values()]) > -_FEASIBILITY:
+            if min(flow.value for flow in m.feed_flow.values()) > -_FEASIBILITY:
+                # The simulator has shown this plan to be valid, so any excess is the model's error.
+                for limit in m.max_dp.values():
+                    if limit.uslack() < 0:
+                        limit.set_value(limit.body <= pyo.value(limit.body))
                 return True
         return False
 

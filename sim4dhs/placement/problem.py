@@ -1,12 +1,12 @@
 """The siting problem: candidates, limits and objective, and what makes a plan valid."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from sim4dhs.errors import InputError, NoValidResult
+from sim4dhs.errors import InputError, NoValidResult, name_some
 from sim4dhs.network.case import Case
 from sim4dhs.network.circuit import Circuit, Sources, Terminals, build_circuit
 from sim4dhs.physics.units import BAR, KILO, Bools, Floats
@@ -60,26 +60,44 @@ class SitingProblem:
         audit.refuse_impossible(self.base)
         # Where feed-in is curtailed already, there is no room for more.
         has_room = self.base.accepted_share[self.circuit.zone[sites.supply]] == 1.0
-        self.sites = sites.take(has_room & (sites.capacity_w > 0))
+        usable = has_room & (sites.capacity_w > 0)
+        if lost := sites.id[sites.required & ~usable].tolist():
+            raise InputError(
+                f"The required site {name_some(lost)} cannot feed in: its capacity is 0, or "
+                "existing feed-in is curtailed there already."
+            )
+        self.sites = sites.take(usable)
 
         self.points = self.circuit.dp_points()
         today_pa = self.points.dp_pa(self.base.pressure_pa)
         limit_bar = case.placement.max_dp_bar
         self.max_dp_pa = float(today_pa.max()) if limit_bar is None else limit_bar * BAR
         self.today = self._judge((), np.zeros(0), self.base)
-        self.warnings = []
-        if case.candidates is None and len(sites) < _FEW_CANDIDATES * self.circuit.node_count:
-            self.warnings.append(
-                f"Only {len(sites)} of {self.circuit.node_count} nodes are candidates, as most lie "
-                f"behind pipes below DN{case.placement.primary_min_dn:g}. For more, lower "
+        self.warnings = list(self._obstacles(has_room, today_pa))
+
+    def _obstacles(self, has_room: Bools, today_pa: Floats) -> Iterator[str]:
+        """Why plans may do less than a planner expects."""
+        circuit, settings = self.circuit, self.case.placement
+        if self.base.compliant.all():
+            return
+        few = max(2, _FEW_CANDIDATES * circuit.node_count)
+        if self.case.candidates is None and len(self.sites) <= few < circuit.node_count:
+            yield (
+                f"Only {len(self.sites)} of {circuit.node_count} nodes are candidates, as the rest "
+                f"lie behind pipes below DN{settings.primary_min_dn:g}. For more, lower "
                 "primary_min_dn in case.toml or list them in candidates.csv."
             )
         if not has_room.all():
-            self.warnings.append("No source is added where existing feed-in is curtailed already.")
-        if today_pa.max() > self.max_dp_pa + COMPLIANCE_TOLERANCE_PA:
-            self.warnings.append(
-                f"The differential pressure reaches {today_pa.max() / BAR:.2f} bar today, above "
-                "max_dp_bar. Plans do not raise it where it is above."
+            yield "No source is added where existing feed-in is curtailed already."
+        plants = circuit.sources.take(circuit.sources.plants)
+        highest = int(today_pa.argmax())
+        is_above_plants = today_pa[highest] > plants.set_dp_pa.max() + 0.1 * BAR
+        is_over = today_pa[highest] > self.max_dp_pa + COMPLIANCE_TOLERANCE_PA
+        if is_over or (is_above_plants and settings.max_dp_bar is None):
+            yield (
+                f"Node '{circuit.node_of(self.points.supply)[highest]}' has "
+                f"{today_pa[highest] / BAR:.2f} bar today, and no plan may raise that. If it can "
+                "take more, set a higher max_dp_bar in case.toml."
             )
 
     def keep_sites(self, which: Bools) -> None:

@@ -44,7 +44,7 @@ def number(value: float, digits: int = 0) -> str:
 
 
 def percent(share: float) -> str:
-    return "-" if pd.isna(share) else f"{100 * share:.1f} %"
+    return "-" if pd.isna(share) or share == float("inf") else f"{100 * share:.1f} %"
 
 
 def _state(summary: dict[str, Any]) -> str:
@@ -118,10 +118,16 @@ def show_placement(placement: Placement) -> None:
         left=2,
     )
     say("Gap: how much better any plan could be. Pump: the power that full supply would take.")
+    sweep = placement.sweep
+    no_gain = (sweep["compliant_heat_kw"].diff() <= 0) & (sweep["sources_built"].diff() > 0)
+    if no_gain.any():
+        counts = ", ".join(map(str, sweep["sources"][no_gain]))
+        say(f"Source number {counts} raises pressures but makes no further sink compliant.")
     if len(stuck := placement.beyond_help.drop_duplicates("sink")):
         say(
-            f"No placement can help {len(stuck):,} sink(s) with {number(stuck['heat_kw'].sum())} "
-            "kW; beyond_help.csv names the pipes that cause it."
+            f"No sources at the {len(placement.candidates):,} candidates can help {len(stuck):,} "
+            f"sink(s) with {number(stuck['heat_kw'].sum())} kW; beyond_help.csv names the pipes "
+            "that cause it."
         )
     if target := placement.summary["target"]:
         say(_target(target))

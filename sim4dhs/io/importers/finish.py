@@ -43,7 +43,7 @@ def finish(draft: Draft, options: ImportOptions) -> Case:
     try:
         case = Case(
             **tables,
-            operation=_operation(draft, options),
+            operation=_operation(tables, draft, options),
             placement=draft.placement | _capacity(tables["sinks"], draft, options),
             name=draft.name,
             crs=draft.crs,
@@ -92,10 +92,24 @@ def _name_rows(draft: Draft) -> None:
             draft.notes.append(Note("assumed", "ids", text))
 
 
-def _operation(draft: Draft, options: ImportOptions) -> dict[str, float]:
+def _operation(
+    tables: dict[str, pd.DataFrame], draft: Draft, options: ImportOptions
+) -> dict[str, float]:
     supply_c, return_c = options.temperatures or (None, None)
     asked = supply_c, return_c, options.ground_temp_c, options.min_dp_bar
-    operation = dict(draft.operation)
+    operation, sources = dict(draft.operation), tables["sources"]
+    shown = {
+        "supply_temp_c": (
+            "the plant's",
+            sources["supply_temp_c"][sources["control"] == "pressure"],
+        ),
+        "return_temp_c": ("the sinks' median", tables["sinks"]["return_temp_c"]),
+    }
+    for name, (whose, temps_c) in shown.items():
+        if not options.temperatures and operation.get(name) is None and temps_c.notna().any():
+            operation[name] = float(temps_c.median())
+            text = f"{name} = {operation[name]:g}, {whose}; change it with --temperatures."
+            draft.notes.append(Note("assumed", name, text))
     for (name, (default, flag)), value in zip(_ASSUMED_OPERATION.items(), asked, strict=True):
         if value is not None:
             operation[name] = value

@@ -83,7 +83,8 @@ _SIDES = _meanings(
 )
 _SERVICE = _meanings(
     true="true yes ja wahr in_service active aktiv in_betrieb bestand existing",
-    false="false no nein falsch out_of_service inactive inaktiv ausser_betrieb stillgelegt",
+    false="false no nein falsch out_of_service inactive inaktiv ausser_betrieb stillgelegt "
+    "geplant planung in_planung planned abandoned decommissioned",
 )
 _CONTROLS = _meanings(
     pressure="pressure dp druck differenzdruck druckgeregelt",
