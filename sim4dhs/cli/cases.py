@@ -15,6 +15,12 @@ def simulate(
     out: Out = DEFAULT_OUT,
     temperatures: Temperatures = None,
     load_factor: LoadFactor = 1.0,
+    pressure_driven: Annotated[
+        bool,
+        typer.Option(
+            "--pressure-driven", help="Give each sink only the flow that its pressure allows."
+        ),
+    ] = False,
 ) -> None:
     """Compute flows, pressures and temperatures."""
     from sim4dhs.cli.session import Session, open_case
@@ -22,7 +28,9 @@ def simulate(
 
     network = open_case(case, temperatures, load_factor)
     session = Session(context, sim4dhs.Simulation, out, case)
-    session.run(lambda: sim4dhs.simulate(network), terminal.show_simulation)
+    session.run(
+        lambda: sim4dhs.simulate(network, pressure_driven=pressure_driven), terminal.show_simulation
+    )
 
 
 def check(case: CaseFolder) -> None:

@@ -25,7 +25,7 @@ SCENARIO_FOLDER = "scenarios"
 
 Result = Simulation | Placement | Study
 _TABLES: dict[type, tuple[str, ...]] = {
-    Simulation: ("sinks", "sources", "pipes", "nodes"),
+    Simulation: ("sinks", "sources", "pipes", "nodes", "pumps", "valves"),
     Placement: ("sweep", "sites", "runners_up", "beyond_help", "subnetworks", "candidates"),
     Study: ("table", "sites", "site_frequency", "worst_case", "worst_case_sites"),
 }

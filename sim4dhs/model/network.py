@@ -124,7 +124,8 @@ class NetworkModel:
                 square * flow**2 + lesser * flow ** float(curves.exponent[e])
                 for flow in self._flows(e)
             )
-            return m.pressure[pipes.tail[e]] - m.pressure[pipes.head[e]] == forward - backward
+            drop = m.pressure[pipes.tail[e]] - m.pressure[pipes.head[e]]
+            return drop == forward - backward - float(pipes.lift_pa[e] / BAR)
 
         self.model.friction = pyo.Constraint(self.model.pipes, rule=darcy_weisbach)
 

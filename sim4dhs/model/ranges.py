@@ -7,6 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from sim4dhs.network.circuit import Circuit, Sites
+from sim4dhs.physics import water
 from sim4dhs.physics.units import Floats
 from sim4dhs.reduction.equivalents import polynomial, to_theta_k
 from sim4dhs.reduction.friction_curves import FrictionCurves
@@ -58,14 +59,25 @@ def derive_ranges(reduced: ReducedNetwork, sites: Sites, most_built: int) -> Ran
     fed[:, by_flow] = sources.flow_kg_per_s[by_flow]
 
     pipe = _pipe_flows(reduced, sites, most_built, np.array([least, own]), extra, fed)
+    circling = _most_circling_kg_per_s(primary)
     return Ranges(
-        np.clip(pipe, -total, total),
+        np.clip(pipe, -total - circling, total + circling),
         np.array([least, own + extra]),
         fed,
         np.array([np.where(is_steady, 0.0, coldest_k), np.full(len(loads), hottest_k)]),
         (0.0, float(hottest_k)),
         return_k,
     )
+
+
+def _most_circling_kg_per_s(primary: Circuit) -> Floats:
+    """Pumps on loops can drive water round them, until friction in their own pipe stops it."""
+    on_loops = spanning_forest(primary).on_loops()
+    pumped = primary.pipes.take(on_loops & (primary.pipes.lift_pa != 0))
+    flows = np.geomspace(1e-3, 1e6, 200)[:, None]
+    loss_pa = pumped.bores.pressure_loss(flows, water.MAX_TEMP_C)[0]
+    enough = loss_pa > 2 * np.abs(pumped.lift_pa).sum()
+    return on_loops * flows[np.minimum((~enough).sum(axis=0), len(flows) - 1)].sum()
 
 
 def _pipe_flows(
@@ -107,7 +119,9 @@ def pressure_ranges_pa(primary: Circuit, pipe_kg_per_s: Floats, curves: Friction
     """Least and most pressure at each vertex: no path loses more than its pipes can."""
     pipes, plants = primary.pipes, primary.sources.take(primary.sources.plants)
     main = primary.sources.take(primary.main_plants)
-    most_rise, most_fall = np.maximum(curves.loss_pa(pipe_kg_per_s) * [[-1], [1]], 1e-3)
+    most_rise, most_fall = np.maximum(
+        (curves.loss_pa(pipe_kg_per_s) - pipes.lift_pa) * [[-1], [1]], 1e-3
+    )
     edges = np.array([[*pipes.tail, *pipes.head], [*pipes.head, *pipes.tail]], dtype=int)
     falls = np.concatenate([most_fall, most_rise])
     by_fall = np.argsort(falls)  # of parallel pipes, the tighter one counts

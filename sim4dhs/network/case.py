@@ -34,6 +34,8 @@ class Case:
         operation: Mapping[str, Any],
         placement: Mapping[str, Any] | None = None,
         candidates: pd.DataFrame | None = None,
+        pumps: pd.DataFrame | None = None,
+        valves: pd.DataFrame | None = None,
         name: str = "Unnamed network",
         crs: str | None = None,
         files: Mapping[str, str] | None = None,
@@ -43,8 +45,8 @@ class Case:
         operated = typed_settings("operation", operation, findings)
         placed = typed_settings("placement", placement or {}, findings)
         raw = {"nodes": nodes, "pipes": pipes, "sinks": sinks, "sources": sources}
-        if candidates is not None:
-            raw["candidates"] = candidates
+        optional = {"candidates": candidates, "pumps": pumps, "valves": valves}
+        raw |= {table: frame for table, frame in optional.items() if frame is not None}
         tables = {table: typed_table(table, frame, findings) for table, frame in raw.items()}
         checks.check_all(tables, operated, placed, findings)
         if any(problem.is_error for problem in findings.problems):
@@ -94,7 +96,18 @@ class Case:
 
     @property
     def candidates(self) -> pd.DataFrame | None:
-        return self._tables["candidates"].copy() if "candidates" in self._tables else None
+        return self._optional("candidates")
+
+    @property
+    def pumps(self) -> pd.DataFrame | None:
+        return self._optional("pumps")
+
+    @property
+    def valves(self) -> pd.DataFrame | None:
+        return self._optional("valves")
+
+    def _optional(self, table: str) -> pd.DataFrame | None:
+        return self._tables[table].copy() if table in self._tables else None
 
     def replace(self, **changes: Any) -> "Case":
         """A checked copy with other tables or settings; settings not named keep their values."""

@@ -9,6 +9,7 @@ import pandas as pd
 from sim4dhs.errors import name_some
 from sim4dhs.network import catalogue, sides
 from sim4dhs.network.fields import Findings
+from sim4dhs.network.fitting_checks import check_fittings
 from sim4dhs.network.schema import TABLES
 from sim4dhs.physics import water
 from sim4dhs.physics.friction import cross_section_m2
@@ -28,6 +29,7 @@ def check_all(
     _check_pipes(tables["pipes"], findings)
     _check_sinks(tables["sinks"], findings)
     _check_sources(tables["sources"], placement, findings)
+    check_fittings(tables, findings)
     if tables["nodes"]["id"].notna().any():
         node_ids = pd.Index(tables["nodes"]["id"].dropna().unique())
         _check_references(tables, node_ids, findings)
@@ -133,7 +135,7 @@ def _check_references(tables: Tables, node_ids: pd.Index, findings: Findings) ->
 
 
 def _check_islands(tables: Tables, node_ids: pd.Index, findings: Findings) -> None:
-    _, tail, head = sides.pipe_ends(node_ids, tables["pipes"])
+    _, tail, head = sides.pipe_ends(node_ids, tables["pipes"], tables.get("valves"))
     part = sides.components(2 * len(node_ids), tail, head)
     sources = tables["sources"][tables["sources"]["in_service"]]
     supply, back = sides.terminals(node_ids, sources[sources["control"] == "pressure"])
@@ -153,7 +155,7 @@ def _check_islands(tables: Tables, node_ids: pd.Index, findings: Findings) -> No
     explained = np.isin(part, part[loose_ends]) & ~np.isin(part, list(fed))
     hint = "; a pipe with an error may be the cause" if len(broken) else ""
     for table, frame in {**tables, "sources": sources}.items():
-        if table in ("nodes", "pipes"):
+        if table not in ("sinks", "sources", "candidates"):
             continue
         supply, back = sides.terminals(node_ids, frame)
         pairs = zip(part[supply], part[back], strict=True)

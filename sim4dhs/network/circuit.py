@@ -13,6 +13,7 @@ from sim4dhs.network import catalogue, sides
 from sim4dhs.network.case import Case
 from sim4dhs.network.checks import SET_POINTS
 from sim4dhs.network.fields import filled
+from sim4dhs.network.fittings import pumps_of, valves_of
 from sim4dhs.physics import water
 from sim4dhs.physics.friction import Bores
 from sim4dhs.physics.pumping import static_head_pa
@@ -47,6 +48,12 @@ class Pipes(Columns):
     bores: Bores
     ua_w_per_k: Floats
     dn: Floats
+    lift_pa: Floats  # of pumps at rest, from tail to head
+
+    def pressure_drop(self, flow_kg_per_s: Floats, temp_c: Floats) -> tuple[Floats, Floats]:
+        """From tail to head in Pa, without static head, and its slope."""
+        loss_pa, slope = self.bores.pressure_loss(flow_kg_per_s, temp_c)
+        return loss_pa - self.lift_pa, slope
 
 
 @dataclass(frozen=True)
@@ -161,7 +168,7 @@ def zones_of(vertex_count: int, tail: Ints, head: Ints, sources: Sources) -> Int
 def build_circuit(case: Case) -> Circuit:
     nodes, operation = case.nodes, case.operation
     node_ids = pd.Index(nodes["id"], dtype=object)
-    pipes = _pipes(case.pipes, node_ids)
+    pipes = _pipes(case, node_ids)
     sinks, sources = _sinks(case, node_ids), _sources(case, node_ids)
     zone = zones_of(2 * len(nodes), pipes.tail, pipes.head, sources)
 
@@ -189,8 +196,9 @@ def _else(values: Floats, fallback: Floats | float) -> Floats:
     return np.where(np.isnan(values), fallback, values)
 
 
-def _pipes(table: pd.DataFrame, node_ids: pd.Index) -> Pipes:
-    row, tail, head = sides.pipe_ends(node_ids, table)
+def _pipes(case: Case, node_ids: pd.Index) -> Pipes:
+    table = case.pipes
+    row, tail, head = sides.pipe_ends(node_ids, table, case.valves)
     dn, bore_mm = table["dn"].to_numpy(), table["inner_diameter_mm"].to_numpy()
     size = catalogue.size_of(dn, bore_mm)
     series = filled("pipes", table, "insulation_series").astype(int)
@@ -202,10 +210,14 @@ def _pipes(table: pd.DataFrame, node_ids: pd.Index) -> Pipes:
         filled("pipes", table, "roughness_mm") * MILLI,
         filled("pipes", table, "loss_coefficient"),
     ).take(row)
-    u_w_per_mk = np.where(tail < len(node_ids), u_supply[row], u_return[row])
-    return Pipes(
-        row, tail, head, bores, u_w_per_mk * bores.length_m, _else(dn, catalogue.DN[size])[row]
-    )
+    is_supply = tail < len(node_ids)
+    ua_w_per_k = np.where(is_supply, u_supply[row], u_return[row]) * bores.length_m
+    lift_pa, throttle = np.zeros((2, len(row)))
+    for fitted in (pumps_of(case, row, is_supply), valves_of(case, row, is_supply)):
+        np.add.at(lift_pa, fitted.pipe, fitted.direction * fitted.lift_pa)
+        np.add.at(throttle, fitted.pipe, fitted.throttle_pa_s2_per_kg2)
+    bores = replace(bores, throttle_pa_s2_per_kg2=throttle)
+    return Pipes(row, tail, head, bores, ua_w_per_k, _else(dn, catalogue.DN[size])[row], lift_pa)
 
 
 def _sinks(case: Case, node_ids: pd.Index) -> Sinks:

@@ -73,6 +73,8 @@ _RETURN_NODE = _node("return_node", "Node on the return side, if it is not `node
 _IN_SERVICE = Field("in_service", "flag", "False: as if the row were absent", default=True)
 _SOURCE_TEMP = _temperature("supply_temp_c", "Outlet temperature; else the case's")
 _MIN_DP = replace(_pressure("min_dp_bar", "Differential pressure that a sink needs"), usual=(0, 5))
+_PIPE = Field("pipe", "text", "The pipe that it sits in", required=True)
+_FITTING_SIDE = Field("side", "text", "", choices=("supply", "return", "both"))
 
 TABLES: dict[str, tuple[Field, ...]] = {
     "nodes": (
@@ -185,8 +187,51 @@ TABLES: dict[str, tuple[Field, ...]] = {
         Field("required", "flag", "True: part of every plan with added sources", default=False),
         _RETURN_NODE,
     ),
+    "pumps": (
+        _ID,
+        _PIPE,
+        _node(
+            "node",
+            "The end of the pipe where it stands and raises the differential pressure; else `to`",
+            required=False,
+        ),
+        replace(
+            _FITTING_SIDE, meaning="Else the supply, if the pipe has one. `both` halves the lift"
+        ),
+        replace(
+            _pressure("lift_bar", "Lift: fixed, or on a curve at the design flow"), required=True
+        ),
+        _pressure("shutoff_lift_bar", "Lift at zero flow; makes the lift fall as a parabola"),
+        Field(
+            "design_flow_kg_per_s",
+            "number",
+            "Flow at `lift_bar` on that curve",
+            allowed=(1e-6, 1e5),
+        ),
+        Field(
+            "efficiency",
+            "number",
+            "Else the case's `pump_efficiency`",
+            allowed=(0.01, 1),
+            if_large="is it in per cent?",
+        ),
+        replace(_IN_SERVICE, meaning="False: bypassed"),
+    ),
+    "valves": (
+        _ID,
+        _PIPE,
+        replace(_FITTING_SIDE, meaning="Else a valve in each side that the pipe has"),
+        Field(
+            "kv_m3_per_h",
+            "number",
+            "Flow coefficient as it is set; else no loss",
+            allowed=(1e-4, 1e7),
+        ),
+        Field("open", "flag", "False: nothing flows", default=True),
+        _IN_SERVICE,
+    ),
 }
-OPTIONAL_TABLES = ("candidates",)
+OPTIONAL_TABLES = ("candidates", "pumps", "valves")
 
 SETTINGS: dict[str, tuple[Field, ...]] = {
     "operation": (

@@ -9,7 +9,9 @@ from sim4dhs.network.fields import filled
 from sim4dhs.physics.units import Ints
 
 
-def pipe_ends(node_ids: pd.Index, pipes: pd.DataFrame) -> tuple[Ints, Ints, Ints]:
+def pipe_ends(
+    node_ids: pd.Index, pipes: pd.DataFrame, valves: pd.DataFrame | None = None
+) -> tuple[Ints, Ints, Ints]:
     """Row, tail and head of each single pipe in service: supply pipes first, then return pipes.
 
     A return pipe runs from `to` to `from`, so that the two pipes of a row carry like signs.
@@ -17,8 +19,15 @@ def pipe_ends(node_ids: pd.Index, pipes: pd.DataFrame) -> tuple[Ints, Ints, Ints
     start, end = node_ids.get_indexer(pipes["from"]), node_ids.get_indexer(pipes["to"])
     side = filled("pipes", pipes, "side")
     usable = pipes["in_service"].to_numpy() & (start >= 0) & (end >= 0)
-    supply = np.flatnonzero(usable & (side != "return"))
-    back = np.flatnonzero(usable & (side != "supply"))
+
+    def has_flow(other_side: str) -> Ints:
+        is_open = usable & (side != other_side)
+        if valves is not None:
+            shut = valves["in_service"] & ~valves["open"] & (valves["side"] != other_side)
+            is_open &= ~pipes["id"].isin(valves["pipe"][shut]).to_numpy()
+        return np.flatnonzero(is_open)
+
+    supply, back = has_flow("return"), has_flow("supply")
     return (
         np.concatenate([supply, back]),
         np.concatenate([start[supply], end[back] + len(node_ids)]),

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sim4dhs.physics import water
-from sim4dhs.physics.units import Floats, Ints
+from sim4dhs.physics.units import BAR, Floats, Ints
 
 LAMINAR_BELOW = 2300.0
 TURBULENT_ABOVE = 4000.0
@@ -47,6 +47,11 @@ def cross_section_m2(diameter_m: Floats) -> Floats:
     return np.pi / 4.0 * diameter_m * diameter_m
 
 
+def valve_throttle(kv_m3_per_h: Floats, temp_c: ArrayLike) -> Floats:
+    """Loss per squared mass flow. Kv is the flow of cold water, in m³/h, that loses 1 bar."""
+    return BAR * 3600.0**2 / (1000.0 * water.density_kg_per_m3(temp_c) * kv_m3_per_h**2)
+
+
 @dataclass(frozen=True)
 class Bores:
     """The hydraulic shape of some pipes. Flows broadcast against the last axis."""
@@ -55,6 +60,7 @@ class Bores:
     diameter_m: Floats
     roughness_m: Floats
     loss_coefficient: Floats
+    throttle_pa_s2_per_kg2: Floats | float = 0.0  # of valves, and the fall of pump curves
 
     def take(self, pipes: Ints) -> "Bores":
         return Bores(
@@ -62,6 +68,7 @@ class Bores:
             self.diameter_m[pipes],
             self.roughness_m[pipes],
             self.loss_coefficient[pipes],
+            np.broadcast_to(self.throttle_pa_s2_per_kg2, self.length_m.shape)[pipes],
         )
 
     def reynolds(self, flow_kg_per_s: ArrayLike, temp_c: ArrayLike) -> Floats:
@@ -101,4 +108,5 @@ class Bores:
     def _resistances(self, factor: Floats, density: Floats) -> tuple[Floats, Floats]:
         """Wall and minor loss per squared mass flow."""
         dynamic = 0.5 / (density * cross_section_m2(self.diameter_m) ** 2)
-        return factor * self.length_m / self.diameter_m * dynamic, self.loss_coefficient * dynamic
+        minor = self.loss_coefficient * dynamic + self.throttle_pa_s2_per_kg2
+        return factor * self.length_m / self.diameter_m * dynamic, minor

@@ -133,11 +133,19 @@ class Optimism:
 
     def least_loss_pa(self, nodes: Ints, inflow_kg_per_s: Floats) -> Floats:
         """The Δp lost in the pipe pair above each node, at least, if at least this flows in."""
-        return self._least_loss_pa(self.forest.edge_above[nodes], inflow_kg_per_s)
+        loss_pa = self._least_loss_pa(self.forest.edge_above[nodes], inflow_kg_per_s)
+        return loss_pa - self._lift_pa(nodes)
 
     def most_loss_pa(self, nodes: Ints, inflow_kg_per_s: Floats) -> Floats:
         """The same at most, if at most this flows in."""
-        return -self._least_loss_pa(self.forest.edge_above[nodes], -inflow_kg_per_s)
+        loss_pa = -self._least_loss_pa(self.forest.edge_above[nodes], -inflow_kg_per_s)
+        return loss_pa - self._lift_pa(nodes)
+
+    def _lift_pa(self, nodes: Ints) -> Floats:
+        """What pumps in the pipe pair above each node add to its Δp."""
+        pipes, edges = self.circuit.pipes, self.forest.edge_above[nodes]
+        lift_pa = pipes.lift_pa[edges] + pipes.lift_pa[edges + self._half]
+        return np.where(pipes.head[edges] == nodes, lift_pa, -lift_pa)
 
     def _least_loss_pa(self, edges: Ints, flow: Floats) -> Floats:
         total, speed, circuit = np.zeros(flow.shape), np.abs(flow), self.circuit

@@ -131,6 +131,7 @@ class _Batch:
         self.live = np.flatnonzero(np.vstack([common, own, screen.watched_paths]).any(axis=0))
         self.common, self.own = common[:, self.live], own[:, self.live].astype(float)
         self.square, self.lesser = screen.curves.square[self.live], screen.curves.lesser[self.live]
+        self.lift_pa = screen.primary.pipes.lift_pa[self.live]
         self.watched_paths = screen.watched_paths[:, self.live]
         self.used = np.flatnonzero(self.common.any(axis=0))
         loops, self.shared = len(screen.forest.chords), len(screen.shared_paths)
@@ -177,7 +178,7 @@ class _Batch:
         self.flow = self.live_without + self.x[:, :-1] @ self.common + self.x[:, -1:] * self.own
         turbulent = self.square * np.abs(self.flow)
         resistance = turbulent + self.lesser
-        self.loss_pa, self.slope = resistance * self.flow, resistance + turbulent
+        self.loss_pa, self.slope = resistance * self.flow - self.lift_pa, resistance + turbulent
 
     def _for_all_pipes(self, without: Floats, live: Floats) -> Floats:
         values = np.array(np.broadcast_to(without, (len(live), without.shape[1])))
@@ -262,7 +263,8 @@ class _Batch:
 
     def _pressure_pa(self) -> Floats:
         screen, primary = self.screen, self.screen.primary
-        loss_pa = self._for_all_pipes(screen.curves.loss_pa(self.without), self.loss_pa)
+        unchanged_pa = screen.curves.loss_pa(self.without) - primary.pipes.lift_pa
+        loss_pa = self._for_all_pipes(unchanged_pa, self.loss_pa)
         pressure_pa = screen.forest.potentials(loss_pa)
         level_pa = screen.lead_pa - primary.sources.take(screen.lead).dp_pa(pressure_pa)
         pressure_pa[:, : primary.node_count] += level_pa[:, primary.zone[: primary.node_count]]

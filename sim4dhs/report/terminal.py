@@ -73,7 +73,9 @@ def show_simulation(simulation: Simulation) -> None:
         ),
         left=1,
     )
-    if summary["min_dp_bar"] < 0:
+    if summary["pressure_driven"]:
+        say(f"Pressure-driven: the sinks really get {number(summary['delivered_heat_kw'])} kW.")
+    elif summary["min_dp_bar"] < 0:
         say("Demand is imposed, so a negative Δp is lift that is missing, not a real pressure.")
     lift = f"{summary['required_lift_bar']:.2f} bar more lift and " * (
         summary["required_lift_bar"] > 0

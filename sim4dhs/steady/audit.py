@@ -1,6 +1,7 @@
 """Is a converged state believable? Its balance residuals, and what a planner must be told."""
 
 import numpy as np
+import pandas as pd
 
 from sim4dhs.errors import NoValidResult, name_some
 from sim4dhs.network.case import Case
@@ -19,7 +20,7 @@ def residuals(state: State) -> dict[str, float]:
     energy_w = (
         state.source_heat_w.sum() - state.sink_heat_w.sum() - state.heat_out_w[: len(pipes)].sum()
     )
-    loss_pa, _ = pipes.bores.pressure_loss(state.flows.pipe_kg_per_s, state.pipe_temp_c)
+    loss_pa, _ = pipes.pressure_drop(state.flows.pipe_kg_per_s, state.pipe_temp_c)
     gap_pa = state.flows.pressure_pa[pipes.tail] - state.flows.pressure_pa[pipes.head] - loss_pa
     return {
         "mass_residual_kg_per_s": float(np.abs(mass).max()),
@@ -56,6 +57,30 @@ def warnings(case: Case, state: State, gauge_pa: Floats) -> list[str]:
         *_about_sinks(state),
         *_about_frost(state),
         *_about_pressure(case, state, gauge_pa),
+    ]
+
+
+def about_pumps(case: Case, pumps: pd.DataFrame) -> list[str]:
+    """`pumps` is the result table."""
+    if pumps.empty:
+        return []
+    boiling_bar = (water.vapour_pressure_pa(pumps["temp_c"].to_numpy()) - ATMOSPHERE_PA) / BAR
+    findings = (
+        (pumps["mass_flow_kg_per_s"] < -1e-6, "is driven backwards by the network"),
+        (pumps["lift_bar"] < 0, "is beyond the end of its curve, and hinders the flow"),
+        (
+            pumps["inlet_pressure_bar"] < boiling_bar,
+            "has so little pressure at its inlet that the water would boil",
+        ),
+        (
+            pumps["outlet_pressure_bar"] > case.operation.rating_bar,
+            "exceeds the pressure rating at its outlet",
+        ),
+    )
+    return [
+        f"Pump {name_some(pumps['id'][which].tolist())} {what}."
+        for which, what in findings
+        if which.any()
     ]
 
 

@@ -17,6 +17,7 @@ from sim4dhs.physics.units import Bools, Floats
 
 _MAX_STEPS = 200
 _TOLERANCE = 1e-10  # of the largest pressure drop
+_LIFT_WEIGHT = 1e-3  # pumps add rounding error to the pressures even where little flows
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,7 @@ class Hydraulics:
         flows = self._newton_step(drawn, temp_c, flows)
         for _ in range(_MAX_STEPS):
             drop_pa = np.abs(flows.slope_pa_s_per_kg * flows.pipe_kg_per_s).max(initial=0.0)
+            drop_pa += np.abs(self.circuit.pipes.lift_pa).max(initial=0.0) * _LIFT_WEIGHT
             tolerance_pa = _TOLERANCE * drop_pa + 1e-9
             if flows.residual_pa > tolerance_pa:
                 flows = self._newton_step(drawn, temp_c, flows)
@@ -100,7 +102,7 @@ class Hydraulics:
         fed[lead] = self._zone_demand(drawn) - np.bincount(self._plant_zone, fed)
         drawn = drawn + forest.gather(plants.back, fed) - forest.gather(plants.supply, fed)
         flow = forest.flows(drawn, loops)
-        loss_pa, slope = circuit.pipes.bores.pressure_loss(flow, temp_c)
+        loss_pa, slope = circuit.pipes.pressure_drop(flow, temp_c)
         pressure_pa = forest.potentials(loss_pa)
         tail, head = circuit.pipes.tail[forest.chords], circuit.pipes.head[forest.chords]
         loop_gap_pa = pressure_pa[tail] - pressure_pa[head] - loss_pa[forest.chords]

@@ -14,10 +14,17 @@ class Linearised:
 
     The equation in the place of a sink or source with set heat reads: change of heat = right side.
     `own_j_per_kg` is its derivative by the element's own flow; raising it damps a Newton step.
+    A sink with a `valve_slope_pa_s_per_kg` (others: NaN) has a fully open valve instead; its right
+    side is the change of the valve's loss less that of its differential pressure.
     Water properties are held fixed.
     """
 
-    def __init__(self, state: State, own_j_per_kg: Floats | None = None) -> None:
+    def __init__(
+        self,
+        state: State,
+        own_j_per_kg: Floats | None = None,
+        valve_slope_pa_s_per_kg: Floats | None = None,
+    ) -> None:
         self._state, circuit = state, state.circuit
         self._pressure = len(state.streams.inlet)
         self._excess = self._pressure + circuit.vertex_count
@@ -26,10 +33,20 @@ class Linearised:
         self._entries: list[tuple[np.ndarray, ...]] = []
         self._add_friction()
         self._add_terminals(spans_j_per_kg(state) if own_j_per_kg is None else own_j_per_kg)
+        if valve_slope_pa_s_per_kg is not None:
+            self._add_open_valves(valve_slope_pa_s_per_kg)
         self._add_mass_balances()
         self._add_mixing()
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         self._factors = splu(csc_array((values, (rows, columns)), shape=(self._size,) * 2))
+
+    def lift_response(self, pipes: Ints) -> Floats:
+        """Per given pipe, the change of each vertex's pressure with a lift from its tail to head."""
+        right = np.zeros((len(pipes), self._size))
+        right[np.arange(len(pipes)), pipes] = np.where(
+            self._state.flows.pipe_kg_per_s[pipes] >= 0, 1, -1
+        )
+        return self._factors.solve(right.T).T[:, self._pressure : self._excess]
 
     def response(self, heat_w: Floats) -> tuple[Floats, Floats, Floats]:
         """Changes of terminal flow, vertex pressure and accepted share, along the last axis.
@@ -75,6 +92,14 @@ class Linearised:
         curtailed, zones = state.accepted_share < 1.0, self._share + np.arange(circuit.zone_count)
         self._add(zones, zones, ~curtailed)
         self._add(self._share + zone[holding], first_source + holding, curtailed[zone[holding]])
+
+    def _add_open_valves(self, slope: Floats) -> None:
+        """These sinks have an imposed flow, so their rows hold a 1 on the diagonal so far."""
+        sinks, which = self._state.circuit.sinks, np.flatnonzero(~np.isnan(slope))
+        rows = self._state.sink_part.start + which
+        self._add(rows, rows, slope[which] - 1.0)
+        self._add(rows, self._pressure + sinks.supply[which], -1.0)
+        self._add(rows, self._pressure + sinks.back[which], 1.0)
 
     def _add_mass_balances(self) -> None:
         streams, circuit = self._state.streams, self._state.circuit

@@ -9,10 +9,12 @@ import pandas as pd
 from sim4dhs import display
 from sim4dhs.network.case import Case
 from sim4dhs.network.circuit import build_circuit
+from sim4dhs.network.fittings import pumps_of, valves_of
 from sim4dhs.network.schema import TABLES
 from sim4dhs.physics.pumping import pump_power_w
-from sim4dhs.physics.units import BAR, KILO, Floats, Ints
+from sim4dhs.physics.units import BAR, KILO, Bools, Floats, Ints
 from sim4dhs.steady import audit
+from sim4dhs.steady.pressure_driven import solve_pressure_driven
 from sim4dhs.steady.solver import solve
 from sim4dhs.steady.state import State
 
@@ -27,6 +29,8 @@ class Simulation:
     sources: pd.DataFrame = field(repr=False)
     pipes: pd.DataFrame = field(repr=False)
     nodes: pd.DataFrame = field(repr=False)
+    pumps: pd.DataFrame = field(repr=False)
+    valves: pd.DataFrame = field(repr=False)
 
     @property
     def warnings(self) -> list[str]:
@@ -48,28 +52,35 @@ class Simulation:
         return display.card(f"Simulation: {self.case.name}", facts, tables, self.warnings)
 
 
-def simulate(case: Case) -> Simulation:
+def simulate(case: Case, *, pressure_driven: bool = False) -> Simulation:
     """Flows, pressures and temperatures at the case's demand.
 
-    Raises `NoValidResult` rather than return a state that is unconverged or impossible.
+    Demand is imposed, so a sink's Δp can be negative. If `pressure_driven`, a sink gets only the flow
+    that its pressure allows instead. Raises `NoValidResult` rather than return a state that is
+    unconverged or impossible.
     """
-    return describe(case, solve(build_circuit(case)))
-
-
-def describe(case: Case, state: State) -> Simulation:
-    audit.refuse_impossible(state)
-    gauge_pa = _gauge_pressure_pa(state, case.operation.return_pressure_bar * BAR)
+    state = ordinary = solve(build_circuit(case))
+    audit.refuse_impossible(ordinary)
+    if pressure_driven:
+        state = solve_pressure_driven(ordinary)
+        audit.refuse_impossible(state)
+    gauge_pa = gauge_pressure_pa(state, case.operation.return_pressure_bar * BAR)
+    pumps = _pumps(case, state, gauge_pa)
+    warnings = audit.warnings(case, state, gauge_pa) + audit.about_pumps(case, pumps)
     return Simulation(
         case,
-        _summary(case, state) | {"warnings": audit.warnings(case, state, gauge_pa)},
-        _sinks(case.sinks, state),
+        _summary(case, state, ordinary)
+        | {"pressure_driven": pressure_driven, "warnings": warnings},
+        _sinks(case.sinks, state, ordinary.sink_heat_w),
         _sources(case.sources, state, case.operation.pump_efficiency),
         _pipes(case.pipes, state),
         _nodes(case.nodes, state, gauge_pa),
+        pumps,
+        _valves(case, state),
     )
 
 
-def _gauge_pressure_pa(state: State, at_main_inlet_pa: float) -> Floats:
+def gauge_pressure_pa(state: State, at_main_inlet_pa: float) -> Floats:
     circuit = state.circuit
     reference_pa = state.pressure_pa[circuit.sources.back[circuit.main_plants]]
     gauge_pa = state.pressure_pa - reference_pa[circuit.zone] + at_main_inlet_pa
@@ -82,29 +93,49 @@ def _pump_power_w(state: State, efficiency: float, lift_pa: Floats | float = 0.0
     return pump_power_w(dp_pa, state.source_flow_kg_per_s, state.temp_c[sources.back], efficiency)
 
 
-def _summary(case: Case, state: State) -> dict[str, Any]:
+def _fitted(case: Case, state: State) -> tuple[Case, Ints, Bools]:
+    pipes = state.circuit.pipes
+    return case, pipes.row, pipes.tail < state.circuit.node_count
+
+
+def _booster_power_w(case: Case, state: State) -> tuple[Ints, Floats]:
+    """The row and power of each pump in the pipes, side by side."""
+    pumps, flow = pumps_of(*_fitted(case, state)), state.flows.pipe_kg_per_s
+    if (table := case.pumps) is None:
+        return pumps.row, pumps.lift_pa
+    efficiency = table["efficiency"].fillna(case.operation.pump_efficiency).to_numpy()[pumps.row]
+    pumped = np.maximum(pumps.flow_kg_per_s(flow), 0.0)
+    return pumps.row, pump_power_w(
+        pumps.rise_pa(flow), pumped, state.pipe_temp_c[pumps.pipe], efficiency
+    )
+
+
+def _summary(case: Case, state: State, ordinary: State) -> dict[str, Any]:
+    """Demand, and what full supply takes, come from the `ordinary` state with demand imposed."""
     circuit, efficiency = state.circuit, case.operation.pump_efficiency
     # Raising all set points of a zone alike moves no flow, so the lift needs no second run.
     lift_pa = np.full(circuit.zone_count, -np.inf)
-    lacking_pa = circuit.sinks.min_dp_pa - state.sink_dp_pa
+    lacking_pa = circuit.sinks.min_dp_pa - ordinary.sink_dp_pa
     np.maximum.at(lift_pa, circuit.zone[circuit.sinks.supply], lacking_pa)
     source_lift_pa = lift_pa[circuit.zone[circuit.sources.supply]]
-    heat_w, compliant = state.sink_heat_w, state.compliant
+    heat_w, compliant = ordinary.sink_heat_w, state.compliant
+    pump_w = _pump_power_w(state, efficiency).sum() + _booster_power_w(case, state)[1].sum()
+    required_w = _pump_power_w(ordinary, efficiency, source_lift_pa).sum()
+    required_w += _booster_power_w(case, ordinary)[1].sum()
     return {
         "name": case.name,
         "sinks": len(heat_w),
         "demand_kw": float(heat_w.sum() / KILO),
+        "delivered_heat_kw": float(state.sink_heat_w.sum() / KILO),
         "compliant_heat_kw": float(heat_w[compliant].sum() / KILO),
         "undersupplied_sinks": int((~compliant).sum()),
         "min_dp_bar": float(state.sink_dp_pa.min() / BAR),
         "max_dp_bar": float(circuit.dp_points().dp_pa(state.pressure_pa).max() / BAR),
         "dp_heat_bar_kw": float(state.sink_dp_pa @ heat_w / BAR / KILO),
         "heat_loss_kw": float(state.heat_out_w[: len(circuit.pipes)].sum() / KILO),
-        "pump_power_kw": float(_pump_power_w(state, efficiency).sum() / KILO),
+        "pump_power_kw": float(pump_w / KILO),
         "required_lift_bar": float(max(lift_pa.max(), 0.0) / BAR),
-        "required_pump_power_kw": float(
-            _pump_power_w(state, efficiency, source_lift_pa).sum() / KILO
-        ),
+        "required_pump_power_kw": float(required_w / KILO),
         "iterations": state.iterations,
         **audit.residuals(state),
     }
@@ -127,14 +158,15 @@ def _by_row(row_count: int, rows: Ints, values: Floats, absent: float = np.nan) 
     return spread
 
 
-def _sinks(given: pd.DataFrame, state: State) -> pd.DataFrame:
+def _sinks(given: pd.DataFrame, state: State, demand_w: Floats) -> pd.DataFrame:
     sinks, compliant = state.circuit.sinks, state.compliant
     inlet_c, is_idle = state.temp_c[sinks.supply], state.sink_flow_kg_per_s == 0
     return _table(
         "sinks",
         given,
         ["id", "node"],
-        heat_kw=state.sink_heat_w / KILO,
+        heat_kw=demand_w / KILO,
+        delivered_heat_kw=state.sink_heat_w / KILO,
         dp_bar=state.sink_dp_pa / BAR,
         min_dp_bar=sinks.min_dp_pa / BAR,
         missing_dp_bar=np.where(compliant, 0.0, sinks.min_dp_pa - state.sink_dp_pa) / BAR,
@@ -163,6 +195,8 @@ def _sources(given: pd.DataFrame, state: State, efficiency: float) -> pd.DataFra
 def _pipes(given: pd.DataFrame, state: State) -> pd.DataFrame:
     pipes, count, flow = state.circuit.pipes, len(given), state.flows.pipe_kg_per_s
     loss_pa = state.flows.pressure_pa[pipes.tail] - state.flows.pressure_pa[pipes.head]
+    # What pumps and valves add or take is in their own tables.
+    loss_pa += pipes.lift_pa - pipes.bores.throttle_pa_s2_per_kg2 * flow * np.abs(flow)
     is_supply = pipes.tail < state.circuit.node_count
 
     def by_side(quantity: str, values: Floats) -> dict[str, Floats]:
@@ -207,4 +241,47 @@ def _nodes(given: pd.DataFrame, state: State, gauge_pa: Floats) -> pd.DataFrame:
         return_pressure_bar=return_bar,
         supply_temp_c=supply_c,
         return_temp_c=return_c,
+    )
+
+
+def _pumps(case: Case, state: State, gauge_pa: Floats) -> pd.DataFrame:
+    if (given := case.pumps) is None:
+        return pd.DataFrame({"id": np.zeros(0, object)})
+    pumps, pipes, count = pumps_of(*_fitted(case, state)), state.circuit.pipes, len(given)
+    flow, rise_pa = (of(state.flows.pipe_kg_per_s) for of in (pumps.flow_kg_per_s, pumps.rise_pa))
+    is_supply = pipes.tail[pumps.pipe] < state.circuit.node_count
+    # A supply pump delivers into its node, and a return pump draws from it.
+    vertex = np.where(
+        (pumps.direction > 0) == is_supply, pipes.head[pumps.pipe], pipes.tail[pumps.pipe]
+    )
+    inlet_pa = gauge_pa[vertex] - rise_pa * is_supply
+    lowest, highest = np.full((2, count), np.nan)
+    np.fmin.at(lowest, pumps.row, inlet_pa / BAR)
+    np.fmax.at(highest, pumps.row, (inlet_pa + rise_pa) / BAR)
+    hottest_c = np.full(count, np.nan)
+    np.fmax.at(hottest_c, pumps.row, state.temp_c[vertex])
+    ends = case.pipes.set_index("id")["to"][given["pipe"]].to_numpy(object)
+    return _table(
+        "pumps",
+        given.assign(node=np.where(given["node"].isna(), ends, given["node"])),
+        ["id", "pipe", "node", "side", "in_service"],
+        mass_flow_kg_per_s=_by_row(count, pumps.row, flow),
+        lift_bar=np.bincount(pumps.row, rise_pa, count) / BAR,
+        power_kw=np.bincount(*_booster_power_w(case, state), count) / KILO,
+        inlet_pressure_bar=lowest,
+        outlet_pressure_bar=highest,
+        temp_c=hottest_c,
+    )
+
+
+def _valves(case: Case, state: State) -> pd.DataFrame:
+    if (given := case.valves) is None:
+        return pd.DataFrame({"id": np.zeros(0, object)})
+    valves, flow = valves_of(*_fitted(case, state)), state.flows.pipe_kg_per_s
+    return _table(
+        "valves",
+        given,
+        ["id", "pipe", "side", "open", "in_service"],
+        mass_flow_kg_per_s=_by_row(len(given), valves.row, valves.flow_kg_per_s(flow), 0.0),
+        pressure_loss_bar=np.bincount(valves.row, np.abs(valves.rise_pa(flow)), len(given)) / BAR,
     )
