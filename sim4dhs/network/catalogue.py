@@ -38,6 +38,7 @@ _SIZES = np.array(
 )
 DN = _SIZES[:, 0]
 OUTER_DIAMETER_MM = _SIZES[:, 1]
+WALL_MM = _SIZES[:, 2]
 INNER_DIAMETER_MM = np.round(_SIZES[:, 1] - 2 * _SIZES[:, 2], 1)
 
 

@@ -49,6 +49,7 @@ class Pipes(Columns):
     ua_w_per_k: Floats
     dn: Floats
     lift_pa: Floats  # of pumps at rest, from tail to head
+    wall_m: Floats
 
     def pressure_drop(self, flow_kg_per_s: Floats, temp_c: Floats) -> tuple[Floats, Floats]:
         """From tail to head in Pa, without static head, and its slope."""
@@ -217,7 +218,10 @@ def _pipes(case: Case, node_ids: pd.Index) -> Pipes:
         np.add.at(lift_pa, fitted.pipe, fitted.direction * fitted.lift_pa)
         np.add.at(throttle, fitted.pipe, fitted.throttle_pa_s2_per_kg2)
     bores = replace(bores, throttle_pa_s2_per_kg2=throttle)
-    return Pipes(row, tail, head, bores, ua_w_per_k, _else(dn, catalogue.DN[size])[row], lift_pa)
+    wall_m = _else(table["wall_thickness_mm"].to_numpy(), catalogue.WALL_MM[size])[row] * MILLI
+    return Pipes(
+        row, tail, head, bores, ua_w_per_k, _else(dn, catalogue.DN[size])[row], lift_pa, wall_m
+    )
 
 
 def _sinks(case: Case, node_ids: pd.Index) -> Sinks:

@@ -126,6 +126,12 @@ TABLES: dict[str, tuple[Field, ...]] = {
             if_small="is it in m, not mm?",
             if_large="is it in µm, not mm?",
         ),
+        Field(
+            "wall_thickness_mm",
+            "number",
+            "Of the steel, which stores heat; else the catalogue's",
+            allowed=(0, 500),
+        ),
         _heat_loss("u_w_per_mk", "Heat loss per metre of each pipe; else the catalogue's"),
         _heat_loss("u_return_w_per_mk", "The same for the return pipe; else `u_w_per_mk`"),
         Field(

@@ -5,7 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sim4dhs.physics import water
+from sim4dhs.physics.friction import Bores, cross_section_m2
 from sim4dhs.physics.units import Floats
+
+STEEL_J_PER_M3K = 7850.0 * 480.0
 
 
 def layer_resistance_mk_per_w(
@@ -40,3 +44,11 @@ def linear_loss_balance(flow: Any, inlet_k: Any, outlet_k: Any, leak_kg_per_s: f
     Unlike a loss on the mean temperature, this cannot cool a slow pipe below the ground.
     """
     return flow * (inlet_k - outlet_k) - leak_kg_per_s * outlet_k
+
+
+def thermal_mass_kg(bores: Bores, wall_m: Floats, temp_c: ArrayLike) -> Floats:
+    """The water in each pipe, plus the water that would store as much heat as its steel."""
+    bore_m2 = cross_section_m2(bores.diameter_m)
+    steel_m2 = cross_section_m2(bores.diameter_m + 2 * wall_m) - bore_m2
+    as_water = STEEL_J_PER_M3K / water.heat_capacity_j_per_kgk(temp_c)
+    return bores.length_m * (bore_m2 * water.density_kg_per_m3(temp_c) + steel_m2 * as_water)

@@ -43,12 +43,33 @@ def spanning_forest(circuit: Circuit) -> Forest:
     return Forest(circuit.vertex_count, circuit.pipes.tail, circuit.pipes.head, roots)
 
 
+def balance_feed_in(
+    circuit: Circuit, forest: Forest, taken: Floats, offered: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Curtail what sources offer to what the sinks take.
+
+    Returns the flow drawn at each vertex, the flow of each source but the plants, and the accepted
+    share of each zone.
+    """
+    sinks, sources = circuit.sinks, circuit.sources
+    zone = circuit.zone[sources.supply]
+    demand = np.bincount(circuit.zone[sinks.supply], taken, circuit.zone_count)
+    supply = np.bincount(zone, offered)
+    share = np.where(supply > demand, demand / np.maximum(supply, 1e-30), 1.0)
+    fed = offered * share[zone]
+    drawn = forest.gather(
+        np.concatenate([sinks.supply, sinks.back, sources.back, sources.supply]),
+        np.concatenate([taken, -taken, fed, -fed]),
+    )
+    return drawn, fed, share
+
+
 class Hydraulics:
     def __init__(self, circuit: Circuit) -> None:
         self.circuit, self.forest = circuit, spanning_forest(circuit)
         self.plants = circuit.sources.take(circuit.sources.plants)
         self._plant_zone = circuit.zone[self.plants.supply]
-        self._set_pa = self.plants.set_dp_pa + self.plants.dp_pa(circuit.static_pa)
+        self.set_plant_dp(circuit.sources.set_dp_pa)
         self.is_radial = len(self.forest.chords) == 0 and len(self.plants) == circuit.zone_count
         if not self.is_radial:
             in_core = self.forest.core(np.concatenate([self.plants.supply, self.plants.back]))
@@ -58,6 +79,14 @@ class Hydraulics:
             in_core[circuit.sources.back[circuit.main_plants]] = False  # the pressure reference
             self._unknowns = int(in_core.sum())
             self._number = np.where(in_core, np.cumsum(in_core) - 1, -1)
+
+    def set_plant_dp(self, source_dp_pa: Floats) -> None:
+        plant_dp_pa = source_dp_pa[self.circuit.sources.plants]
+        self._set_pa = plant_dp_pa + self.plants.dp_pa(self.circuit.static_pa)
+
+    def radial_flows(self, drawn: Floats) -> tuple[Floats, Floats]:
+        """Pipe and plant flows without the pressures, where mass balances alone decide them."""
+        return self.forest.flows(drawn), np.maximum(self._zone_demand(drawn)[self._plant_zone], 0.0)
 
     def solve(self, drawn: Floats, temp_c: Floats, start: Flows | None = None) -> Flows:
         """`drawn` is the flow that sinks and feeding sources take out of each vertex."""

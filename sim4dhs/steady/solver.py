@@ -13,7 +13,7 @@ from sim4dhs.errors import NoValidResult
 from sim4dhs.network.circuit import Circuit
 from sim4dhs.physics.heat import retained_shares
 from sim4dhs.physics.units import Floats
-from sim4dhs.steady.hydraulics import Flows, Hydraulics
+from sim4dhs.steady.hydraulics import Flows, Hydraulics, balance_feed_in
 from sim4dhs.steady.linearised import Linearised, spans_j_per_kg
 from sim4dhs.steady.state import State
 from sim4dhs.steady.transport import (
@@ -136,15 +136,7 @@ class _Iteration:
         circuit, forest = self.circuit, self.hydraulics.forest
         pipes, sinks, sources = circuit.pipes, circuit.sinks, circuit.sources
         taken, offered = flow[self.is_sink], flow[~self.is_sink]
-        zone = circuit.zone[sources.supply]
-        demand = np.bincount(circuit.zone[sinks.supply], taken, circuit.zone_count)
-        supply = np.bincount(zone, offered)
-        share = np.where(supply > demand, demand / np.maximum(supply, 1e-30), 1.0)
-        fed = offered * share[zone]
-        drawn = forest.gather(
-            np.concatenate([sinks.supply, sinks.back, sources.back, sources.supply]),
-            np.concatenate([taken, -taken, fed, -fed]),
-        )
+        drawn, fed, share = balance_feed_in(circuit, forest, taken, offered)
         flows = self.hydraulics.solve(drawn, temp_c, start)
         fed[self.plants] = flows.plant_kg_per_s
 

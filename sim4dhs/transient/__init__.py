@@ -1,0 +1,1 @@
+"""The network over time: quasi-static hydraulics, and heat that travels with the water."""
