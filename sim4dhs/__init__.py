@@ -7,6 +7,7 @@ from sim4dhs.errors import CaseError, InputError, Interrupted, NoValidResult, Si
 
 if TYPE_CHECKING:
     from sim4dhs.cli.reporting import write_report
+    from sim4dhs.boosting.boost import Boost, boost
     from sim4dhs.io.case_folder import load, save
     from sim4dhs.io.examples import example
     from sim4dhs.io.exporting import export
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Boost",
     "Case",
     "CaseError",
     "Imported",
@@ -32,6 +34,7 @@ __all__ = [
     "Sim4dhsError",
     "Simulation",
     "Study",
+    "boost",
     "build_model",
     "example",
     "export",
@@ -61,6 +64,8 @@ _HOMES = {
     "Imported": "io.importers.dispatch",
     "import_network": "io.importers.dispatch",
     "build_model": "placement.custom",
+    "Boost": "boosting.boost",
+    "boost": "boosting.boost",
     "load": "io.case_folder",
     "save": "io.case_folder",
     "simulate": "steady.results",

@@ -157,3 +157,15 @@ class Case:
     def __repr__(self) -> str:
         counts = ", ".join(f"{len(frame)} {table}" for table, frame in self._tables.items())
         return f"<Case {self.name!r}: {counts}>"
+
+
+def with_rows(table: pd.DataFrame | None, added: pd.DataFrame) -> pd.DataFrame:
+    """A table with more rows. An added id that is taken gets a '+'."""
+    rows = [] if table is None else table.to_dict("records")
+    taken = {row["id"] for row in rows}
+    for row in added.to_dict("records"):
+        while row["id"] in taken:
+            row["id"] += "+"
+        taken.add(row["id"])
+        rows.append(row)
+    return pd.DataFrame(rows)

@@ -142,6 +142,17 @@ class Circuit:
         plants = self.sources.plants
         return plants[np.unique(self.zone[self.sources.supply[plants]], return_index=True)[1]]
 
+    @property
+    def has_like_sides(self) -> bool:
+        """Whether each supply pipe has a return twin with the same flow, half the pipes later."""
+        rows, half = self.pipes.row, len(self.pipes) // 2
+        paired = len(rows) % 2 == 0 and bool((rows[:half] == rows[half:]).all())
+        return paired and self.faces_itself(self.sinks) and self.faces_itself(self.sources)
+
+    def faces_itself(self, places: Terminals) -> bool:
+        """Whether all these lie between the two sides of one node."""
+        return bool((places.back - places.supply == self.node_count).all())
+
     def node_of(self, vertices: Ints) -> np.ndarray:
         return self.node_ids.to_numpy()[vertices % self.node_count]
 

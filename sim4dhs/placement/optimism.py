@@ -21,11 +21,7 @@ _NEAR = 0.7
 
 
 def is_symmetric(problem: SitingProblem) -> bool:
-    circuit, rows = problem.circuit, problem.circuit.pipes.row
-    half = len(rows) // 2
-    paired = len(rows) % 2 == 0 and (rows[:half] == rows[half:]).all()
-    places = (circuit.sinks, circuit.sources, problem.sites)
-    return bool(paired) and all((p.back - p.supply == circuit.node_count).all() for p in places)
+    return problem.circuit.has_like_sides and problem.circuit.faces_itself(problem.sites)
 
 
 def most_sink_heat_w(problem: SitingProblem) -> Floats:

@@ -48,10 +48,8 @@ def place(
     deadline = time.monotonic() + time_limit_s
     options = SolverOptions(solver, time_limit_s, gap, node_limit)
     counts = source_counts(sources)
-    if target_share is not None and not 0 < target_share <= 1:
-        raise InputError(
-            f"The target share is a fraction up to 1 (0.9 is 90 %), not {target_share:g}."
-        )
+    if target_share is not None:
+        check_share(target_share)
     if capacity_kw is not None:
         case = with_capacity(case, capacity_kw)
     problem = SitingProblem(case, objective, site_names(require), site_names(exclude))
@@ -83,6 +81,11 @@ def source_counts(sources: int | Iterable[int]) -> list[int]:
     if not counts or not all(isinstance(count, Integral) and count >= 0 for count in counts):
         raise InputError(f"Give the numbers of sources as whole numbers from 0, not {sources!r}.")
     return sorted({int(count) for count in counts})
+
+
+def check_share(share: float) -> None:
+    if not 0 < share <= 1:
+        raise InputError(f"The target share is a fraction up to 1 (0.9 is 90 %), not {share:g}.")
 
 
 def site_names(names: Collection[str]) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sim4dhs import display
-from sim4dhs.network.case import Case
+from sim4dhs.network.case import Case, with_rows
 from sim4dhs.physics.units import KILO
 from sim4dhs.placement.problem import SitingProblem, Trial
 from sim4dhs.steady.results import Simulation
@@ -75,14 +75,8 @@ def with_added_sources(case: Case, sites: pd.DataFrame) -> Case:
     """A plan as a case of its own. `sites` are its rows of `Placement.sites`."""
     if sites.empty:
         return case
-    sources, added = case.sources, sites[SITE_COLUMNS[1:]]
-    taken, names = set(sources["id"]), []
-    for node in added["node"]:
-        name = f"added at {node}"
-        while name in taken:
-            name += "+"
-        taken.add(name)
-        names.append(name)
+    added = sites[SITE_COLUMNS[1:]]
+    names = [f"added at {node}" for node in added["node"]]
     return_node = added["return_node"].where(added["return_node"] != added["node"])
     added = added.assign(id=names, control="heat", in_service=True, return_node=return_node)
-    return case.replace(sources=pd.DataFrame(sources.to_dict("records") + added.to_dict("records")))
+    return case.replace(sources=with_rows(case.sources, added))

@@ -1,0 +1,1 @@
+"""Booster pumps and pipe upgrades, alone or with added sources."""
