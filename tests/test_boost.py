@@ -70,7 +70,7 @@ def test_a_ring_matches_a_scan_of_every_single_pump():
         pipe("P", "C", 900, dn=65),
     ]
     case = make_case(
-        pipes, [sink("A", 500), sink("B", 500), sink("C", 400)], [PLANT | {"dp_bar": 3.1}]
+        pipes, [sink("A", 500), sink("B", 500), sink("C", 400)], [PLANT | {"dp_bar": 4.5}]
     )
     result, powers_kw = sim4dhs.boost(case), []
     circuit = build_circuit(case)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from sim4dhs.boosting.linear import best_by_milp, possible_levers
 from sim4dhs.boosting.problem import SIDES, Attempt, BoostProblem, Costs, Measures
-from sim4dhs.boosting.tree import best_on_tree
+from sim4dhs.boosting.tree import plans_on_tree
 from sim4dhs.errors import InputError, Interrupted, NoValidResult
 from sim4dhs.network import catalogue
 from sim4dhs.network.case import Case, with_rows
@@ -130,18 +130,15 @@ def _best_measures(problem: BoostProblem, cutoff: float) -> tuple[Attempt, bool]
     costs, circuit = problem.costs, problem.circuit
     if (idle := problem.attempt(problem.nothing)) and idle.is_valid:
         return idle, True
-    is_radial, found = Hydraulics(circuit).is_radial, []
+    is_radial = Hydraulics(circuit).is_radial
     only_pumps = costs.allows("pump") and not costs.allows("upgrade") and problem.target_share == 1
-    if costs.allows("pump") and circuit.has_like_sides:
-        measures = best_on_tree(problem)
-        if measures and (attempt := problem.attempt(measures)) and attempt.is_valid:
-            found.append(attempt)
-        if is_radial and only_pumps and (found or not measures):
-            return (found[0], True) if found else None
-    levers = possible_levers(problem)
-    found += filter(
-        None, [best_by_milp(problem, levers, cutoff=min([cutoff, *(a.cost for a in found)]))]
-    )
+    hints = plans_on_tree(problem) if costs.allows("pump") and circuit.has_like_sides else []
+    distinct = {measures.lift_pa.tobytes(): measures for measures in hints}.values()
+    found = [attempt for m in distinct if (attempt := problem.attempt(m)) and attempt.is_valid]
+    if is_radial and only_pumps and circuit.has_like_sides and len(found) == len(hints):
+        return (found[0], True) if found else None
+    levers, cutoff = possible_levers(problem, hints), min([cutoff, *(a.cost for a in found)])
+    found += filter(None, [best_by_milp(problem, levers, cutoff=cutoff)])
     if only_pumps and not is_radial:
         # A pump in a loop moves the flows far, so small networks get each set tried on its own.
         for count in range(1, len(levers) + 1):

@@ -3,6 +3,7 @@
 Outside loops the linearisation is exact but for heat loss, so one round is usually enough.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,16 +12,16 @@ from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
 from sim4dhs.boosting.problem import MARGIN_PA, Attempt, BoostProblem, Measures
 from sim4dhs.network import catalogue
-from sim4dhs.network.circuit import Columns
-from sim4dhs.physics.units import BAR, MILLI, Floats, Ints
+from sim4dhs.network.circuit import Columns, Terminals
+from sim4dhs.physics.units import BAR, MILLI, Bools, Floats, Ints
 from sim4dhs.steady.hydraulics import spanning_forest
 from sim4dhs.steady.linearised import Linearised
 
-_MOST_PIPES = 600
+_FEW_PIPES = 40
 _SIZES_UP = 3
 _ROUNDS = 10
-_FREE_ROUNDS = 4  # after these, the choice of measures stands and only the lifts move
-_NODES = 150
+_FREE_ROUNDS = 4  # after these, no further measure is taken up
+_NODE_WORK = 4e5  # nodes times the square of the number of levers
 
 
 @dataclass(frozen=True)
@@ -32,40 +33,45 @@ class Levers(Columns):
     size: Ints  # -1 for a pump
 
 
-def possible_levers(problem: BoostProblem) -> Levers:
-    """In the pipes on loops or on the way to an undersupplied sink; at most those that lose most."""
+def possible_levers(problem: BoostProblem, hints: Sequence[Measures]) -> Levers:
+    """In the pipes on loops or on the way to an undersupplied sink.
+
+    Of many such pipes, pumps go only where `hints` have them or on the loop pipes that carry most,
+    and upgrades only where they save most.
+    """
     circuit, state, pipes = problem.circuit, problem.base, problem.circuit.pipes
-    forest, short, flow = (
-        spanning_forest(circuit),
-        circuit.sinks.take(~state.compliant),
-        state.flows.pipe_kg_per_s,
-    )
-    plants = circuit.sources.take(circuit.sources.plants)
-    either_way = forest.on_loops()
-    either_way[forest.edges] |= forest.holds(np.concatenate([plants.supply, plants.back]))[
-        forest.children
-    ]
-    useful = either_way.copy()
-    useful[forest.edges] |= forest.holds(np.concatenate([short.supply, short.back]))[
-        forest.children
-    ]
-    loss_pa = np.abs(state.flows.slope_pa_s_per_kg * flow)
-    at = np.flatnonzero(useful)[np.argsort(-loss_pa[useful], kind="stable")]
-    at = at[np.sort(np.unique(pipes.row[at], return_index=True)[1])][:_MOST_PIPES]
+    forest, flow = spanning_forest(circuit), state.flows.pipe_kg_per_s
+
+    def leading_to(places: Terminals) -> Bools:
+        leads = np.zeros(len(pipes), dtype=bool)
+        vertices = np.concatenate([places.supply, places.back])
+        leads[forest.edges] = forest.holds(vertices)[forest.children]
+        return leads
+
+    either_way = forest.on_loops() | leading_to(circuit.sources.take(circuit.sources.plants))
+    at = np.flatnonzero(either_way | leading_to(circuit.sinks.take(~state.compliant)))
+    at = at[np.unique(pipes.row[at], return_index=True)[1]]
+    pumped = upgraded = at
+    if is_large := len(at) > _FEW_PIPES * (1 if either_way.any() else 5):
+        loss_pa = np.abs(state.flows.slope_pa_s_per_kg * flow)
+        hinted = np.isin(pipes.row[at], [row for hint in hints for row in hint.pumps])
+        open_choice = at[either_way[at] | (not hints)]
+        busiest = open_choice[np.argsort(-np.abs(loss_pa * flow)[open_choice], kind="stable")]
+        pumped = np.union1d(at[hinted], busiest[: _FEW_PIPES if hints else None])
+        saving = loss_pa**2 / pipes.bores.length_m
+        upgraded = at[np.argsort(-saving[at], kind="stable")[: 4 * _FEW_PIPES]]
 
     found: list[tuple[int, float, int]] = []
-    for pipe in at.tolist():
-        if problem.costs.allows("pump"):
-            along = np.sign(flow[pipe]) or 1.0
-            found += [
-                (pipes.row[pipe], way, -1)
-                for way in ([along, -along] if either_way[pipe] else [along])
-            ]
-        if problem.costs.allows("upgrade"):
-            larger = np.flatnonzero(
-                catalogue.INNER_DIAMETER_MM * MILLI > 1.05 * pipes.bores.diameter_m[pipe]
-            )
-            found += [(pipes.row[pipe], 0.0, size) for size in larger[:_SIZES_UP]]
+    for pipe in pumped.tolist() if problem.costs.allows("pump") else ():
+        along = np.sign(flow[pipe]) or 1.0
+        ways = [along, -along] if either_way[pipe] and not is_large else [along]
+        found += [(pipes.row[pipe], way, -1) for way in ways]
+    # Without pumps, every undersupplied sink needs upgrades of its own.
+    upgraded = upgraded if found else at
+    for pipe in upgraded.tolist() if problem.costs.allows("upgrade") else ():
+        bore_mm = pipes.bores.diameter_m[pipe] / MILLI
+        larger = np.flatnonzero(catalogue.INNER_DIAMETER_MM / bore_mm > 1.05)
+        found += [(pipes.row[pipe], 0.0, size) for size in larger[:_SIZES_UP]]
     row, direction, size = np.array(found, dtype=float).reshape(-1, 3).T
     return Levers(row.astype(int), direction, size.astype(int))
 
@@ -75,15 +81,19 @@ def best_by_milp(
 ) -> Attempt | None:
     """The best valid attempt met, if any. With `all_used`, only the lifts are chosen."""
     current, best, margin_pa = problem.attempt(problem.nothing), None, MARGIN_PA
+    chosen = levers
     for turn in range(_ROUNDS):
-        if current is None or not len(levers):
+        if current is None or not len(chosen):
             break
-        program = _Program(problem, levers, current, margin_pa)
-        measures = program.solve(all_used or turn > _FREE_ROUNDS, cutoff)
+        program = _Program(problem, chosen, current, margin_pa)
+        measures = program.solve(all_used, cutoff)
         if measures is None and all_used and turn < 3:
             measures = program.nearest()  # the linearisation may be too far off to see a plan
         if measures is None:
-            break
+            if best or len(chosen) == len(levers):
+                break
+            chosen, margin_pa = levers, max(margin_pa, 0.02 * BAR)
+            continue
         moved_pa = np.abs(measures.lift_pa - current.measures.lift_pa).max()
         current = problem.attempt(measures)
         if current and current.is_valid:
@@ -92,8 +102,8 @@ def best_by_milp(
                 break
         elif moved_pa < 100 * MARGIN_PA:
             margin_pa *= 5
-        if program.is_exact or turn >= _FREE_ROUNDS:
-            levers = levers.take(_settings(levers, measures) > 0)
+        if program.is_exact or turn >= (_FREE_ROUNDS if len(levers) <= _FEW_PIPES else 1):
+            chosen = chosen.take(np.isin(chosen.row, [*measures.pumps, *measures.upgrades]))
     return best
 
 
@@ -246,7 +256,10 @@ class _Program:
             integrality=np.arange(len(least)) >= count,
             bounds=Bounds(least, np.concatenate([self.most, np.ones(count + len(doubt))])),
             constraints=LinearConstraint(matrix, ub=np.concatenate([limit for _, limit in rows])),
-            options={"node_limit": _NODES, "mip_rel_gap": 1e-6},
+            options={
+                "node_limit": max(int(_NODE_WORK / count**2), 5),
+                "mip_rel_gap": 1e-6 if count <= _FEW_PIPES else 0.02,
+            },
         ).x
         return (
             None

@@ -9,13 +9,35 @@ import numpy as np
 
 from sim4dhs.boosting.problem import MARGIN_PA, SIDES, BoostProblem, Measures
 from sim4dhs.network.forest import Forest
-from sim4dhs.physics.units import Floats
+from sim4dhs.physics.units import BAR, KILO, Floats
+from sim4dhs.steady.state import COMPLIANCE_TOLERANCE_PA
 
+_HALVINGS = 10
 _TIE_BREAK = 1e-7  # of the dearest cost, per kW
 
 
-def best_on_tree(problem: BoostProblem) -> Measures | None:
-    """For like sides and full compliance. None if pumps outside loops cannot do it."""
+def plans_on_tree(problem: BoostProblem) -> list[Measures]:
+    """For like sides. At full compliance, the one best plan, if pumps outside loops can do it.
+
+    For a lower target, a price on each unserved kW is halved in on it. Every plan met is the best for
+    the heat that it serves, but the best for the target itself may lie between two of them.
+    """
+    if problem.target_share == 1:
+        return [found[0]] if (found := _best_at_price(problem, np.inf)) else []
+    heat_kw = problem.base.sink_heat_w.sum() / KILO
+    one_pump = problem.costs.of_pumps(problem.kw_per_pa(problem.base).max() * BAR) + 1e-9
+    plans, low, high = [], 1e-2 * one_pump / heat_kw, 1e5 * one_pump / heat_kw
+    for _ in range(_HALVINGS):
+        price = np.sqrt(low * high)
+        if found := _best_at_price(problem, price):
+            plans.append(found[0])
+        is_enough = found and found[1] >= problem.target_share * heat_kw
+        low, high = (low, price) if is_enough else (price, high)
+    return plans
+
+
+def _best_at_price(problem: BoostProblem, per_unserved_kw: float) -> tuple[Measures, float] | None:
+    """The measures and the heat that they serve."""
     circuit, state, costs = problem.circuit, problem.base, problem.costs
     half, plants = len(circuit.pipes) // 2, circuit.sources.supply[circuit.sources.plants]
     pipes = circuit.pipes.take(np.arange(half))
@@ -30,11 +52,16 @@ def best_on_tree(problem: BoostProblem) -> Measures | None:
     )
     per_pa = weight * problem.kw_per_pa(state)[pipes.row[forest.edge_above]]
     (least, most), (least_at_pump, most_at_pump) = _windows(problem)
+    sinks, sink_kw = circuit.sinks, state.sink_heat_w / KILO
+    needs = _inside(sinks.min_dp_pa - state.sink_dp_pa)
+    if np.isinf(per_unserved_kw):
+        np.maximum.at(least, sinks.supply, needs)
+    highest = max(least.max(), needs.max())
 
-    limits = np.concatenate([least, most, least_at_pump, most_at_pump])
+    limits = np.concatenate([least, most, least_at_pump, most_at_pump, needs])
     # No pump lifts beyond the largest need, and only pumps that push inward lower a gain.
-    deepest = min(most.min(), 0.0) - (least.max() if (flow[may_pump] < 0).any() else 0.0)
-    gains = np.unique(np.append(limits[(limits >= deepest) & (limits <= least.max())], 0.0))
+    deepest = min(most.min(), 0.0) - (highest if (flow[may_pump] < 0).any() else 0.0)
+    gains = np.unique(np.append(limits[(limits >= deepest) & (limits <= highest)], 0.0))
     tables: dict[int, Floats] = {}
     choices: dict[int, np.ndarray] = {}
     total = 0.0
@@ -42,6 +69,9 @@ def best_on_tree(problem: BoostProblem) -> Measures | None:
         cost = tables.pop(node, 0.0) + np.where(
             (gains >= least[node]) & (gains <= most[node]), 0.0, np.inf
         )
+        if np.isfinite(per_unserved_kw):
+            own = sinks.supply == node
+            cost += per_unserved_kw * ((gains[:, None] < needs[own]) @ sink_kw[own])
         parent = int(forest.parent[node])
         if may_pump[node] and flow[node]:
             # A pump stands where the supply water leaves its pipe.
@@ -70,7 +100,9 @@ def best_on_tree(problem: BoostProblem) -> Measures | None:
         lift_pa[pipes.row[forest.edge_above[node]]] = outward[node] * (
             gains[level[node]] - gains[above]
         )
-    return Measures(lift_pa, problem.nothing.size)
+    return Measures(lift_pa, problem.nothing.size), sink_kw[
+        gains[level[sinks.supply]] >= needs
+    ].sum()
 
 
 def _allowed(gains: Floats, is_outward: bool, least: float, most: float) -> tuple[Floats, Floats]:
@@ -98,7 +130,7 @@ def _with_pump(
 
 def _windows(problem: BoostProblem) -> tuple[Floats, Floats]:
     """Per node, the least and the most gain: for the node itself, and on the far side of a pump there."""
-    circuit, state = problem.circuit, problem.base
+    state = problem.base
     gauge_pa = problem.gauge_pa(state).reshape(2, -1)
     slopes = np.array(SIDES[problem.side]) * [1, -1]
 
@@ -121,16 +153,15 @@ def _windows(problem: BoostProblem) -> tuple[Floats, Floats]:
         window(problem.least_pa, problem.most_pa),
         window(problem.boiling_pa, np.array(problem.rating_pa)),
     )
-    np.maximum.at(own[0], circuit.sinks.supply, circuit.sinks.min_dp_pa - state.sink_dp_pa)
     np.minimum.at(
         own[1], problem.points.supply, problem.most_dp_pa - problem.points.dp_pa(state.pressure_pa)
     )
-    # Aim inside each limit, but never so that doing nothing becomes invalid.
     for limits in (own, at_pump):
-        limits[0] = np.where(
-            limits[0] > 1e-3, limits[0] + MARGIN_PA, np.minimum(limits[0] + MARGIN_PA, 0.0)
-        )
-        limits[1] = np.where(
-            limits[1] < -1e-3, limits[1] - MARGIN_PA, np.maximum(limits[1] - MARGIN_PA, 0.0)
-        )
+        limits[:] = _inside(limits[0]), -_inside(-limits[1])
     return own, at_pump
+
+
+def _inside(least_pa: Floats) -> Floats:
+    """Aim inside a lower limit, but never so that doing nothing becomes invalid."""
+    aim_pa = least_pa + MARGIN_PA
+    return np.where(least_pa > COMPLIANCE_TOLERANCE_PA, aim_pa, np.minimum(aim_pa, 0.0))
