@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 from sim4dhs.errors import CaseError, InputError, Interrupted, NoValidResult, Sim4dhsError
 
 if TYPE_CHECKING:
-    from sim4dhs.cli.reporting import write_report
     from sim4dhs.boosting.boost import Boost, boost
+    from sim4dhs.cli.reporting import write_report
     from sim4dhs.io.case_folder import load, save
     from sim4dhs.io.examples import example
     from sim4dhs.io.exporting import export

@@ -19,7 +19,7 @@ def valid_plans(problem, rng):
     """The search's best plans, which press on the bound, and random ones, which roam."""
     planner, found = Planner(problem), Found(problem.today)
     for count in range(1, min(MOST, len(problem.sites)) + 1):
-        found = planner.find(count, found)
+        found = planner.with_runners_up(planner.find(count, found).best)
         yield found.best
         yield from (trial for swaps in found.runners_up.values() for _, trial in swaps)
         for _ in range(4):

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from sim4dhs import __version__
-from sim4dhs.cli import cases, exchange, planning, reporting
+from sim4dhs.cli import cases, exchange, measures, planning, reporting
 from sim4dhs.errors import InputError, Sim4dhsError
 
 app = typer.Typer(
@@ -19,6 +19,7 @@ app = typer.Typer(
 for command in (
     planning.place,
     planning.study,
+    measures.boost,
     cases.simulate,
     reporting.report,
     cases.check,

@@ -20,6 +20,9 @@ Temperatures = Annotated[
 LoadFactor = Annotated[
     float, typer.Option(metavar="FACTOR", help="Multiplies every sink's demand.")
 ]
+CapacityKw = Annotated[
+    float | None, typer.Option(metavar="KW", help="Of each added source, in place of the case's.")
+]
 Require = Annotated[
     list[str] | None, typer.Option(metavar="NODES", help="Sites that every plan must use.")
 ]
@@ -84,3 +87,10 @@ def pairs(option: str, values: list[str] | None) -> dict[str, str]:
     if odd := [value for value in values or () if "=" not in value]:
         raise InputError(f"{option} takes two names joined by '='; not '{odd[0]}'.")
     return {key.strip(): value.strip() for key, value in (v.split("=", 1) for v in values or ())}
+
+
+def number(option: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{option} takes a plain number such as 2500.5; not '{text}'.") from None

@@ -8,6 +8,7 @@ import sim4dhs
 from sim4dhs.cli import arguments
 from sim4dhs.cli.arguments import (
     DEFAULT_OUT,
+    CapacityKw,
     CaseFolder,
     Exclude,
     Gap,
@@ -26,10 +27,7 @@ def place(
     case: CaseFolder,
     sources: Sources = "0..5",
     out: Out = DEFAULT_OUT,
-    capacity_kw: Annotated[
-        float | None,
-        typer.Option(metavar="KW", help="Of each added source, in place of the case's."),
-    ] = None,
+    capacity_kw: CapacityKw = None,
     temperatures: Temperatures = None,
     load_factor: LoadFactor = 1.0,
     objective: Annotated[

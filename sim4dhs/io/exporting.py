@@ -60,7 +60,9 @@ def _pick(
     if not isinstance(item, Placement):
         if plan is not None:
             raise InputError("A plan can only be picked from the results of `place`.")
-        return (item, {}) if isinstance(item, Case | Simulation) else (item.case, tables_of(item))
+        if isinstance(item, Case | Simulation):
+            return item, {}
+        return getattr(item, "plan", None) or vars(item)["case"], tables_of(item)
     plans: dict[str, Simulation] = {
         str(count): p for count, p in ({0: item.today} | item.plans).items()
     }

@@ -2,19 +2,21 @@
 
 import json
 from collections.abc import Iterator, MutableMapping
+from dataclasses import dataclass, fields
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import pandas as pd
 
+import sim4dhs
 from sim4dhs import __version__
 from sim4dhs.errors import InputError
 from sim4dhs.io import case_folder
 from sim4dhs.io.csv_text import unguarded
 from sim4dhs.io.output_folder import OutputFolder
+from sim4dhs.network.case import Case
 from sim4dhs.placement.results import Placement, with_added_sources
-from sim4dhs.placement.study import Study
 from sim4dhs.steady.results import Simulation
 
 RESULTS_FORMAT = 1
@@ -23,13 +25,26 @@ SUMMARY_FILE = "summary.json"
 CASE_FOLDER = "case"
 SCENARIO_FOLDER = "scenarios"
 
-Result = Simulation | Placement | Study
-_TABLES: dict[type, tuple[str, ...]] = {
-    Simulation: ("sinks", "sources", "pipes", "nodes", "pumps", "valves"),
-    Placement: ("sweep", "sites", "runners_up", "beyond_help", "subnetworks", "candidates"),
-    Study: ("table", "sites", "site_frequency", "worst_case", "worst_case_sites"),
-}
+
+class Result(Protocol):
+    """A dataclass of tables, a summary, and perhaps its `case` and whole simulations."""
+
+    @property
+    def summary(self) -> dict[str, Any]: ...
+
+
+# The public names of the kinds of result. `run.json` has them in lower case.
+_KINDS = (
+    "Simulation",
+    "Placement",
+    "Study",
+    "Boost",
+)
 _FILE_OF = {"table": "study"}
+
+
+def _fields(kind: type, of_type: type) -> list[str]:
+    return [field.name for field in fields(kind) if field.type is of_type]
 
 
 def _file(table: str, prefix: str = "") -> str:
@@ -38,11 +53,13 @@ def _file(table: str, prefix: str = "") -> str:
 
 def files_of(kind: type) -> list[str]:
     """The main files of a kind of result, to check an output folder before long work."""
-    return [RUN_FILE, SUMMARY_FILE, *map(_file, _TABLES[kind]), f"{CASE_FOLDER}/case.toml"]
+    tables = map(_file, _fields(kind, pd.DataFrame))
+    return [RUN_FILE, SUMMARY_FILE, *tables, f"{CASE_FOLDER}/case.toml"]
 
 
 def tables_of(result: Result) -> dict[str, pd.DataFrame]:
-    return {_FILE_OF.get(name, name): getattr(result, name) for name in _TABLES[type(result)]}
+    names = _fields(type(result), pd.DataFrame)
+    return {_FILE_OF.get(name, name): getattr(result, name) for name in names}
 
 
 def plan_folder(count: int) -> str:
@@ -58,14 +75,18 @@ def _plans(placement: Placement) -> dict[str, Simulation]:
 
 def write_results(result: Result, out: OutputFolder, command: str = "") -> None:
     """Everything that `load_results` needs, the case included."""
-    parts = {"": result} | (_plans(result) if isinstance(result, Placement) else {})
-    types = {}
+    parts: dict[str, Any] = {"": result}
+    if not isinstance(result, Placement):
+        parts |= {f"{name}/": getattr(result, name) for name in _fields(type(result), Simulation)}
     for prefix, part in parts.items():
+        for name in _fields(type(part), Case):
+            case_folder.write_case(getattr(part, name), out, f"{prefix}{name}/")
+    types = {}
+    for prefix, part in (parts | (_plans(result) if isinstance(result, Placement) else {})).items():
         out.write_json(prefix + SUMMARY_FILE, part.summary)
         for name, table in tables_of(part).items():
             out.write_table(_file(name, prefix), table)
             types[_file(name, prefix)] = "".join(dtype.kind for dtype in table.dtypes)
-    case_folder.write_case(result.case, out, f"{CASE_FOLDER}/")
     run = {"format": RESULTS_FORMAT, "kind": type(result).__name__.lower(), "version": __version__}
     out.write_json(RUN_FILE, run | {"command": command, "column_types": types})
 
@@ -82,41 +103,48 @@ def read_run(folder: Path) -> dict[str, Any]:
     return run
 
 
-def load_results(path: str | PathLike[str]) -> Result:
-    """Open the folder that `simulate`, `place` or `study` wrote."""
+def load_results(path: str | PathLike[str]) -> Any:
+    """Open the folder that a command wrote, as the result that its Python twin returns."""
     folder = Path(path)
     run = read_run(folder)
-    case = case_folder.load(folder / CASE_FOLDER)
-
-    def read(kind: type, prefix: str = "") -> dict[str, Any]:
-        files = {name: _file(name, prefix) for name in _TABLES[kind]}
-        tables = {n: _read_table(folder / f, run["column_types"][f]) for n, f in files.items()}
-        return tables | {"summary": _read_json(folder / prefix / SUMMARY_FILE)}
-
-    def plan(prefix: str, sites: pd.DataFrame) -> Simulation:
-        return Simulation(with_added_sources(case, sites), **read(Simulation, prefix))
-
     try:
-        if run["kind"] != "placement":
-            kind = {"simulation": Simulation, "study": Study}[run["kind"]]
-            return kind(case, **read(kind))
-        parts = read(Placement)
-        sites, target = parts["sites"], parts["summary"]["target"] or {}
-        plans = {
-            n: plan(plan_folder(n), sites[sites["sources"] == n])
-            for n in parts["sweep"]["sources"].tolist()
-        }
-        return Placement(
-            case,
-            today=plans.get(0) or plan(plan_folder(0), sites[:0]),
-            plans=plans,
-            target_plan=plan("plans/target/", pd.DataFrame(target["sites"]))
-            if target.get("reached")
-            else None,
-            **parts,
-        )
+        name = {kind.lower(): kind for kind in _KINDS}[run["kind"]]
+        reader = _Reader(folder, run["column_types"])
+        return reader.placement() if name == "Placement" else reader.whole(getattr(sim4dhs, name))
     except KeyError as error:
         raise InputError(f"The results in {folder} are incomplete: {error} is missing.") from error
+
+
+@dataclass(frozen=True)
+class _Reader:
+    folder: Path
+    column_types: dict[str, str]
+
+    def _tables(self, kind: type, prefix: str = "") -> dict[str, Any]:
+        files = {name: _file(name, prefix) for name in _fields(kind, pd.DataFrame)}
+        tables = {n: _read_table(self.folder / f, self.column_types[f]) for n, f in files.items()}
+        return tables | {"summary": _read_json(self.folder / prefix / SUMMARY_FILE)}
+
+    def whole(self, kind: type, prefix: str = "") -> Any:
+        cases = {n: case_folder.load(self.folder / prefix / n) for n in _fields(kind, Case)}
+        states = {n: self.whole(Simulation, f"{n}/") for n in _fields(kind, Simulation)}
+        return kind(**cases, **states, **self._tables(kind, prefix))
+
+    def placement(self) -> Placement:
+        """Its plans share one case."""
+        case, parts = case_folder.load(self.folder / CASE_FOLDER), self._tables(Placement)
+        sites, target = parts["sites"], parts["summary"]["target"] or {}
+
+        def plan(prefix: str, added: pd.DataFrame) -> Simulation:
+            return Simulation(with_added_sources(case, added), **self._tables(Simulation, prefix))
+
+        counts = parts["sweep"]["sources"].tolist()
+        plans = {n: plan(plan_folder(n), sites[sites["sources"] == n]) for n in counts}
+        today = plans.get(0) or plan(plan_folder(0), sites[:0])
+        leanest = (
+            plan("plans/target/", pd.DataFrame(target["sites"])) if "sites" in target else None
+        )
+        return Placement(case, today=today, plans=plans, target_plan=leanest, **parts)
 
 
 def _read_json(path: Path) -> dict[str, Any]:

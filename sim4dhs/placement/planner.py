@@ -60,9 +60,7 @@ class Planner:
         for sites in self._most_promising(screen, sets):
             if best is fewer.best or not self._out_of_time():
                 best = self.better(best, self.sized(sites, screen))
-        found = self.with_runners_up(best)
-        found.good_sets = sets[:_ESTIMATED_CLOSELY]
-        return found
+        return Found(best, good_sets=sets[:_ESTIMATED_CLOSELY])
 
     def keep_required(self, trial: Trial) -> Trial:
         """The same state, with the required sites listed even if they feed nothing."""

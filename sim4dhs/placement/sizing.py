@@ -67,6 +67,8 @@ def _iterate(
             heat_w = heat_w * (0.5 if trial is None else 0.999 * trial.state.accepted_share.min())
             continue
         trials.append(trial)
+        if rule is _most_pressure and _each_at_own_limit(problem, trial):
+            break
         local = _linearise(problem, trial, radius)
         step = rule(local) if attempt < _MAX_STEPS else np.zeros(len(sites))
         if trial.is_valid and (step is None or _is_settled(local, step)):
@@ -143,7 +145,7 @@ def _each_at_own_limit(problem: SitingProblem, trial: Trial) -> bool:
     """Then no other feed-in gives any sink more pressure, unless it changes their temperature."""
     sites = problem.sites.take(np.array(trial.sites, dtype=int))
     room_bar = (problem.limit_pa(sites) - sites.dp_pa(trial.state.pressure_pa)) / BAR
-    at_limit = (trial.heat_w == sites.capacity_w) | (room_bar < 10 * _MARGIN_BAR)
+    at_limit = (trial.heat_w == sites.capacity_w) | (room_bar < 3 * _MARGIN_BAR)
     return trial.is_valid and at_limit.all() and not np.ptp(trial.state.circuit.sources.supply_c)
 
 

@@ -75,6 +75,9 @@ class Sweep:
                 # Every number is searched, asked for or not: each plan builds on the last.
                 for count in range(max(1, len(self.problem.required)), self.most + 1):
                     self._search(count, queue)
+                for count in self.pending:
+                    self.progress(f"Trying other plots for {count} source(s)")
+                    self._adopt(count, self.verdicts[count].found.best)
                 for count in list(self.pending):
                     self.progress(
                         f"{self.options.solver.upper()} on the MINLP for {count} source(s)"
@@ -121,8 +124,7 @@ class Sweep:
         problem, best = self.problem, verdict.found.best
         possible = np.flatnonzero(self.bounds.may_reach(count, best.value)).tolist()
         shortlist = {*best.sites, *problem.required}
-        swaps = [swap for pairs in verdict.found.runners_up.values() for swap, _ in pairs[:2]]
-        liked = [*swaps, *(site for sites in verdict.found.good_sets for site in sites)]
+        liked = [site for sites in verdict.found.good_sets for site in sites]
         everything = self.all_candidates or len(possible) <= _SHORTLIST
         for site in possible if everything else liked:
             if site in possible and (everything or len(shortlist) < max(_SHORTLIST, 2 * count)):
@@ -164,13 +166,18 @@ class Sweep:
         del self.pending[count]
 
     def _offer(self, count: int, trial: Trial | None) -> None:
-        """A better plan also serves every larger number of sources."""
         best = self.verdicts[count].found.best
         if trial is None or trial.value <= best.value + PROVEN_GAP * abs(best.value):
             return
-        found = self.planner.with_runners_up(self.planner.better(best, trial))
+        self._adopt(count, self.planner.better(best, trial))
+
+    def _adopt(self, count: int, trial: Trial) -> None:
+        """Find its runners-up. It also serves every larger number of sources that does no better."""
+        found = self.planner.with_runners_up(trial)
+        if self.hit_deadline:
+            self.cut_short("time limit")
         for larger, verdict in self.verdicts.items():
-            if larger >= count and verdict.found.best.score < found.best.score:
+            if larger >= count and verdict.found.best.score <= found.best.score:
                 verdict.found = found
                 if verdict.bound_from == "solver" and (verdict.bound or 0) < found.best.value:
                     verdict.bound, verdict.bound_from = self.bounds.bound(larger)

@@ -1,6 +1,7 @@
 """Which figures go with which result."""
 
 from collections.abc import Iterator
+from functools import singledispatch
 
 from matplotlib.figure import Figure
 
@@ -20,29 +21,32 @@ from sim4dhs.report.style import counted
 from sim4dhs.steady.results import Simulation
 
 
+@singledispatch
 def figures_of(result: object) -> Iterator[tuple[str, Figure]]:
-    """Each figure with its file name, less the ending."""
-    if isinstance(result, Simulation):
-        yield "map", map_figure(result)
-        yield "pressure-profile", profile_figure(result)
-    if isinstance(result, Study):
-        yield from _study_figures(result)
-    if isinstance(result, Placement):
-        layout = case_layout(result.case)
-        yield "map", overview_figure(result, layout=layout)
-        yield "sweep", charts.sweep_figure(result)
-        yield "pressure-profile", profile_comparison(result)
-        yield "pump-power", charts.pump_power_figure(result)
-        for count, plan in result.plans.items():
-            sites, runners_up = (
-                t[t["sources"] == count] for t in (result.sites, result.runners_up)
-            )
-            title = (
-                f"{result.case.name}: {counted(len(sites), 'added source') if count else 'today'}"
-            )
-            yield f"plans/{count}/map", map_figure(plan, title, sites, runners_up, layout=layout)
+    """Each figure with its file name, less the ending. Each kind of result registers its own."""
+    return iter(())
 
 
+@figures_of.register
+def _simulation_figures(simulation: Simulation) -> Iterator[tuple[str, Figure]]:
+    yield "map", map_figure(simulation)
+    yield "pressure-profile", profile_figure(simulation)
+
+
+@figures_of.register
+def _placement_figures(placement: Placement) -> Iterator[tuple[str, Figure]]:
+    layout, name = case_layout(placement.case), placement.case.name
+    yield "map", overview_figure(placement, layout=layout)
+    yield "sweep", charts.sweep_figure(placement)
+    yield "pressure-profile", profile_comparison(placement)
+    yield "pump-power", charts.pump_power_figure(placement)
+    for count, plan in placement.plans.items():
+        sites, others = (t[t["sources"] == count] for t in (placement.sites, placement.runners_up))
+        title = f"{name}: {counted(len(sites), 'added source') if count else 'today'}"
+        yield f"plans/{count}/map", map_figure(plan, title, sites, others, layout=layout)
+
+
+@figures_of.register
 def _study_figures(study: Study) -> Iterator[tuple[str, Figure]]:
     rows = finished_rows(study)
     if rows.empty:

@@ -5,26 +5,20 @@ from functools import partial
 from matplotlib.figure import Figure
 
 from sim4dhs.errors import InputError
-from sim4dhs.placement.results import Placement
-from sim4dhs.placement.study import Study
+from sim4dhs.report import page  # noqa: F401 (registers the figures of every kind of result)
 from sim4dhs.report.figures import figures_of
 from sim4dhs.report.style import figure_bytes
-from sim4dhs.steady.results import Simulation
 
 
-def figures(result: Simulation | Placement | Study) -> dict[str, Figure]:
+def figures(result: object) -> dict[str, Figure]:
     """The result's Matplotlib figures by name. They show in Jupyter; `savefig` writes them.
 
     Simulation: "map" and "pressure-profile".
     Placement: also "sweep", "pump-power" and, for each plan N, "plans/N/map".
     Study: "map" (of the hardest scenario), "sweep", "pump-power" and "site-frequency".
     """
-    if not isinstance(result, Simulation | Placement | Study):
-        raise InputError(
-            "Figures need the result of simulate, place or study, "
-            f"not an object of type {type(result).__name__}."
-        )
-    named = dict(figures_of(result))
+    if not (named := dict(figures_of(result))):
+        raise InputError(f"Figures need a result, not an object of type {type(result).__name__}.")
     for figure in named.values():
         # IPython only knows how to show a figure once pyplot has chosen a backend.
         vars(figure)["_repr_png_"] = partial(figure_bytes, figure)

@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from sim4dhs.boosting.boost import Boost
 from sim4dhs.placement.results import Placement
 from sim4dhs.placement.study import Study
 from sim4dhs.steady.results import Simulation
@@ -181,3 +182,26 @@ def show_study(study: Study) -> None:
             ([str(row.Index), percent(row.share), row.sites] for row in worst.itertuples()),
             left=1,
         )
+
+
+def show_boost(boost: Boost) -> None:
+    summary = boost.summary
+    say(f"{summary['name']} today: {_state(boost.today.summary)}")
+    if len(boost.sites):
+        say(f"Added sources (kW): {_sites(boost.sites)}")
+    if len(boost.boosters):
+        rows = boost.boosters.itertuples()
+        cells = (
+            [number(b.lift_bar, 2), number(b.power_kw, 2), b.side, b.node, b.pipe] for b in rows
+        )
+        show_table(["Lift bar", "Power kW", "Side", "At node", "Booster in pipe"], cells, left=3)
+    if len(boost.upgrades):
+        rows = boost.upgrades.itertuples()
+        cells = ([number(u.length_m), number(u.old_dn), number(u.dn), u.pipe] for u in rows)
+        show_table(["Length m", "DN today", "New DN", "Upgraded pipe"], cells, left=1)
+    cost = "" if summary["cost"] is None else f", at a cost of {number(summary['cost'])}"
+    say(
+        f"With {summary['sources']} source(s), {summary['boosters']} booster(s) of "
+        f"{number(summary['booster_power_kw'], 1)} kW and {summary['upgrades']} upgrade(s){cost} "
+        f"({summary['status']}): {_state(boost.plan.summary)}"
+    )

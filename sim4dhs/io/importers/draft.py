@@ -48,9 +48,9 @@ class Note:
 class Draft:
     """Tables under the schema's column names and units, which may still have gaps.
 
-    A table's index is the row or feature number in `files[table]`. Sinks may carry `annual_heat_kwh`
-    in place of `heat_kw`; pipes may lack a size; sources may lack a control. A pipe with a true
-    `is_added_service` was made by the importer and is always sized. `problems` are reported together.
+    A table's index is the row or feature number in `files[table]`. Sinks may carry
+    `annual_heat_kwh` in place of `heat_kw`; pipes may lack a size; sources may lack a control. A
+    pipe with a true `is_added_service` was made by the importer and is always sized.
     """
 
     name: str
