@@ -137,9 +137,12 @@ def test_upgrades_match_enumeration():
             [sizes[sizes.index(old) + step] for old, step in zip(pipes["dn"], steps, strict=True)]
         )
         cost = (pipes["length_m"] * (100 + dn) * np.sign(steps)).sum()
-        if cost < min(costs, default=np.inf):
-            if solve(build_circuit(case.replace(pipes=pipes.assign(dn=dn)))).compliant.all():
-                costs.append(cost)
+        is_cheaper = cost < min(costs, default=np.inf)
+        if (
+            is_cheaper
+            and solve(build_circuit(case.replace(pipes=pipes.assign(dn=dn)))).compliant.all()
+        ):
+            costs.append(cost)
     result = sim4dhs.boost(case, costs={"upgrade_m": 100, "upgrade_m_dn": 1})
     assert result.summary["cost"] == pytest.approx(min(costs))
     assert_valid(result)

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -7,7 +8,8 @@ from hypothesis import strategies as st
 
 from sim4dhs.network.circuit import build_circuit
 from sim4dhs.steady.solver import solve
-from sim4dhs.transient.stepping import Drive, run
+from sim4dhs.transient.arrays import Drive
+from sim4dhs.transient.stepping import run
 from tests.networks import PLANT, bottleneck_network, make_case, pipe, sink
 
 
@@ -29,7 +31,7 @@ def assert_energy_closes(trace, step_s):
 def test_a_step_arrives_after_the_analytic_delay(pieces, wall_mm):
     names = ["P", *(f"N{i}" for i in range(pieces))]
     size = {"inner_diameter_mm": 100.0, "wall_thickness_mm": wall_mm}
-    pipes = [pipe(a, b, 1000 / pieces, **size) for a, b in zip(names, names[1:], strict=False)]
+    pipes = [pipe(a, b, 1000 / pieces, **size) for a, b in pairwise(names)]
     circuit, drive, returns = prepared(make_case(pipes, [sink(names[-1], 400)]), 400, 10.0)
     supply_c = np.where(np.arange(400) < 10, 80.0, 81.0)[:, None]
     arrival_c = run(circuit, replace(drive, source_supply_c=supply_c), returns).sink_supply_c[:, 0]

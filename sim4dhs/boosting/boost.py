@@ -104,7 +104,8 @@ def boost(
         raise NoValidResult(
             f"No measures were found that make {target_share:.0%} of the heat compliant within "
             f"max_dp_bar ({max_dp_pa / BAR:.3g}), rating_bar and the boiling pressure. Check these "
-            "and return_pressure_bar, or try another --side, more --sources or a lower --target-share."
+            "and return_pressure_bar, or try another --side, more --sources or a lower "
+            "--target-share."
         )
     return _result(case, today, mixes, bool(costs))
 

@@ -114,7 +114,8 @@ def _settings(levers: Levers, measures: Measures) -> Floats:
 
 
 class _Program:
-    """Variables: each lever's setting, whether it is used, and whether each sink in doubt is served."""
+    """Variables: each lever's setting, whether it is used, and whether each sink in doubt is
+    served."""
 
     def __init__(
         self, problem: BoostProblem, levers: Levers, at: Attempt, margin_pa: float

@@ -1,8 +1,8 @@
 """The best boosters outside loops, exactly, by dynamic programming.
 
-A pump in such a pipe moves no flow; it adds its lift to every Δp beyond it. The cost is linear in the
-lifts, so in some best plan each node's gain is zero or exactly meets a limit somewhere. Those values
-are the programme's states.
+A pump in such a pipe moves no flow; it adds its lift to every Δp beyond it. The cost is linear in
+the lifts, so in some best plan each node's gain is zero or exactly meets a limit somewhere. Those
+values are the programme's states.
 """
 
 import numpy as np
@@ -19,8 +19,9 @@ _TIE_BREAK = 1e-7  # of the dearest cost, per kW
 def plans_on_tree(problem: BoostProblem) -> list[Measures]:
     """For like sides. At full compliance, the one best plan, if pumps outside loops can do it.
 
-    For a lower target, a price on each unserved kW is halved in on it. Every plan met is the best for
-    the heat that it serves, but the best for the target itself may lie between two of them.
+    For a lower target, a price on each unserved kW is found by bisection. Every plan met is the
+    best for the heat that it serves, but the best for the target itself may lie between two of
+    them.
     """
     if problem.target_share == 1:
         return [found[0]] if (found := _best_at_price(problem, np.inf)) else []
@@ -129,7 +130,8 @@ def _with_pump(
 
 
 def _windows(problem: BoostProblem) -> tuple[Floats, Floats]:
-    """Per node, the least and the most gain: for the node itself, and on the far side of a pump there."""
+    """Per node, the least and the most gain: for the node itself, and on the far side of a pump
+    there."""
     state = problem.base
     gauge_pa = problem.gauge_pa(state).reshape(2, -1)
     slopes = np.array(SIDES[problem.side]) * [1, -1]

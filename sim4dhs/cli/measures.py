@@ -39,8 +39,8 @@ def boost(
 ) -> None:
     """Find the booster pumps that end the bottlenecks.
 
-    The fewest pumps and then the least power; or, with costs, the cheapest mix of sources, pumps and
-    pipe upgrades.
+    The fewest pumps and then the least power; or, with costs, the cheapest mix of sources, pumps
+    and pipe upgrades.
     """
     costs = {
         name.lower().replace("-", "_"): arguments.number(f"--cost {name}", price)

@@ -172,7 +172,8 @@ class Sweep:
         self._adopt(count, self.planner.better(best, trial))
 
     def _adopt(self, count: int, trial: Trial) -> None:
-        """Find its runners-up. It also serves every larger number of sources that does no better."""
+        """Find its runners-up. It also serves every larger number of sources that does no
+        better."""
         found = self.planner.with_runners_up(trial)
         if self.hit_deadline:
             self.cut_short("time limit")

@@ -41,7 +41,8 @@ class Linearised:
         self._factors = splu(csc_array((values, (rows, columns)), shape=(self._size,) * 2))
 
     def lift_response(self, pipes: Ints) -> Floats:
-        """Per given pipe, the change of each vertex's pressure with a lift from its tail to head."""
+        """Per given pipe, the change of each vertex's pressure with a lift from its tail to
+        head."""
         right = np.zeros((len(pipes), self._size))
         right[np.arange(len(pipes)), pipes] = np.where(
             self._state.flows.pipe_kg_per_s[pipes] >= 0, 1, -1

@@ -55,8 +55,8 @@ class Simulation:
 def simulate(case: Case, *, pressure_driven: bool = False) -> Simulation:
     """Flows, pressures and temperatures at the case's demand.
 
-    Demand is imposed, so a sink's Δp can be negative. If `pressure_driven`, a sink gets only the flow
-    that its pressure allows instead. Raises `NoValidResult` rather than return a state that is
+    Demand is imposed, so a sink's Δp can be negative. If `pressure_driven`, a sink gets only the
+    flow that its pressure allows instead. Raises `NoValidResult` rather than return a state that is
     unconverged or impossible.
     """
     state = ordinary = solve(build_circuit(case))

@@ -4,8 +4,8 @@ The plugs of a pipe form a ring, one plug longer than the pipe, which turns as w
 front is smeared over one plug at most, however far it travels. The steel is in equilibrium with the
 water: its heat capacity counts as extra water, and slows a front accordingly.
 
-Within a plug, heat is taken to fall along the flow as it does at steady state. That makes the steady
-state exact at any number of plugs and any step.
+Within a plug, heat is taken to fall along the flow as it does at steady state. That makes the
+steady state exact at any number of plugs and any step.
 """
 
 from dataclasses import dataclass
