@@ -91,7 +91,7 @@ def test_what_is_not_modelled_is_named(tmp_path):
     result = imported(tmp_path, EXPORT + more)
     named = result.notes.query("kind == 'not modelled'")["element"]
     assert {"booster", "short", "ZAE"} <= set(named)
-    assert not result.case.pipes.set_index("id")["in_service"]["shut"]
+    assert not result.case.valves.set_index("id")["open"]["shut"]
 
 
 @pytest.mark.parametrize(

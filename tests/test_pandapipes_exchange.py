@@ -141,7 +141,8 @@ def test_two_external_grids_are_a_plant_and_the_rest_is_named(tmp_path, loop):
     assert result.case.sources["dp_bar"].tolist() == [2.5]
     assert result.case.operation.return_pressure_bar == 4.5
     named = result.notes.query("kind == 'not modelled'")["element"]
-    assert {"booster", "leak", "bypass"} <= set(named)
+    assert {"leak", "bypass"} <= set(named)
+    assert result.case.pumps["id"].tolist() == ["booster"]
 
 
 def test_a_lone_flow_pump_holds_the_pressure(tmp_path, loop):
@@ -149,7 +150,10 @@ def test_a_lone_flow_pump_holds_the_pressure(tmp_path, loop):
     pp.create_valve(loop, 0, 0, "pi", 54.5, loss_coefficient=3)
     result = imported(tmp_path, pp.to_json(loop))
     assert result.case.sources["control"].tolist() == ["pressure"]
-    assert result.case.pipes["loss_coefficient"][0] == pytest.approx(3, rel=0.05)
+    # Kv = 0.04 · d² / √ζ, with d in mm
+    assert result.case.valves["kv_m3_per_h"].iloc[-1] == pytest.approx(
+        0.04 * 54.5**2 / 3**0.5, rel=1e-3
+    )
     assert "plant" in set(result.notes["topic"])
 
 

@@ -29,6 +29,7 @@ def export(
     """Write into `folder` as "gpkg", "geojson", "xlsx", "pandapipes" or "case".
 
     Of a placement, `plan` picks the number of sources or "target"; by default the largest number.
+    Of the results of `boost`, the plan is written.
     """
     format = _ALIASES.get(format.lower(), format.lower())
     if format not in FORMATS:
@@ -90,5 +91,7 @@ def _layers(state: Case | Simulation, tables: dict[str, pd.DataFrame]) -> dict[s
         case, layers = state, gis_export.case_layers(state)
     else:
         case, layers = state.case, gis_export.simulation_layers(state)
+    if len(tables.get("upgrades", ())):
+        layers["upgrades"] = gis_export.lines_layer(case, tables["upgrades"])
     at_nodes = {name: table for name, table in tables.items() if "node" in table and len(table)}
     return layers | {name: gis_export.points_layer(case, table) for name, table in at_nodes.items()}

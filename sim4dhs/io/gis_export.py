@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Literal
+from typing import Any, Literal
 
 import geopandas as gpd
 import numpy as np
@@ -26,17 +26,26 @@ _RESERVED = ("fid", "geom", "geometry")
 def case_layers(case: Case) -> Layers:
     """The case's tables, and its settings as a table of one row, so that it can be imported."""
     layers = _layers(case, case.pipes, case.nodes, case.sinks, case.sources)
+    layers |= _fitting_layers(case, case.pumps, case.valves)
     settings = {"name": case.name} | asdict(case.operation) | asdict(case.placement)
     return layers | {"settings": _layer(pd.DataFrame([settings]), np.array([None]), case.crs)}
 
 
 def simulation_layers(simulation: Simulation) -> Layers:
     """The case's tables with the results beside them. A result replaces an input of its name."""
-    joined = []
-    for table in ("pipes", "nodes", "sinks", "sources"):
-        given, results = getattr(simulation.case, table), getattr(simulation, table)
-        joined.append(given.assign(**{name: results[name].array for name in results}))
-    return _layers(simulation.case, *joined)
+    case = simulation.case
+
+    def joined(table: str) -> Any:
+        given, results = getattr(case, table), getattr(simulation, table)
+        return None if given is None else given.assign(**{c: results[c].array for c in results})
+
+    layers = _layers(case, *map(joined, ("pipes", "nodes", "sinks", "sources")))
+    return layers | _fitting_layers(case, joined("pumps"), joined("valves"))
+
+
+def lines_layer(case: Case, table: pd.DataFrame) -> gpd.GeoDataFrame:
+    """Each row along the pipe that its `pipe` column names."""
+    return _layer(table, _routes(case)[_pipe_rows(case, table)], case.crs)
 
 
 def points_layer(case: Case, table: pd.DataFrame) -> gpd.GeoDataFrame:
@@ -94,12 +103,8 @@ def _layers(
     case: Case, pipes: pd.DataFrame, nodes: pd.DataFrame, sinks: pd.DataFrame, sources: pd.DataFrame
 ) -> Layers:
     points = shapely.points(_positions(case, nodes["id"]))
-    ends = np.stack([_positions(case, pipes[end]) for end in ("from", "to")], axis=1)
-    drawn = shapely.from_wkt(case.pipes["geometry"].to_numpy(object, na_value=None), "ignore")
-    is_drawn = shapely.get_num_points(drawn) > 1
-    routes = np.where(is_drawn, shapely.force_2d(drawn), shapely.linestrings(ends))
     layers = {
-        "pipes": _layer(pipes.drop(columns="geometry"), routes, case.crs),
+        "pipes": _layer(pipes.drop(columns="geometry"), _routes(case), case.crs),
         "nodes": _layer(nodes.drop(columns=["x", "y"]), points, case.crs),
         "sinks": points_layer(case, sinks),
         "sources": points_layer(case, sources),
@@ -107,6 +112,32 @@ def _layers(
     if case.candidates is not None:
         layers["candidates"] = points_layer(case, case.candidates)
     return layers
+
+
+def _fitting_layers(case: Case, pumps: pd.DataFrame | None, valves: pd.DataFrame | None) -> Layers:
+    """A pump is at its node, and a valve halfway along its pipe."""
+    layers = {}
+    if pumps is not None and len(pumps):
+        ends = case.pipes["to"].to_numpy(object)[_pipe_rows(case, pumps)]
+        nodes = np.where(pumps["node"].isna(), ends, pumps["node"])
+        layers["pumps"] = points_layer(case, pumps.assign(node=nodes))
+    if valves is not None and len(valves):
+        routes = _routes(case)[_pipe_rows(case, valves)]
+        halfway = shapely.line_interpolate_point(routes, 0.5, normalized=True)
+        layers["valves"] = _layer(valves, halfway, case.crs)
+    return layers
+
+
+def _pipe_rows(case: Case, table: pd.DataFrame) -> np.ndarray:
+    return np.asarray(pd.Index(case.pipes["id"]).get_indexer(table["pipe"]))
+
+
+def _routes(case: Case) -> np.ndarray:
+    pipes = case.pipes
+    ends = np.stack([_positions(case, pipes[end]) for end in ("from", "to")], axis=1)
+    drawn = shapely.from_wkt(pipes["geometry"].to_numpy(object, na_value=None), "ignore")
+    is_drawn = shapely.get_num_points(drawn) > 1
+    return np.where(is_drawn, shapely.force_2d(drawn), shapely.linestrings(ends))
 
 
 def _positions(case: Case, nodes: pd.Series) -> Floats:

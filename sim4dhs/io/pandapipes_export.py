@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sim4dhs.io.importers.pandapipes_tables import KELVIN
+from sim4dhs.io.pandapipes_fittings import add_fittings
 from sim4dhs.network.case import Case
 from sim4dhs.network.checks import SET_POINTS
 from sim4dhs.network.circuit import Circuit, build_circuit
 from sim4dhs.physics import water
-from sim4dhs.physics.units import KILO, MILLI, Floats, Ints
-from sim4dhs.steady.results import Simulation, describe
-from sim4dhs.steady.solver import solve
+from sim4dhs.physics.units import KELVIN, KILO, MILLI, Floats, Ints
+from sim4dhs.steady.results import Simulation, simulate
 
 _FORMAT_VERSION = "0.14.0"
 _LOWEST_BAR = 0.5
@@ -22,6 +21,8 @@ _IDLE_KG_PER_S = 1e-6
 _COMPONENTS = {
     "junction": ("junction_component", "Junction"),
     "pipe": ("pipe_component", "Pipe"),
+    "pump": ("pump_component", "Pump"),
+    "valve": ("valve_component", "Valve"),
     "heat_consumer": ("heat_consumer_component", "HeatConsumer"),
     "circ_pump_pressure": ("circulation_pump_pressure_component", "CirculationPumpPressure"),
     "circ_pump_mass": ("circulation_pump_mass_component", "CirculationPumpMass"),
@@ -40,13 +41,21 @@ def to_json(case: Case) -> str:
     pandapipes has no source with a set heat, and its pumps fix an absolute pressure.
     """
     circuit = build_circuit(case)
-    result = describe(case, solve(circuit))
+    result = simulate(case)
     gauge_bar = _by_vertex(result, "pressure_bar")
     # An undersupplied network falls below vacuum, which pandapipes does not accept.
     raised_bar = float(np.ceil(max(_LOWEST_BAR - np.nanmin(gauge_bar), 0.0)))
     gauge_bar = gauge_bar + raised_bar
     tables = _junctions(result, circuit, gauge_bar) | _pumps(result, circuit, gauge_bar)
-    tables |= {"pipe": _pipes(case, circuit), "heat_consumer": _consumers(case, circuit)}
+    # A pipe with a shut valve is no part of the circuit, but is written if both its ends are.
+    opened = case if case.valves is None else case.replace(valves=case.valves.assign(open=True))
+    whole = circuit if opened is case else build_circuit(opened)
+    is_fed = (circuit.zone[whole.pipes.tail] >= 0) & (circuit.zone[whole.pipes.head] >= 0)
+    tables |= {
+        "pipe": _pipes(case, whole)[is_fed].copy(),
+        "heat_consumer": _consumers(case, circuit),
+    }
+    curves = add_fittings(tables, case, opened, whole)
     net = {
         "name": case.name,
         "version": _FORMAT_VERSION,
@@ -54,10 +63,11 @@ def to_json(case: Case) -> str:
         "sector": "heat",
         "converged": False,
         "fluid": _water(),
-        "std_types": {},
+        "std_types": {"pump": {name: _pump_type(name, curve) for name, curve in curves.items()}},
         "component_list": [
             _wrapped(f"pandapipes.component_models.{module}", name, "{}")
-            for module, name in _COMPONENTS.values()
+            for table, (module, name) in _COMPONENTS.items()
+            if table in tables
         ],
         "user_pf_options": _OPTIONS | {"ambient_temperature": circuit.ground_c + KELVIN},
         "sim4dhs": {
@@ -73,6 +83,11 @@ def to_json(case: Case) -> str:
 
 def _wrapped(module: str, name: str, content: object) -> dict[str, Any]:
     return {"_module": module, "_class": name, "_object": content}
+
+
+def _pump_type(name: str, curve: list[float]) -> dict[str, Any]:
+    content = {"name": name, "component": "pump", "sector": "all", "reg_par": curve}
+    return _wrapped("pandapipes.std_types.std_type_class", "PumpStdType", json.dumps(content))
 
 
 def _frame(table: pd.DataFrame) -> dict[str, Any]:

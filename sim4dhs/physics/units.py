@@ -12,5 +12,6 @@ Bools = NDArray[np.bool_]
 BAR = 1e5
 KILO = 1e3
 MILLI = 1e-3
+KELVIN = 273.15  # at 0 °C
 ATMOSPHERE_PA = 101_325.0
 GRAVITY_M_PER_S2 = 9.81

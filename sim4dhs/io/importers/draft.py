@@ -61,3 +61,5 @@ class Draft:
     crs: str | None = None
     notes: list[Note] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
+    # The file and feature that a row came from, where `files` and the index cannot say it.
+    origins: dict[tuple[str, int | None], tuple[str, int | None]] = field(default_factory=dict)

@@ -1,11 +1,13 @@
 """Close the gaps of a draft, noting each assumption, and build the case."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from sim4dhs.errors import CaseError, InputError, NoValidResult, Problem, name_some
+from sim4dhs.io.importers import fittings
 from sim4dhs.io.importers.draft import Draft, ImportOptions, Note
 from sim4dhs.network import catalogue, sides
 from sim4dhs.network.case import Case
@@ -23,7 +25,7 @@ _ASSUMED_OPERATION = {
 _PLANT_DP_BAR = 4.0
 _FULL_LOAD_HOURS = 2000.0
 _CAPACITY_SHARE = 0.2
-_ID_PREFIXES = {"pipes": "P", "sinks": "S", "sources": "Q"}
+_ID_PREFIXES = {"pipes": "P", "sinks": "S", "sources": "Q", "pumps": "PU", "valves": "V"}
 
 
 def finish(draft: Draft, options: ImportOptions) -> Case:
@@ -32,10 +34,18 @@ def finish(draft: Draft, options: ImportOptions) -> Case:
         draft.tables.setdefault("sources", pd.DataFrame(columns=["id", "node"]))
     _require_tables(draft)
     _name_rows(draft)
+    if "pumps" in draft.tables:
+        fittings.complete_pumps(draft)
     findings = Findings(draft.files)
     draft.tables["sources"] = _with_controls(draft, options)
     draft.tables["sinks"] = _with_peak_loads(draft, options)
-    tables = {name: typed_table(name, frame, findings) for name, frame in draft.tables.items()}
+    tables = {
+        name: typed_table(name, frame, findings)
+        for name, frame in draft.tables.items()
+        if len(frame) or name not in fittings.FITTINGS
+    }
+    if fittings.UNDIRECTED in tables.get("pumps", ()):
+        fittings.point_away_from_plant(tables, draft)
     unsized = _mark_unsized(tables["pipes"], draft, options, findings)
     problems = draft.problems + findings.problems
     if not any(problem.is_error for problem in problems):
@@ -51,11 +61,22 @@ def finish(draft: Draft, options: ImportOptions) -> Case:
             problems=problems,
         )
     except CaseError as error:
-        raise CaseError(dict.fromkeys(error.problems)) from None
+        raise CaseError(_at_origin(error.problems, draft)) from None
     draft.notes += [
-        Note("read", "doubtful value", str(problem)) for problem in dict.fromkeys(case.warnings)
+        Note("read", "doubtful value", str(problem)) for problem in _at_origin(case.warnings, draft)
     ]
     return _sized(case, unsized, draft) if unsized.any() else case
+
+
+def _at_origin(problems: Iterable[Problem], draft: Draft) -> list[Problem]:
+    """Each problem once, at the user's own feature, however many rows that has become."""
+    found: dict[object, Problem] = {}
+    for problem in problems:
+        file, row = draft.origins.get((problem.file, problem.row), (problem.file, problem.row))
+        problem = replace(problem, file=file, row=row)
+        is_cell = row is not None and problem.column is not None and problem.is_error
+        found.setdefault((file, row, problem.column) if is_cell else problem, problem)
+    return list(found.values())
 
 
 def _require_tables(draft: Draft) -> None:
@@ -78,7 +99,7 @@ def _column(table: pd.DataFrame, name: str) -> pd.Series:
 
 def _name_rows(draft: Draft) -> None:
     for table, prefix in _ID_PREFIXES.items():
-        ids = _column(draft.tables[table], "id")
+        ids = _column(draft.tables.get(table, pd.DataFrame()), "id")
         if count := int(ids.isna().sum()):
             taken = set(ids.dropna().astype(str))
             free = (
@@ -98,14 +119,19 @@ def _operation(
     supply_c, return_c = options.temperatures or (None, None)
     asked = supply_c, return_c, options.ground_temp_c, options.min_dp_bar
     operation, sources = dict(draft.operation), tables["sources"]
-    shown = {
-        "supply_temp_c": (
-            "the plant's",
-            sources["supply_temp_c"][sources["control"] == "pressure"],
-        ),
-        "return_temp_c": ("the sinks' median", tables["sinks"]["return_temp_c"]),
-    }
-    for name, (whose, temps_c) in shown.items():
+    inlets_c = pd.to_numeric(_column(sources, "return_temp_c"), errors="coerce")
+    is_plant = sources["control"] == "pressure"
+    shown = [
+        ("supply_temp_c", "the plant's", sources["supply_temp_c"][is_plant]),
+        ("return_temp_c", "the sinks' median", tables["sinks"]["return_temp_c"]),
+        ("return_temp_c", "the plant's", inlets_c[is_plant]),
+        ("return_temp_c", "the sources' median", inlets_c),
+    ]
+    is_given = options.temperatures or operation.get("return_temp_c") is not None
+    if inlets_c.notna().any() and (is_given or tables["sinks"]["return_temp_c"].notna().any()):
+        text = "The sources' return temperature is not used: it follows from that of the sinks."
+        draft.notes.append(Note("read", "column not used", text))
+    for name, whose, temps_c in shown:
         if not options.temperatures and operation.get(name) is None and temps_c.notna().any():
             operation[name] = float(temps_c.median())
             text = f"{name} = {operation[name]:g}, {whose}; change it with --temperatures."
@@ -254,7 +280,8 @@ def _positions(nodes: pd.DataFrame, names: pd.Series) -> list[list[float | None]
 def _leave_out_islands(tables: dict[str, pd.DataFrame], draft: Draft) -> None:
     """A few stray customers should not stop an import. Most of them astray means a bad drawing."""
     node_ids, sources = pd.Index(tables["nodes"]["id"].unique()), tables["sources"]
-    part = sides.components(2 * len(node_ids), *sides.pipe_ends(node_ids, tables["pipes"])[1:])
+    _, tail, head = sides.pipe_ends(node_ids, tables["pipes"], tables.get("valves"))
+    part = sides.components(2 * len(node_ids), tail, head)
     plants = sources[sources["in_service"] & (sources["control"] == "pressure")]
     fed = part[np.concatenate(sides.terminals(node_ids, plants))]
 
@@ -264,6 +291,7 @@ def _leave_out_islands(tables: dict[str, pd.DataFrame], draft: Draft) -> None:
 
     if astray(tables["sinks"]).mean() > 0.5:
         cause = "most sinks do not reach the plant; check --plant, and in a drawing --snap-m"
+        cause += ", and which valves are shut" * ("valves" in tables)
         raise CaseError([*draft.problems, Problem(draft.files.get("pipes", draft.name), cause)])
     for name in tables.keys() & {"sinks", "sources", "candidates"}:
         table, gone = tables[name][~astray(tables[name])], tables[name][astray(tables[name])]
@@ -272,7 +300,7 @@ def _leave_out_islands(tables: dict[str, pd.DataFrame], draft: Draft) -> None:
         ):
             element, heat_kw = row.get("id", row["node"]), row.get("heat_kw", np.nan)
             power = "" if np.isnan(heat_kw) else f" ({heat_kw:g} kW)"
-            text = f"'{element}'{power} is left out: no pipes connect it to a plant."
+            text = f"'{element}'{power} is left out: no open pipes connect it to a plant."
             draft.notes.append(Note("not modelled", f"{name} on an island", text, element, *where))
         tables[name] = table
 

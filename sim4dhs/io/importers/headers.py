@@ -107,6 +107,7 @@ def mapped_titles(table: str, options: ImportOptions) -> dict[str, str]:
 
 def _role_by_name(name: str) -> str | None:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|\d+", " ", name)
+    spaced = re.sub(r"(?i)(heat)[\W_]+(pump)", r"\1\2", spaced)
     parts = [word for word in words(spaced) if word not in FALSE_FRIENDS]
 
     def fitting(roles: dict[str, list[str]]) -> list[str]:

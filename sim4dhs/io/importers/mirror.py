@@ -43,12 +43,26 @@ def merge_sides(draft: Draft) -> bool:
     draft.tables |= {"pipes": merged, "nodes": nodes.assign(return_name=nodes["id"].map(twin))}
     for name in set(_PLACES) & set(draft.tables):
         draft.tables[name] = draft.tables[name].drop(columns="return_node", errors="ignore")
+    _move_fittings(draft, dict(zip(back["id"], supply["id"], strict=True)), twin)
     text = (
         f"The return side mirrors the supply side, so its {len(back)} pipes share the rows of the "
         "supply pipes. Its names are in the columns return_name."
     )
     draft.notes.append(Note("read", "sides merged", text))
     return True
+
+
+def _move_fittings(draft: Draft, partner: dict[str, str], twin: dict[str, str]) -> None:
+    """A pump or valve stays on its own side of the pair."""
+    supply_node = {back: node for node, back in twin.items()}
+    for name in {"pumps", "valves"} & set(draft.tables):
+        table = draft.tables[name].reset_index(drop=True)
+        is_return = table["pipe"].isin(list(partner))
+        table["side"] = is_return.map({True: "return", False: "supply"})
+        for column, names in (("pipe", partner), ("node", supply_node)):
+            if column in table:
+                table[column] = table[column].mask(is_return, table[column].map(names))
+        draft.tables[name] = table.set_axis(draft.tables[name].index)
 
 
 def _builds(pipes: pd.DataFrame) -> list[Build]:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,19 +10,29 @@ import pandas as pd
 from sim4dhs.errors import InputError
 from sim4dhs.io.importers import mirror, single_pipes
 from sim4dhs.io.importers.draft import Draft, ImportOptions, Note, NoteKind
-from sim4dhs.io.importers.pandapipes_tables import KELVIN, Net, read_net
+from sim4dhs.io.importers.pandapipes_fittings import pump_columns, valve_columns
+from sim4dhs.io.importers.pandapipes_tables import Net, read_net
 from sim4dhs.io.importers.single_pipes import unique_names
 from sim4dhs.network.checks import SET_POINTS
 from sim4dhs.physics import water
-from sim4dhs.physics.units import KILO, MILLI
+from sim4dhs.physics.units import KELVIN, KILO, MILLI
 
 _DEFAULT_AMBIENT_K = 293.15  # pandapipes' own
-_PASSED_THROUGH = ("pump", "compressor", "press_control", "flow_control", "heat_exchanger")
+_PASSED_THROUGH = ("compressor", "press_control", "flow_control", "heat_exchanger")
 _PUMPS = {
     "circ_pump_pressure": ("pressure", "plift_bar"),
     "circ_pump_mass": ("flow", "mdot_flow_kg_per_s"),
 }
-_READ = ("junction", "pipe", "valve", "heat_consumer", "ext_grid", *_PUMPS, *_PASSED_THROUGH)
+_READ = (
+    "junction",
+    "pipe",
+    "valve",
+    "pump",
+    "heat_consumer",
+    "ext_grid",
+    *_PUMPS,
+    *_PASSED_THROUGH,
+)
 
 
 def recognises(path: Path) -> bool:
@@ -57,6 +68,7 @@ def read(path: Path, options: ImportOptions) -> Draft:
     reader.add_pipes()
     reader.add_pumps()
     reader.add_external_grids(single_pipes.assign_sides(draft))
+    single_pipes.tabulate_fittings(draft, reader.in_pipes)
     reader.add_nodes()
     reader.take_settings_from_plant()
     _estimate_return_temp(draft)
@@ -102,6 +114,16 @@ class _Reader:
         self.inactive = self.ids[net.column("junction", "in_service").eq(False)]
         self.in_sinks: dict[str, list[int]] = {"heat_exchanger": [], "flow_control": []}
         self.inner_nodes: list[str] = []
+        self.in_pipes = pd.DataFrame()
+        self.degree = Counter(
+            self.ids.get(number)
+            for name, table in net.tables.items()
+            for column in table.columns
+            if str(column).endswith("junction") or (name, column) == ("valve", "element")
+            for number in net.number(name, column)[
+                (net.column(name, "et") != "pi") | (column != "element")
+            ].dropna()
+        )
 
     def _note(self, kind: NoteKind, topic: str, rows: pd.DataFrame, text: str) -> None:
         single_pipes.note_each(self.draft, kind, topic, rows["id"].tolist(), text)
@@ -159,19 +181,12 @@ class _Reader:
         sinks = self._branches("heat_exchanger").assign(heat_kw=heat_kw)[heat_kw >= 0].copy()
         sinks["mass_flow_kg_per_s"] = np.nan
         self.in_sinks["heat_exchanger"] = sinks.index.tolist()
-        degree = Counter(
-            self.ids.get(number)
-            for name, table in net.tables.items()
-            for column in table.columns
-            if str(column).endswith("junction") or (name, column) == ("valve", "element")
-            for number in net.number(name, column).dropna()
-        )
         set_flow = net.number("flow_control", "controlled_mdot_kg_per_s")
         controls = controls[~net.column("flow_control", "control_active").eq(False)]
         for end, facing in (("from", "to"), ("to", "from")):
             beside = dict(zip(controls[facing], controls.index, strict=True))
             for row, node in sinks[end][sinks["mass_flow_kg_per_s"].isna()].items():
-                if node in beside and degree[node] == 2:
+                if node in beside and self.degree[node] == 2:
                     control = beside[node]
                     sinks.at[row, end] = controls.at[control, end]
                     sinks.at[row, "mass_flow_kg_per_s"] = set_flow[control]
@@ -220,34 +235,55 @@ class _Reader:
     def _fittings(self, pipes: pd.DataFrame) -> list[pd.DataFrame]:
         """Valves, pumps and controls: the one place that handles them. May change `pipes`."""
         net = self.net
-        is_open, at_pipe = (
-            ~net.column("valve", "opened").eq(False),
-            net.column("valve", "et") == "pi",
-        )
-        bore_mm, zeta = net.bore_mm("valve"), net.number("valve", "loss_coefficient").fillna(0)
+        at_pipe = net.column("valve", "et") == "pi"
+        columns = valve_columns(net, pipes["inner_diameter_mm"].max())
+        mounted = self._links("valve", {}).join(columns)
+        in_pipes = []
         for valve, pipe in net.number("valve", "element")[at_pipe].items():
             if pipe not in pipes.index:
                 raise InputError(f"{net.file}, valve {valve}, element: no pipe {pipe:g}")
-            row = int(pipe)
-            pipes.at[row, "in_service"] &= is_open[valve]
-            if zeta[valve] and bore_mm[valve] > 0:
-                narrowing = pipes.at[row, "inner_diameter_mm"] / bore_mm[valve]
-                pipes.at[row, "loss_coefficient"] += zeta[valve] * narrowing**4
-        text = "is a valve; its pipe took its loss, and is out of service if it is closed."
-        self._note("read", "valve", self._links("valve", {}, at_pipe), text)
-        valves = self._links("valve", {"from": "junction", "to": "element"}, ~at_pipe)
-        valves["in_service"] &= is_open[valves.index]
-        text = "is a valve and became a 1 mm pipe, out of service if it is closed."
-        self._note("read", "valve", valves, text)
-        fittings = [
-            valves.join(pd.DataFrame({"inner_diameter_mm": bore_mm, "loss_coefficient": zeta}))
-        ]
+            in_pipes.append(mounted.loc[valve].to_dict() | {"pipe": pipes.at[int(pipe), "id"]})
+        text = "is a valve; its loss coefficient became a Kv."
+        self._note("read", "valve", mounted, text)
+        valves = self._links("valve", {"from": "junction", "to": "element"}, ~at_pipe).join(columns)
+        pumps = self._branches("pump")
+        pumps = pumps.join(pump_columns(net, pumps["id"], self.draft))
+        fittings = []
+        # The export adds pumps first, so valves lie between them and their pipe.
+        for table, links in (("valve", valves), ("pump", pumps)):
+            restored = self._put_back(links, net.number(table, "sim4dhs_pipe"), pipes)
+            in_pipes += restored.values()
+            fittings.append(links.drop(index=list(restored)))
+        for row in (row for row in in_pipes if "host" in row):
+            ends = pipes.loc[row["host"], ["from", "to"]].tolist()
+            row["from"], row["to"] = ends if row["is_along"] else ends[::-1]
+        self.in_pipes = pd.DataFrame(in_pipes)
         for table in _PASSED_THROUGH:
             links = self._branches(table).drop(index=self.in_sinks.get(table, []))
             text = f"is a {table}; water passes it without its effect on pressure, flow or heat."
             self._note("not modelled", table, links, text)
             fittings.append(links.assign(inner_diameter_mm=np.nan))
         return fittings
+
+    def _put_back(
+        self, links: pd.DataFrame, hosts: pd.Series, pipes: pd.DataFrame
+    ) -> dict[int, dict[str, Any]]:
+        """An exported fitting returns into its pipe, unless something now branches off between."""
+        restored = {}
+        for index, row in links[links["in_service"]][::-1].iterrows():
+            if hosts[index] not in pipes.index:
+                continue
+            host, ends = int(hosts[index]), {row["from"]: row["to"], row["to"]: row["from"]}
+            for end in ("from", "to"):
+                if (inner := pipes.at[host, end]) in ends and self.degree[inner] == 2:
+                    pipes.at[host, end] = ends[inner]
+                    self.inner_nodes.append(inner)
+                    # Its place in the pipe is all that is left of its two junctions.
+                    is_along = (row["from"] == inner) == (end == "to")
+                    restored[index] = row.to_dict() | {"pipe": pipes.at[host, "id"]}
+                    restored[index] |= {"host": host, "is_along": is_along}
+                    break
+        return restored
 
     def add_pumps(self) -> None:
         net, pumps = self.net, []

@@ -12,7 +12,6 @@ from sim4dhs.errors import InputError
 from sim4dhs.io.decoding import read_text
 from sim4dhs.io.limits import check_count, check_file_size
 
-KELVIN = 273.15
 _PUMP_NAMES = {
     "from_junction": "return_junction",
     "to_junction": "flow_junction",

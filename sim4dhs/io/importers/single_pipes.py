@@ -9,6 +9,10 @@ from sim4dhs.errors import InputError, name_some
 from sim4dhs.io.importers.draft import Draft, Note, NoteKind
 
 SHORTEST_M = 1e-3
+_FITTING_COLUMNS = {
+    "pumps": ["lift_bar", "shutoff_lift_bar", "design_flow_kg_per_s", "efficiency"],
+    "valves": ["kv_m3_per_h", "open"],
+}
 _OTHER_SIDE = {"supply": "return", "return": "supply"}
 
 
@@ -30,7 +34,8 @@ def unique_names(names: pd.Series, kind: str) -> pd.Series:
 def with_fittings(pipes: pd.DataFrame, fittings: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """The pipes, and valves, pumps and the like as pipes of no length and no heat loss.
 
-    A fitting without a bore gets the widest of the network, so it loses no pressure.
+    A fitting without a bore gets the widest of the network, so it loses no pressure. One whose
+    `fitting` is "pumps" or "valves" has that table's columns, and a pump works towards `to`.
     """
     widest_mm = pipes["inner_diameter_mm"].max()
     stubs = [
@@ -55,7 +60,8 @@ def assign_sides(draft: Draft) -> dict[str, str]:
     """
     pipes = draft.tables["pipes"]
     optional = pipes.pop("may_be_bypass").eq(True).to_numpy()
-    running = pipes["in_service"].to_numpy(bool)
+    is_shut = pipes.reindex(columns=["open"])["open"].eq(False).to_numpy()
+    running = pipes["in_service"].to_numpy(bool) & ~is_shut
     starts, ends = pipes["from"].tolist(), pipes["to"].tolist()
     side = _terminal_sides(draft)
     parts = DisjointSet([*starts, *ends, *side])
@@ -83,6 +89,27 @@ def assign_sides(draft: Draft) -> dict[str, str]:
     note_each(draft, "repaired", "no length", pipes["id"][short].tolist(), text)
     draft.tables["pipes"] = pipes.assign(length_m=pipes["length_m"].mask(short, SHORTEST_M))
     return sides
+
+
+def tabulate_fittings(draft: Draft, in_pipes: pd.DataFrame | None = None) -> None:
+    """Move pumps and valves from their short pipes, which have sides by now, to their tables.
+
+    `in_pipes` are further ones that name their `pipe`, and their `from` and `to`.
+    """
+    pipes = draft.tables["pipes"]
+    own = ["fitting", *(name for names in _FITTING_COLUMNS.values() for name in names)]
+    draft.tables["pipes"] = pipes.drop(columns=own, errors="ignore")
+    rows = pipes.assign(pipe=pipes["id"]).reindex(columns=["id", "pipe", "from", "to", *own])
+    if in_pipes is not None and len(in_pipes):
+        rows = pd.concat([rows.astype(object), in_pipes.astype(object)])
+    rows = rows.assign(side=rows["pipe"].map(dict(zip(pipes["id"], pipes["side"], strict=True))))
+    # A return pump raises the differential pressure where it draws.
+    rows["node"] = rows["to"].where(rows["side"] == "supply", rows["from"])
+    for name, columns in _FITTING_COLUMNS.items():
+        table = rows[(rows["fitting"] == name) & rows["side"].notna()]
+        if len(table):
+            kept = ["id", "pipe", "side", *["node"] * (name == "pumps"), *columns]
+            draft.tables[name], draft.files[name] = table[kept], draft.files["pipes"]
 
 
 def _terminal_sides(draft: Draft) -> dict[str, str]:

@@ -9,6 +9,7 @@ import pandas as pd
 from sim4dhs.errors import CaseError, InputError, Problem
 from sim4dhs.io.importers import mirror, single_pipes
 from sim4dhs.io.importers.draft import Draft, ImportOptions, Note
+from sim4dhs.io.importers.fittings import kv_m3_per_h
 from sim4dhs.io.importers.single_pipes import note_each, unique_names
 from sim4dhs.io.importers.stanet_records import Records, read_records
 from sim4dhs.physics.units import MILLI
@@ -51,6 +52,7 @@ def read(path: Path, options: ImportOptions) -> Draft:
     if options.min_dp_bar is None:
         reader.add_min_dp(tables["HEA"], tables["WAE"])
     single_pipes.assign_sides(draft)
+    single_pipes.tabulate_fittings(draft)
     mirror.merge_sides(draft)
     return draft
 
@@ -172,16 +174,39 @@ class _Reader:
             self.draft.notes.append(Note("not modelled", "other table", text, records.code))
             return pd.DataFrame()
         links = self._links(records, records.code)
+        bore_mm, zeta = _given(records.number("DM", "mm")), records.number("ZETA")
+        links = links.assign(inner_diameter_mm=bore_mm, loss_coefficient=zeta)
         if records.code == "VEN":
-            links["in_service"] &= records.text("AUF") != "N"
-            text = "is a valve and became a 1 mm pipe, out of service if it is closed."
+            text = "is a valve and sits in a 1 mm pipe."
             note_each(self.draft, "read", "valve", links["id"].tolist(), text)
-        else:
-            kind = {"PUM": "pump", "REG": "regulator"}.get(records.code, f"{records.code} element")
-            text = f"is a {kind}; water passes it without its change of pressure."
-            note_each(self.draft, "not modelled", kind, links["id"].tolist(), text)
+            return links.assign(
+                fitting="valves",
+                open=records.text("AUF") != "N",
+                kv_m3_per_h=kv_m3_per_h(zeta, bore_mm),
+                loss_coefficient=zeta.where(bore_mm.isna()),  # no Kv without a bore
+            )
+        passive = links
+        if records.code == "PUM":
+            links = self._pumps(records, links)
+            passive = links[links["fitting"].isna() & links["in_service"]]
+        kind = {"PUM": "pump without a computed lift", "REG": "regulator"}.get(records.code)
+        kind = kind or f"{records.code} element"
+        text = f"is a {kind}; water passes it without its change of pressure."
+        note_each(self.draft, "not modelled", kind, passive["id"].tolist(), text)
+        return links
+
+    def _pumps(self, records: Records, links: pd.DataFrame) -> pd.DataFrame:
+        lift_bar = _given(records.number("DP", "bar").abs() * self.has_results)
+        for name, bar in zip(links["id"][lift_bar.notna()], lift_bar.dropna(), strict=True):
+            text = f"is a pump with the fixed lift that STANET computed, {bar:g} bar."
+            note_each(self.draft, "assumed", "pump", [name], text)
+        is_off = records.text("EIN") == "N"
+        text = "is a pump that is switched off, so nothing flows through it."
+        note_each(self.draft, "assumed", "pump", links["id"][is_off].tolist(), text)
         return links.assign(
-            inner_diameter_mm=records.number("DM", "mm"), loss_coefficient=records.number("ZETA")
+            in_service=links["in_service"] & ~is_off,
+            fitting=lift_bar.notna().map({True: "pumps"}),
+            lift_bar=lift_bar,
         )
 
     def _terminals(self, records: Records, kind: str, starts_at_supply: bool) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from sim4dhs.io.case_parts import check_format
 from sim4dhs.io.case_settings import Settings, read_settings, sheet_settings
 from sim4dhs.io.importers.columns import recognise, role_of
 from sim4dhs.io.importers.draft import Draft, ImportOptions, Note
+from sim4dhs.io.importers.fittings import FITTINGS, mount_between_nodes
 from sim4dhs.io.importers.grids import ForeignTable, csv_table, table_in
 from sim4dhs.io.output_folder import SETTINGS_FILE
 from sim4dhs.io.sheets import (
@@ -120,11 +121,18 @@ def _by_role(
         elif role is None or (role in named and not role_of(table.name, [], options)):
             fix = f'--layer "{table.name}={role or "ROLE"}"'
             _skip(table.file, f"if it is part of the network, say so with {fix}", draft)
+        elif role in FITTINGS and not _names_pipes(role, table, options):
+            _skip(table.file, f"no column names the pipe of these {role}, or two nodes", draft)
         else:
             found.setdefault(ours(role) or role, []).append((table, role))
             what = f"{role} pipes" if role in _SIDES else role
             draft.notes.append(Note("read", "table", f"{table.file} holds the {what}."))
     return found
+
+
+def _names_pipes(name: str, table: ForeignTable, options: ImportOptions) -> bool:
+    columns = set(_recognised(name, table, options, Draft("")))
+    return len(table.cells) > 0 and ("pipe" in columns or {"from", "to"} <= columns)
 
 
 def _recognised(
@@ -215,6 +223,9 @@ def read_tables(paths: Sequence[Path], options: ImportOptions) -> Draft:
             raise CaseError([Problem(file, f"the column {name_some(twice)} appears twice")])
     if "sinks" not in found and len(found.get("nodes", [])) == 1:
         _sinks_from_nodes(found["nodes"][0][0], options, draft)
+    for name in FITTINGS:
+        if {name, "pipes"} <= found.keys():
+            mount_between_nodes(name, draft)
     if "pipes" in found and "nodes" not in found:
         _nodes_from_pipes(draft)
     for name in ("sinks", "sources"):

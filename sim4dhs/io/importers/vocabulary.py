@@ -65,6 +65,8 @@ _CELSIUS = "°C|ºC|degC|Grad|Grad C"
 _TEMPERATURE = _units((_CELSIUS, 1), ("K", 1, -273.15), ("°F|degF", 5 / 9, -160 / 9))
 _COOLING = _units((f"K|{_CELSIUS}", 1))
 _HEAT_LOSS = _units(("W/(m K)|W/(K m)", 1))
+_LIFT = _PRESSURE | _units(("m|mWS|m WS|mH2O", 0.0981))
+_PUMPED = _FLOW | _units(("m³/h at 75 °C|m³/h", 0.975 / 3.6))
 _NOMINAL = _units(("DN|mm", 1))
 
 
@@ -85,6 +87,9 @@ _SERVICE = _meanings(
     true="true yes ja wahr in_service active aktiv in_betrieb bestand existing",
     false="false no nein falsch out_of_service inactive inaktiv ausser_betrieb stillgelegt "
     "geplant planung in_planung planned abandoned decommissioned",
+)
+_OPEN = _meanings(
+    true="open opened offen auf geoeffnet", false="closed shut zu geschlossen gesperrt"
 )
 _CONTROLS = _meanings(
     pressure="pressure dp druck differenzdruck druckgeregelt",
@@ -119,6 +124,19 @@ _SUPPLY_TEMP = Term(
     "supply_temp supply_temperature flow_temperature t_supply vorlauftemperatur vorlauftemp t_vl",
     units=_TEMPERATURE,
 )
+_RETURN_TEMP = Term(
+    "return_temp return_temperature t_return ruecklauftemperatur ruecklauftemp t_rl",
+    units=_TEMPERATURE,
+)
+_FROM = "from_node from_junction start_node von von_knoten knoten_von anfangsknoten startknoten"
+_TO = "to_node to_junction end_node nach nach_knoten knoten_nach bis_knoten endknoten"
+_FITTING = {
+    "pipe": Term("pipe_id leitung leitung_id leitungs_id leitungs_nr rohr rohr_id strang"),
+    "from": Term(_FROM),
+    "to": Term(_TO),
+    "side": Term("", "seite vl_rl leitungsart netz", values=_SIDES),
+    "in_service": _IN_SERVICE,
+}
 _CAPACITY = Term(
     "capacity installed_power rated_power nennleistung installierte_leistung kapazitaet",
     "max_power power leistung waermeleistung thermische_leistung",
@@ -137,15 +155,8 @@ _TERMS = {
     },
     "pipes": {
         "id": _id("pipe_id pipe leitung_id leitungs_id leitungs_nr leitung rohr_id rohr strang"),
-        "from": Term(
-            "from_node from_junction start_node von von_knoten knoten_von "
-            "anfangsknoten startknoten",
-            "start anfang source node_1 knoten_1",
-        ),
-        "to": Term(
-            "to_node to_junction end_node nach nach_knoten knoten_nach bis_knoten endknoten",
-            "bis end ende target node_2 knoten_2",
-        ),
+        "from": Term(_FROM, "start anfang source node_1 knoten_1"),
+        "to": Term(_TO, "bis end ende target node_2 knoten_2"),
         "length_m": Term(
             "length pipe_length laenge rohrlaenge leitungslaenge trassenlaenge", "len l", _LENGTH
         ),
@@ -180,10 +191,7 @@ _TERMS = {
             unit_is_customary=False,
             needs_unit=f"{_DEMAND} q",
         ),
-        "return_temp_c": Term(
-            "return_temp return_temperature t_return ruecklauftemperatur ruecklauftemp t_rl",
-            units=_TEMPERATURE,
-        ),
+        "return_temp_c": _RETURN_TEMP,
         "cooling_k": Term("cooling delta_t spreizung auskuehlung", units=_COOLING),
         "mass_flow_kg_per_s": _MASS_FLOW,
         "min_dp_bar": Term(
@@ -201,6 +209,7 @@ _TERMS = {
         ),
         "mass_flow_kg_per_s": _MASS_FLOW,
         "supply_temp_c": _SUPPLY_TEMP,
+        "return_temp_c": _RETURN_TEMP,
         "capacity_kw": _CAPACITY,
         "return_node": _RETURN_NODE,
         "in_service": _IN_SERVICE,
@@ -211,6 +220,33 @@ _TERMS = {
         "supply_temp_c": _SUPPLY_TEMP,
         "required": Term("pflicht erforderlich"),
         "return_node": _RETURN_NODE,
+    },
+    "pumps": {
+        **_FITTING,
+        "id": _id("pump_id pump pumpe pumpen_nr"),
+        "node": _NODE,
+        "lift_bar": Term(
+            "lift head dp foerderhoehe druckerhoehung foerderdruck differenzdruck",
+            units=_LIFT,
+            unit_is_customary=False,
+        ),
+        "shutoff_lift_bar": Term(
+            "shutoff_lift shutoff_head nullfoerderhoehe", units=_LIFT, unit_is_customary=False
+        ),
+        "design_flow_kg_per_s": Term(
+            "design_flow foerderstrom foerdermenge", units=_PUMPED, unit_is_customary=False
+        ),
+        "efficiency": Term("wirkungsgrad eta"),
+    },
+    "valves": {
+        **_FITTING,
+        "id": _id("valve_id valve ventil ventil_nr schieber schieber_nr armatur"),
+        "kv_m3_per_h": Term("kv kv_wert kv_value", "kvs kvs_wert", _units(("m³/h", 1))),
+        "open": Term(
+            "opened offen geoeffnet stellung schaltzustand",
+            "status zustand state position",
+            values=_OPEN,
+        ),
     },
 }
 TERMS = {table: {s.name: Term() for s in TABLES[table]} | _TERMS[table] for table in TABLES}
@@ -230,7 +266,22 @@ ROLE_WORDS = {
         "source sources plant plants producer producers erzeuger erzeugung einspeiser quellen "
         "heizwerk heizwerke kraftwerk heizzentrale"
     ),
+    "pumps": _keys("pump pumps pumpe pumpen"),
+    "valves": _keys("valve valves ventil ventile schieber armatur armaturen"),
     "nodes": _keys("node nodes junction junctions forks knoten"),
 }
-FALSE_FRIENDS = tuple(_keys("strasse strassen anleitung einleitung herleitung resource resources"))
+# Safe only as the type of a point: a layer `Hausanschluss` may well hold lines.
+KIND_ROLES = _meanings(
+    sinks="substation load demand house haus kunde senke hausanschluss anschluss hausstation "
+    "uebergabestation hast",
+    sources="quelle einspeisung bhkw hkw hw chp boiler kessel heizhaus energiezentrale heat_pump "
+    "waermepumpe waermequelle",
+    pumps="booster druckerhoehung",
+)
+FALSE_FRIENDS = tuple(
+    _keys(
+        "strasse strassen anleitung einleitung herleitung resource resources ventilation "
+        "heatpump heatpumps waermepumpen grosswaermepumpen"
+    )
+)
 SIDE_WORDS = {"supply": _keys("supply vorlauf vl"), "return": _keys("return ruecklauf rl")}

@@ -15,7 +15,9 @@ EXACT_M = 1e-3  # points this close were drawn as one
 # Working columns start with this, which no GIS column does.
 WORKING = "(working) "
 SHAPE, NUMBER, SHARE, SLOPE = (WORKING + name for name in ("shape", "number", "share", "slope"))
+FILE, LINE = WORKING + "file", WORKING + "line"  # where a row is from; a pipe's id before any cut
 _PREFIXES = {"pipes": "P", "sinks": "S", "sources": "source ", "nodes": "K", "candidates": "C"}
+_PREFIXES |= {"pumps": "PU", "valves": "V"}
 
 
 def texts(rows: pd.DataFrame, column: str) -> pd.Series:
@@ -52,7 +54,9 @@ def end_points(lines: np.ndarray) -> Floats:
 
 def gather(table: str, layers: Sequence[Layer], plane: Plane, report: Report) -> pd.DataFrame:
     parts = [
-        layer.rows.assign(**{SHAPE: plane.shapes_m(layer), NUMBER: layer.rows.index})
+        layer.rows.assign(
+            **{SHAPE: plane.shapes_m(layer), NUMBER: layer.rows.index, FILE: layer.file}
+        )
         for layer in layers
         if layer.table == table
     ]

@@ -16,12 +16,15 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from sim4dhs.errors import InputError
 from sim4dhs.io.importers.columns import recognise, role_of
 from sim4dhs.io.importers.draft import Draft, ImportOptions, Note
+from sim4dhs.io.importers.vocabulary import KIND_ROLES, squashed
 from sim4dhs.io.limits import check_count, check_file_size
 from sim4dhs.network.schema import SETTINGS
 
 # A GIS fills these in map units, which are not metres in degrees, feet or Web Mercator.
 _MAP_MEASURES = ("shape_leng", "shape_length", "shape_len", "shape_area", "shape__length")
 _LINE_ROLES = ("pipes", "supply", "return")
+_KIND_COLUMNS = ("role", "rolle", "type", "typ", "kind", "art", "layer", "category", "kategorie")
+_MOST_KINDS = 50
 
 
 @dataclass
@@ -124,10 +127,13 @@ def _sorted_by_role(
     is_place = is_drawn & ~is_line
     groups: list[tuple[str | None, np.ndarray]]
     groups = [(named if named in _LINE_ROLES else "pipes", is_line)]
-    if named is not None and named not in _LINE_ROLES:
+    places = _place_roles(rows, is_place, options) if is_place.any() else []
+    # A whole network may be named after its plant.
+    is_whole = is_line.any() and {"sinks", "sources"} <= {role for role, _ in places}
+    if named is not None and named not in _LINE_ROLES and not is_whole:
         groups = [(named, is_drawn)]
-    elif is_place.any():
-        groups += _place_roles(rows, is_place, options)
+    else:
+        groups += places
     for role, chosen in groups:
         if not chosen.any():
             continue
@@ -150,13 +156,24 @@ def _place_roles(
     rows: pd.DataFrame, is_place: np.ndarray, options: ImportOptions
 ) -> list[tuple[str | None, np.ndarray]]:
     """By a column that states each feature's role, or else by the columns that are filled."""
-    places = rows[is_place].dropna(axis=1, how="all")
-    for column in places:
-        if str(column).lower() in ("role", "type", "typ", "kind", "art", "layer"):
-            words = rows[column].astype(str)
-            roles = {word: role_of(word, [], options) for word in words[is_place].unique()[:50]}
-            if "sources" in roles.values():
-                stated = words.map(roles).fillna("")
-                found = sorted(stated[is_place].unique())
-                return [(role or None, is_place & (stated == role).to_numpy()) for role in found]
-    return [(role_of("", list(places.columns), options), is_place)]
+
+    def by_columns(chosen: np.ndarray) -> str | None:
+        return role_of("", list(rows[chosen].dropna(axis=1, how="all").columns), options)
+
+    for column in rows:
+        title = squashed(str(column)).removeprefix("objekt").removeprefix("feature")
+        if title not in _KIND_COLUMNS:
+            continue
+        kinds = rows[column].astype(object).where(rows[column].notna(), "").astype(str)
+        if len(found := kinds[is_place].unique()) > _MOST_KINDS:
+            continue
+        roles = {k: role_of(k, [], options) or KIND_ROLES.get(squashed(k)) for k in found}
+        if set(roles.values()) - {None, *_LINE_ROLES}:
+            for kind in (kind for kind in found if roles[kind] in (None, *_LINE_ROLES)):
+                roles[kind] = by_columns(is_place & (kinds == kind).to_numpy())
+            stated = kinds.map(roles).fillna("")
+            return [
+                (role or None, is_place & (stated == role).to_numpy())
+                for role in sorted(stated[is_place].unique())
+            ]
+    return [(by_columns(is_place), is_place)]

@@ -8,11 +8,13 @@ import shapely
 
 from sim4dhs.errors import InputError, name_some
 from sim4dhs.io.importers.draft import ImportOptions
+from sim4dhs.io.importers.fittings import FITTINGS
 from sim4dhs.io.importers.gis import tables
 from sim4dhs.io.importers.gis.connections import Connections, connect
 from sim4dhs.io.importers.gis.drawing import Drawing
 from sim4dhs.io.importers.gis.end_names import end_names
 from sim4dhs.io.importers.gis.features import EXACT_M, SHAPE, centres, numbers, texts
+from sim4dhs.io.importers.gis.fittings import mounted
 from sim4dhs.io.importers.gis.junctions import find_joins
 from sim4dhs.io.importers.gis.plane import Plane
 from sim4dhs.io.importers.gis.report import Report
@@ -62,6 +64,7 @@ def build_network(
     pipes = _without_collapsed(pipes, report)
     _note_parallels_and_crossings(pipes, report)
 
+    fitted = {name: mounted(name, drawn[name], pipes, options.snap_m, report) for name in FITTINGS}
     kept = _reachable(places, connections, node, pd.Index(ids), pipes, options, report)
     services = [_services(side, places, c, kept, node, ids, xy) for side, c in connections.items()]
     if len(added := pd.concat(services)):
@@ -80,7 +83,7 @@ def build_network(
         network[table] = network[table].assign(
             node=supply[own], return_node=np.where(back == supply, None, back)[own]
         )
-    return network
+    return network | fitted
 
 
 def _place_columns(rows: pd.DataFrame) -> pd.DataFrame:

@@ -80,7 +80,7 @@ def pipe_table(
     pipes["length_m"] = np.where(stated_m > 0, np.maximum(stated_m, EXACT_M), drawn_m)
     if "loss_coefficient" in pipes:
         pipes["loss_coefficient"] = numbers(pipes, "loss_coefficient") * share
-    pipes["id"] = unique_ids(pipes["id"])
+    pipes[features.LINE], pipes["id"] = pipes["id"], unique_ids(pipes["id"])
 
     most_m = np.maximum(_LENGTHS_DIFFER[0] * drawn_m, _LENGTHS_DIFFER[1])
     differs = (np.abs(stated_m - drawn_m) > most_m) & (stated_m > 0)
