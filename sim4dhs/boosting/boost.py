@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sim4dhs import display
 from sim4dhs.boosting.linear import best_by_milp, possible_levers
 from sim4dhs.boosting.problem import SIDES, Attempt, BoostProblem, Costs, Measures
 from sim4dhs.boosting.tree import plans_on_tree
@@ -41,6 +42,18 @@ class Boost:
     today: Simulation = field(repr=False)
     plan: Simulation = field(repr=False)
     summary: dict[str, Any] = field(repr=False)
+
+    def _repr_html_(self) -> str:
+        form = "{undersupplied_sinks:,} of {sinks:,} sinks undersupplied"
+        facts = {
+            "Today": form.format_map(self.today.summary),
+            "With the plan": form.format_map(self.plan.summary),
+            "Status": self.summary["status"],
+        }
+        if self.summary["cost"] is not None:
+            facts["Cost"] = f"{self.summary['cost']:,.0f}"
+        tables = {"Boosters": self.boosters, "Upgrades": self.upgrades, "Sites": self.sites}
+        return display.card(f"Boost: {self.case.name}", facts, tables, self.summary["warnings"])
 
 
 @dataclass(frozen=True)

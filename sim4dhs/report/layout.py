@@ -37,6 +37,14 @@ class Layout:
         """The line to draw for each of these rows of the pipe table."""
         return [self.bends.get(row, self.routes[row]) for row in rows]
 
+    def halfway(self, rows: Iterable[int]) -> Floats:
+        """The point in the middle of each of these pipes."""
+        points = []
+        for path in self.paths(rows):
+            run = np.append(0, np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum())
+            points.append([np.interp(run[-1] / 2, run, axis) for axis in path.T])
+        return np.reshape(points, (-1, 2))
+
     def of(self, nodes: Iterable[str]) -> Floats:
         return self.xy[[self.node_ids.get_loc(node) for node in nodes]]
 

@@ -28,13 +28,14 @@ _HEIGHT_RANGE_PT = (200, 560)
 _PADDING_PT = 34  # around the network, for markers and labels
 _FOOTER_PT = 78
 _MOST_NAMED_SOURCES = 8  # more existing sources than this would crowd out the sites' labels
+_MOST_NAMED_PUMPS = 12
 _LABEL_FONT = FontProperties(size=SMALL_PT)
 
 
 @dataclass(frozen=True)
 class _Symbol:
     meaning: str
-    marker: str
+    marker: Any
     size_pt: float
     face: str
     edge: str
@@ -50,6 +51,7 @@ class _Symbol:
                 facecolors=self.face,
                 edgecolors=self.edge,
                 linewidths=self.edge_pt,
+                capstyle="round",  # importing pandapipes leaves a default that SVG cannot write
                 zorder=3,
                 label=self.meaning,
             )
@@ -65,6 +67,12 @@ _UNDERSUPPLIED = _Symbol("Undersupplied sink", "o", 9, style.UNDERSUPPLIED, styl
 _RUNNER_UP = _Symbol("Runner-up site", "D", 5.5, "white", style.INK)
 _EXISTING = _Symbol("Existing source", "s", 11, style.EXISTING, "white")
 _ADDED = _Symbol("Added source", "*", 19, style.ADDED, style.INK)
+PUMP_COLOUR = "#009E73"
+_UPGRADE_COLOUR = "#CC79A7"
+_BOW_TIE = [(-1, -0.7), (-1, 0.7), (1, -0.7), (1, 0.7), (-1, -0.7)]
+_PUMP = _Symbol("Pump", "^", 11, PUMP_COLOUR, style.INK)
+_OPEN_VALVE = _Symbol("Valve", _BOW_TIE, 9, "white", style.INK, 0.7)
+_SHUT_VALVE = _Symbol("Shut valve", _BOW_TIE, 13, style.INK, style.INK)
 
 
 def map_figure(
@@ -98,6 +106,17 @@ def overview_figure(placement: "Placement", *, layout: Layout | None = None) -> 
     return _figure([today, _Panel(placement.plans[most], title, sites)], layout, _OVERVIEW_WIDTH_PT)
 
 
+def before_and_after(
+    today: Simulation, plan: Simulation, title: str, sites: pd.DataFrame, upgrades: pd.DataFrame
+) -> Figure:
+    """Today's network beside a plan with its added sources, pumps and upgraded pipes."""
+    before = _Panel(today, f"{style.one_line(today.case.name, 42)}: today")
+    after = _Panel(plan, title, sites)
+    before.widest_dn = after.widest_dn
+    after.upgraded = np.flatnonzero(plan.pipes["id"].isin(upgrades["pipe"]))
+    return _figure([before, after], case_layout(today.case), _OVERVIEW_WIDTH_PT)
+
+
 class _Panel:
     """What one map shows."""
 
@@ -124,10 +143,23 @@ class _Panel:
         if self.is_split:
             self.is_primary = self.pipes["primary"].to_numpy()
         self.dn = self.pipes["dn"].to_numpy(dtype=float)
+        self.upgraded = np.zeros(0, np.intp)
+
+        pumps = simulation.pumps.reindex(columns=["node", "lift_bar", "in_service"])
+        self.pumps = pumps[pumps["in_service"].astype(bool)]
+        valves = simulation.valves.reindex(columns=["pipe", "open", "in_service"])
+        valves = valves[valves["in_service"].astype(bool)]
+        rows, is_open = pd.Index(given["id"]).get_indexer(valves["pipe"]), valves["open"].eq(True)
+        self.open_valves, self.shut_valves = rows[is_open], rows[~is_open]
+        # A shut pipe has no results, and so no size in them.
+        self.dn = np.where(
+            np.isnan(self.dn), given["dn"].fillna(given["inner_diameter_mm"]), self.dn
+        )
+        self.widest_dn = self.dn[self.in_service].max(initial=1)
 
     def pipe_width_pt(self, dn: Floats) -> Floats:
         widest_pt = np.clip(110 / np.sqrt(len(self.dn) + 1), 2.6, 5)
-        return np.maximum(widest_pt * (dn / self.dn[self.in_service].max(initial=1)) ** 0.8, 0.4)
+        return np.maximum(widest_pt * (dn / self.widest_dn) ** 0.8, 0.4)
 
     def sink_size_pt(self, heat_kw: Floats) -> Floats:
         """Area goes with heat, on one scale for all plans, but no sink is too small to see."""
@@ -136,14 +168,15 @@ class _Panel:
         return np.maximum(largest_pt * np.sqrt(share), largest_pt / 3.5)
 
     def subtitle(self) -> str:
-        compliant_kw, demand_kw = self.summary["compliant_heat_kw"], self.summary["demand_kw"]
+        is_driven, demand_kw = self.summary.get("pressure_driven"), self.summary["demand_kw"]
+        compliant_kw = self.summary["delivered_heat_kw" if is_driven else "compliant_heat_kw"]
         unit, unit_kw = style.power_unit(demand_kw)
         digits = 2 if demand_kw < 100 * unit_kw else 1
         compliant, demand = (f"{kw / unit_kw:,.{digits}f}" for kw in (compliant_kw, demand_kw))
         share = style.share_text(compliant_kw / demand_kw if demand_kw else 1)
         sinks = style.counted(self.summary["sinks"], "sink")
         return (
-            f"{compliant} of {demand} {unit} compliant "
+            f"{compliant} of {demand} {unit} {'delivered' if is_driven else 'compliant'} "
             f"({share})  ·  {self.summary['undersupplied_sinks']:,} of {sinks} undersupplied"
         )
 
@@ -188,6 +221,10 @@ def _figure(panels: list[_Panel], layout: Layout, width_pt: float) -> Figure:
 
 def _draw_pipes(axes: Axes, panel: _Panel, layout: Layout) -> None:
     width_pt = panel.pipe_width_pt(panel.dn)
+    if len(panel.upgraded):
+        look: dict[str, Any] = {"colors": _UPGRADE_COLOUR, "capstyle": "round"}
+        paths, halo_pt = layout.paths(panel.upgraded.tolist()), width_pt[panel.upgraded] + 6
+        axes.add_collection(LineCollection(paths, linewidths=halo_pt, **look), autolim=False)
     for is_primary, colour in ((False, style.SUBNETWORK), (True, style.PRIMARY)):
         for is_return in (True, False):
             rows = (panel.is_primary == is_primary) & (panel.is_return == is_return)
@@ -208,12 +245,15 @@ def _draw_symbols(axes: Axes, panel: _Panel, layout: Layout) -> None:
     well, short = sinks[sinks["compliant"]], sinks[~sinks["compliant"]]
     quiet_pt = 0.7 * panel.sink_size_pt(np.zeros(1))
     _COMPLIANT.draw(axes, layout.of(well["node"]), quiet_pt)
+    _OPEN_VALVE.draw(axes, layout.halfway(panel.open_valves))
+    _SHUT_VALVE.draw(axes, layout.halfway(panel.shut_valves))
     _RUNNER_UP.draw(axes, layout.of(panel.runners_up))
     _EXISTING.draw(axes, layout.of(panel.existing["node"]))
     short_pt = panel.sink_size_pt(short["heat_kw"].to_numpy())
     _UNDERSUPPLIED.draw(axes, layout.of(short["node"]), short_pt)
     _ADDED.draw(axes, layout.of(panel.sites["node"]))
-    under_a_star = short["node"][short["node"].isin(panel.sites["node"])]
+    _PUMP.draw(axes, layout.of(panel.pumps["node"]))
+    under_a_star = short["node"][short["node"].isin([*panel.sites["node"], *panel.pumps["node"]])]
     _UNDERSUPPLIED.draw(axes, layout.of(under_a_star), quiet_pt)
 
 
@@ -226,9 +266,12 @@ def _draw_labels(
         for table, column in ((panel.sites, "node"), (named, "id"))
         for name, heat_kw in zip(table[column], table["heat_kw"], strict=True)
     ]
+    pumps = panel.pumps if len(panel.pumps) <= _MOST_NAMED_PUMPS else panel.pumps[:0]
+    texts += [f"{style.one_line(p.node, 25)}: {p.lift_bar:+.2f} bar" for p in pumps.itertuples()]
+    faces = [style.ADDED] * len(panel.sites) + ["white"] * len(named) + ["#C9EFE3"] * len(pumps)
     if not texts:
         return
-    anchors = layout.of([*panel.sites["node"], *named["node"]])
+    anchors = layout.of([*panel.sites["node"], *named["node"], *pumps["node"]])
     clutter = _clutter(panel, layout)
     widths_pt = [
         text_to_path.get_text_width_height_descent(t, _LABEL_FONT, False)[0] for t in texts
@@ -238,9 +281,9 @@ def _draw_labels(
     centres = corner + place_labels(anchors_pt, sizes_pt, frame_pt, clutter_pt) * units_per_pt
 
     leaders = list(np.stack([anchors, centres], axis=1))
-    axes.add_collection(LineCollection(leaders, colors=style.INK, linewidths=0.7), autolim=False)
-    for number, (text, (x, y)) in enumerate(zip(texts, centres, strict=True)):
-        face = style.ADDED if number < len(panel.sites) else "white"
+    lines = LineCollection(leaders, colors=style.INK, linewidths=0.7, capstyle="butt")
+    axes.add_collection(lines, autolim=False)
+    for text, face, (x, y) in zip(texts, faces, centres, strict=True):
         box = {"boxstyle": "round,pad=0.25", "fc": face, "ec": style.INK, "lw": 0.5}
         look: dict[str, Any] = {"color": style.INK, "ha": "center", "va": "center"}
         axes.text(x, y, text, bbox=box, font=_LABEL_FONT, zorder=4, **look, **style.PLAIN)
@@ -266,6 +309,10 @@ def _draw_legend(figure: Figure, panels: list[_Panel]) -> None:
     keys.append(_EXISTING.key())
     keys += [_ADDED.key(size_pt=15)] if len(last.sites) else []
     keys += [_RUNNER_UP.key()] if last.runners_up else []
+    fittings = (_PUMP, last.pumps), (_OPEN_VALVE, last.open_valves), (_SHUT_VALVE, last.shut_valves)
+    keys += [symbol.key() for symbol, shown in fittings if len(shown)]
+    if len(last.upgraded):
+        keys.append(Line2D([], [], color=_UPGRADE_COLOUR, lw=7, label="Upgraded pipe"))
     for name, rows, colour in (
         ("Primary network" if last.is_split else "Pipe", last.is_primary, style.PRIMARY),
         ("Subnetwork", ~last.is_primary, style.SUBNETWORK),
@@ -280,7 +327,7 @@ def _draw_legend(figure: Figure, panels: list[_Panel]) -> None:
         handles=keys,
         loc="center",
         bbox_to_anchor=(0.5, 30 / style.POINTS_PER_INCH / figure.get_figheight()),
-        ncols=len(keys) if fits_one_row else (len(keys) + 1) // 2,
+        ncols=len(keys) if fits_one_row else min((len(keys) + 1) // 2, 4 * len(panels)),
         fontsize=SMALL_PT,
         labelspacing=0.9,
         columnspacing=1.2,

@@ -1,5 +1,6 @@
 """Supply and return pressure over the distance from the plant, after the paper's figure 3."""
 
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,10 +12,12 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 from sim4dhs.network.case import Case
+from sim4dhs.network.fittings import pumps_of
 from sim4dhs.network.sides import components, pipe_ends, terminals
 from sim4dhs.physics.units import KILO, Floats, Ints
 from sim4dhs.report import style
 from sim4dhs.report.charts import footer_legend, new_axes
+from sim4dhs.report.maps import PUMP_COLOUR
 from sim4dhs.steady.results import Simulation
 
 if TYPE_CHECKING:
@@ -24,6 +27,7 @@ _SIDES = (("Supply", "#CC79A7", "solid"), ("Return", style.OBJECTIVE, (0, (4, 1.
 _EXISTING: dict[str, Any] = {"marker": "s", "ms": 8, "mfc": style.EXISTING, "mec": "white"}
 _ADDED: dict[str, Any] = {"marker": "*", "ms": 15, "mfc": style.ADDED, "mec": style.INK}
 _SHORT: dict[str, Any] = {"marker": "o", "mfc": style.UNDERSUPPLIED, "mec": style.INK, "mew": 0.4}
+_PUMP: dict[str, Any] = {"color": PUMP_COLOUR, "lw": 2.2, "marker": "^", "mec": style.INK}
 _MOST_NAMED_SOURCES = 12
 _NAME_PT = 8
 
@@ -42,6 +46,10 @@ def profile_comparison(placement: "Placement") -> Figure:
     return _figure(states)
 
 
+def profile_pair(today: Simulation, plan: Simulation, added_sources: int) -> Figure:
+    return _figure([("Pressure in bar, today", today, 0), ("With the plan", plan, added_sources)])
+
+
 def pipe_distances_m(case: Case) -> tuple[Floats, Ints]:
     """Each vertex's shortest way from its zone's main plant, and the vertex before it on that way.
 
@@ -49,7 +57,7 @@ def pipe_distances_m(case: Case) -> tuple[Floats, Ints]:
     """
     node_ids, pipes, sources = pd.Index(case.nodes["id"]), case.pipes, case.sources
     count = 2 * len(node_ids)
-    rows, tail, head = pipe_ends(node_ids, pipes)
+    rows, tail, head = pipe_ends(node_ids, pipes, case.valves)
     length_m = pipes["length_m"].to_numpy(dtype=float)[rows]
     # A sparse matrix would add up parallel pipes, so keep the shortest of each.
     order = np.argsort(length_m, kind="stable")
@@ -79,7 +87,9 @@ def _figure(states: list[tuple[str, Simulation, int]]) -> Figure:
         "Gauge pressure along every pipe. The route to the worst sink is bold",
     )
     pressures = [_pressure_bar(simulation) for _, simulation, _ in states]
-    low, high = np.nanmin(pressures), np.nanmax(pressures)
+    at_pumps = states[-1][1].pumps.reindex(columns=["inlet_pressure_bar", "outlet_pressure_bar"])
+    shown = np.append(pressures, at_pumps.to_numpy(float))
+    low, high = np.nanmin(shown), np.nanmax(shown)
     span_bar, reach = high - low or 1, np.nanmax(distance_m) / unit_m or 1
     for column, (title, simulation, added) in enumerate(states):
         box_pt = (55 + column * pitch_pt, 80, width_pt, 305)
@@ -95,6 +105,8 @@ def _figure(states: list[tuple[str, Simulation, int]]) -> Figure:
     keys.append(Line2D([], [], ls="none", label="Existing source", **_EXISTING))
     if states[-1][2]:
         keys.append(Line2D([], [], ls="none", label="Added source", **_ADDED))
+    if at_pumps.notna().to_numpy().any():
+        keys.append(Line2D([], [], label="Pump", **_PUMP))
     if any(simulation.summary["undersupplied_sinks"] for _, simulation, _ in states):
         keys.append(Line2D([], [], ls="none", ms=5, label="Undersupplied sink", **_SHORT))
     footer_legend(figure, keys, len(keys))
@@ -108,10 +120,16 @@ def _pressure_bar(simulation: Simulation) -> Floats:
 def _draw_state(axes: Axes, simulation: Simulation, points: Floats, before: Ints) -> None:
     case, sinks = simulation.case, simulation.sinks
     node_ids = pd.Index(simulation.nodes["id"])
-    _, tail, head = pipe_ends(node_ids, case.pipes)
+    rows, tail, head = pipe_ends(node_ids, case.pipes, case.valves)
     # One line with gaps draws far faster than a line per pipe.
     pieces = np.stack([points[tail], points[head], np.full((len(tail), 2), np.nan)], axis=1)
     is_supply = tail < len(node_ids)
+    ends = np.column_stack([tail, head])
+    beside_pump = {}
+    for pipe, end in _take_out_pumps(simulation, rows, is_supply, pieces):
+        beside_pump[ends[pipe, end], ends[pipe, 1 - end]] = pieces[pipe, end]
+        jump = np.stack([pieces[pipe, end], points[ends[pipe, end]]])
+        axes.plot(*jump[jump[:, 1].argsort()].T, markevery=[1], zorder=3.5, label="Pump", **_PUMP)
     at_sinks = terminals(node_ids, case.sinks)
     worst = int((sinks["dp_bar"] - sinks["min_dp_bar"]).argmin())
     for (side, colour, dashes), on_side, vertices in zip(
@@ -121,7 +139,11 @@ def _draw_state(axes: Axes, simulation: Simulation, points: Floats, before: Ints
         route = [vertices[worst]]
         while before[route[-1]] >= 0:
             route.append(before[route[-1]])
-        axes.plot(*points[route].T, color=colour, ls=dashes, lw=2.2, label=f"{side} route")
+        line = [points[route[0]]]
+        for a, b in pairwise(route):
+            line += [beside_pump[way] for way in ((a, b), (b, a)) if way in beside_pump]
+            line.append(points[b])
+        axes.plot(*np.transpose(line), color=colour, ls=dashes, lw=2.2, label=f"{side} route")
     short = points[at_sinks[0][~sinks["compliant"].to_numpy()]]
     size_pt = 5 if len(sinks) < 100 else 3
     axes.plot(*short.T, ls="none", ms=size_pt, label="Undersupplied sink", **_SHORT)
@@ -129,6 +151,22 @@ def _draw_state(axes: Axes, simulation: Simulation, points: Floats, before: Ints
     note = f"Worst sink {name}: Δp {dp_bar:.2f} bar".replace("Δp -", "Δp −")
     look: dict[str, Any] = {"size": style.SMALL_PT, "color": style.MUTED, "ha": "right"}
     axes.text(1, 1.035, note, transform=axes.transAxes, **look, **style.PLAIN)
+
+
+def _take_out_pumps(
+    simulation: Simulation, rows: Ints, is_supply: np.ndarray, pieces: Floats
+) -> list[tuple[int, int]]:
+    """Let each pipe's piece stop short of its pump's jump. Returns those pipes and their ends."""
+    pumps = pumps_of(simulation.case, rows, is_supply)
+    if not len(pumps.row):
+        return []
+    lift_bar = (
+        simulation.pumps["lift_bar"].to_numpy()[pumps.row] / np.bincount(pumps.row)[pumps.row]
+    )
+    on_supply = is_supply[pumps.pipe]
+    end = ((pumps.direction > 0) == on_supply).astype(int)
+    np.add.at(pieces[..., 1], (pumps.pipe, end), np.where(on_supply, -lift_bar, lift_bar))
+    return list(zip(pumps.pipe.tolist(), end.tolist(), strict=True))
 
 
 def _draw_sources(

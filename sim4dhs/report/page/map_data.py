@@ -94,7 +94,7 @@ def _on_plane(points: Floats, layout: Layout) -> Floats:
 
 def _values(view: View, nodes: pd.Index) -> dict[str, Any]:
     state = view.simulation
-    pipes, sinks = state.pipes, state.sinks
+    pipes, sinks, is_driven = state.pipes, state.sinks, state.summary.get("pressure_driven")
     node_dp_bar = state.nodes["dp_bar"].to_numpy(dtype=float)
     ends_dp_bar = [node_dp_bar[nodes.get_indexer(pipes[end])] for end in ("from", "to")]
     temp_c = (pipes["supply_inlet_temp_c"] + pipes["supply_outlet_temp_c"]) / 2
@@ -108,13 +108,14 @@ def _values(view: View, nodes: pd.Index) -> dict[str, Any]:
             {"node": int(nodes.get_loc(node)), "text": text}
             for node, text in view.runners_up.items()
         ],
+        **_fittings(state, nodes),
         "nodes": {
             "dp": _rounded(node_dp_bar, 2),
             "temp": _rounded(state.nodes["supply_temp_c"], 1),
         },
         "pipes": {
             "inService": state.case.pipes["in_service"].astype(int).tolist(),
-            "dn": _rounded(pipes["dn"], 0),
+            "dn": _rounded(pipes["dn"].fillna(state.case.pipes["dn"]), 0),
             "dp": _rounded(np.mean(ends_dp_bar, axis=0), 2),
             "gradient": _rounded(pipes["gradient_pa_per_m"], 0),
             "velocity": _rounded(pipes["velocity_m_per_s"], 2),
@@ -124,6 +125,7 @@ def _values(view: View, nodes: pd.Index) -> dict[str, Any]:
         "sinks": {
             "compliant": sinks["compliant"].astype(int).tolist(),
             "heat": _rounded(sinks["heat_kw"], 1),
+            "delivered": _rounded(sinks["delivered_heat_kw"], 1) if is_driven else None,
             "dp": _rounded(sinks["dp_bar"], 2),
             "need": _rounded(sinks["min_dp_bar"], 2),
             "temp": _rounded(sinks["supply_temp_c"], 1),
@@ -136,4 +138,24 @@ def _values(view: View, nodes: pd.Index) -> dict[str, Any]:
             "dp": _rounded(sources["dp_bar"], 2),
             "temp": _rounded(sources["supply_temp_c"], 1),
         },
+    }
+
+
+def _fittings(state: Simulation, nodes: pd.Index) -> dict[str, Any]:
+    pipes = pd.Index(state.pipes["id"])
+
+    def listed(table: pd.DataFrame, **numbers: str) -> dict[str, Any]:
+        table = table.reindex(columns=[*{*table, "pipe", "node", "open", *numbers.values()}])
+        table = table[table["in_service"]] if len(table) else table
+        return {
+            "id": table["id"].tolist(),
+            "pipe": pipes.get_indexer(table["pipe"]).tolist(),
+            "node": nodes.get_indexer(table["node"]).tolist(),
+            "isShut": table["open"].eq(False).tolist(),
+            "flow": _rounded(table.get("mass_flow_kg_per_s", []), 2),
+        } | {key: _rounded(table[column], 2) for key, column in numbers.items()}
+
+    return {
+        "pumps": listed(state.pumps, lift="lift_bar", power="power_kw", inlet="inlet_pressure_bar"),
+        "valves": listed(state.valves, loss="pressure_loss_bar"),
     }

@@ -99,13 +99,15 @@ def sweep_table(title: str, sweep: pd.DataFrame) -> Table:
     headings |= {"compliant_heat_kw": "Compliant kW", "compliant_share": "Share %"}
     headings |= {"added_heat_kw": "Added kW", "required_pump_power_kw": "Pump kW"}
     rows = headed(sweep, headings | {"gap": "Gap %", "status": "Status"})
+    rows["Gap %"] = rows["Gap %"].mask(rows["Gap %"] == float("inf"))
     is_today = (rows["Added sources"] == 0) & rows["Compliant kW"].notna()
     rows.loc[is_today, ["Gap %", "Status"]] = float("nan"), "as it is"
     return Table(
         title,
         rows,
         "Compliant heat arrives with enough pressure. Pump: the power that full supply would take. "
-        "Gap: how much better any plan could be at most.",
+        "Gap: how much better any plan could be at most, if that is known. "
+        "In model: shown for the solver's simplified model only.",
         {"Pump kW": 1},
     )
 

@@ -152,7 +152,8 @@ def certainty(sweep: pd.DataFrame, objective: str = "") -> str:
     if objective == "dp-heat":
         words.append("The plans maximise Σ Δp·Q, not the heat with enough pressure.")
     is_optimal = plans["status"] == "optimal"
-    others = plans[~is_optimal]
+    in_model = plans["status"].isin(["optimal in model", "within gap in model"])
+    others = plans[~is_optimal & ~in_model]
 
     def of_all(count: int) -> str:
         if count == len(plans):
@@ -164,7 +165,13 @@ def certainty(sweep: pd.DataFrame, objective: str = "") -> str:
 
     if proven := int(is_optimal.sum()):
         words.append(f"{of_all(proven)} {verb(proven)} proven optimal.")
-    if len(gaps := others["gap"].dropna()):
+    for status, claim in (("optimal", "the best"), ("within gap", "within the accepted gap")):
+        if count := int((plans["status"] == f"{status} in model").sum()):
+            words.append(
+                f"{of_all(count)} {verb(count)} {claim} in the solver's simplified model; "
+                "that is no proof for the full network."
+            )
+    if len(gaps := others["gap"][others["gap"] < float("inf")]):
         best = f"{of_all(len(gaps))} {verb(len(gaps))} the best found"
         if (others["objective_value"][gaps.index] > 0).all():
             percent = max(100 * gaps.max(), 0.1)  # an open gap must not read as none

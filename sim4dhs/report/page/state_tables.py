@@ -23,13 +23,15 @@ def state_tables(simulation: Simulation) -> list[Table]:
 
 def worst_sinks(simulation: Simulation) -> Table:
     sinks = simulation.sinks.assign(margin=lambda s: s["dp_bar"] - s["min_dp_bar"])
-    headings = {"id": "Sink", "heat_kw": "Heat kW", "dp_bar": "Has bar"}
-    headings |= {"min_dp_bar": "Needs bar", "margin": "Margin bar"}
+    headings = {"id": "Sink", "heat_kw": "Heat kW"}
+    if simulation.summary.get("pressure_driven"):
+        headings["delivered_heat_kw"] = "Gets kW"
+    headings |= {"dp_bar": "Has bar", "min_dp_bar": "Needs bar", "margin": "Margin bar"}
     return Table(
         "Worst sinks",
         headed(sinks.nsmallest(_MOST_ROWS, "margin"), headings),
         "The least differential pressure against what each needs.",
-        {"Heat kW": 1, "Has bar": 2, "Needs bar": 2, "Margin bar": 2},
+        {"Heat kW": 1, "Gets kW": 1, "Has bar": 2, "Needs bar": 2, "Margin bar": 2},
     )
 
 

@@ -15,6 +15,8 @@ function findables(data, view) {
   return [
     ...standing("sink", data.sinks),
     ...standing("source", view.sources),
+    ...standing("pump", view.pumps),
+    ...view.valves.id.map((name, at) => ({ kind: "valve", name, place: { kind: "pipe", at: view.valves.pipe[at] } })),
     ...own("node", data.nodes),
     ...own("pipe", data.pipes),
   ];

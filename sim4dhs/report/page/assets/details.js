@@ -10,10 +10,26 @@ function facts(title, rows) {
   return [element("h4", "", title), element("table", "", ...lines)];
 }
 
+const rowsWith = (values, wanted) => values.flatMap((value, at) => (value === wanted ? [at] : []));
+
+function pumpDetails({ pumps }, at) {
+  return facts(`Pump ${pumps.id[at]}`, [
+    ["Lift", pumps.lift[at], "bar"],
+    ["Flow", pumps.flow[at], "kg/s"],
+    ["Power", pumps.power[at], "kW"],
+    ["Inlet pressure", pumps.inlet[at], "bar"],
+  ]);
+}
+
+function valveDetails({ valves }, at) {
+  const state = valves.isShut[at] ? "shut" : "open";
+  return facts(`Valve ${valves.id[at]}: ${state}`, valves.isShut[at] ? [] : [["Loses", valves.loss[at], "bar"]]);
+}
+
 function pipeDetails(data, view, at) {
   const { pipes } = view;
   const ends = [data.pipes.from[at], data.pipes.to[at]].map((node) => data.nodes.id[node]);
-  return facts(`Pipe ${data.pipes.id[at]}${pipes.inService[at] ? "" : " (out of service)"}`, [
+  const own = facts(`Pipe ${data.pipes.id[at]}${pipes.inService[at] ? "" : " (out of service)"}`, [
     ["Between", ends.join(" and ")],
     ["Part of", pipes.primary[at] ? "the primary network" : "a subnetwork"],
     ["DN", pipes.dn[at]],
@@ -21,11 +37,16 @@ function pipeDetails(data, view, at) {
     ["Flow", pipes.flow[at], "kg/s"],
     ...Object.entries(QUANTITIES).map(([key, { name, unit }]) => [name, pipes[key][at], unit]),
   ]);
+  return [
+    ...own,
+    ...rowsWith(view.pumps.pipe, at).flatMap((pump) => pumpDetails(view, pump)),
+    ...rowsWith(view.valves.pipe, at).flatMap((valve) => valveDetails(view, valve)),
+  ];
 }
 
 // Sinks, sources and runners-up can share a node, so a node tells of all that stand on it.
 function nodeDetails(data, view, node) {
-  const here = (nodes) => nodes.flatMap((other, at) => (other === node ? [at] : []));
+  const here = (nodes) => rowsWith(nodes, node);
   const state = (table, at) => [
     [QUANTITIES.dp.name, table.dp[at], "bar"],
     [QUANTITIES.temp.name, table.temp[at], "°C"],
@@ -37,11 +58,13 @@ function nodeDetails(data, view, node) {
     ...here(data.sinks.node).flatMap((at) =>
       facts(`Sink ${data.sinks.id[at]}: ${sinks.compliant[at] ? "compliant" : "undersupplied"}`, [
         ["Demand", sinks.heat[at], "kW"],
+        ["Delivered", sinks.delivered?.[at] ?? null, "kW"],
         ["Needs", sinks.need[at], "bar"],
         ...state(sinks, at),
       ])),
   ];
   const swaps = view.runnersUp.filter((swap) => swap.node === node).map((swap) => ["Runner-up", swap.text]);
+  const pumps = here(view.pumps.node).flatMap((at) => pumpDetails(view, at));
   const own = standing.length ? [] : state(view.nodes, node);
-  return [...facts(`Node ${data.nodes.id[node]}`, [...own, ...swaps]), ...standing];
+  return [...facts(`Node ${data.nodes.id[node]}`, [...own, ...swaps]), ...standing, ...pumps];
 }

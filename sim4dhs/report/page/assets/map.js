@@ -2,6 +2,7 @@
 
 const CLICK_REACH_PX = 12;
 const MOST_NAMED_SOURCES = 8;
+const MOST_NAMED_PUMPS = 12;
 const TILES = "https://tile.openstreetmap.org/{z}/{x}/{y}.png";
 
 class NetworkMap {
@@ -52,6 +53,7 @@ class NetworkMap {
     this.drawing.clearLayers();
     this.drawPipes(key, classes);
     this.drawSinks();
+    this.drawValves();
     this.drawSources();
     this.arrangeLabels();
     if (this.popup.isOpen()) this.popup.setContent(this.details(this.selected));
@@ -91,8 +93,21 @@ class NetworkMap {
     }
   }
 
+  drawValves() {
+    const { pipe, isShut } = this.view.valves;
+    const shown = new Set(this.pipeRows);
+    pipe.forEach((row, at) => {
+      if (!shown.has(row)) return;
+      const path = this.data.pipes.path[row];
+      const html = element("div", "pin", symbol(isShut[at] ? "valve shut" : "valve"));
+      const icon = L.divIcon({ html, className: "", iconSize: [28, 28] });
+      const look = { icon, zIndexOffset: isShut[at] ? 500 : 0, interactive: false, keyboard: false };
+      L.marker(path[path.length >> 1], look).addTo(this.drawing);
+    });
+  }
+
   drawSources() {
-    const { sources, runnersUp } = this.view;
+    const { sources, pumps, runnersUp } = this.view;
     const { nodes, sinks } = this.data;
     const shortNodes = new Set(sinks.node.filter((_, at) => !this.view.sinks.compliant[at]));
     const pin = (node, kind, zIndexOffset, label) => {
@@ -107,6 +122,8 @@ class NetworkMap {
       if (sources.isAdded[at]) pin(node, "added", 2000, `${nodes.id[node]}: ${kw}`);
       else pin(node, "existing", 1000, areFew && `${sources.id[at]}: ${kw}`);
     });
+    const lift = (at) => pumps.id.length <= MOST_NAMED_PUMPS && `${number(pumps.lift[at])} bar`;
+    pumps.node.forEach((node, at) => pin(node, "pump", 2500, lift(at)));
     for (const { node } of runnersUp) pin(node, "runner-up", 0);
   }
 
@@ -114,7 +131,7 @@ class NetworkMap {
   arrangeLabels() {
     const container = this.map.getContainer();
     const frame = container.getBoundingClientRect();
-    const taken = [...container.querySelectorAll(".added, .existing, .leaflet-control")]
+    const taken = [...container.querySelectorAll(".added, .existing, .pump, .leaflet-control")]
       .map((made) => made.getBoundingClientRect());
     const overlap = (a, b) => a.left < b.right - 1 && b.left < a.right - 1 && a.top < b.bottom - 1 && b.top < a.bottom - 1;
     for (const label of [...container.querySelectorAll(".label")].reverse()) {
@@ -147,7 +164,7 @@ class NetworkMap {
       return Math.min(...path.slice(1).map((end, i) => L.LineUtil.pointToSegmentDistance(point, path[i], end)));
     };
     const standing = [...this.view.runnersUp.map((swap) => swap.node), ...this.sinkRows.map((at) => sinks.node[at])];
-    return closest("node", this.view.sources.node, toNode)
+    return closest("node", [...this.view.sources.node, ...this.view.pumps.node], toNode)
       ?? closest("node", standing, (node) => 1.5 * toNode(node))
       ?? closest("pipe", this.pipeRows, toPipe);
   }
