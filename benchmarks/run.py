@@ -10,7 +10,7 @@ import platform
 import warnings
 from pathlib import Path
 
-from benchmarks import importing, placement, simulation
+from benchmarks import importing, placement, retrofit, simulation
 from benchmarks.measure import ROOT
 
 BENCHMARKS = {
@@ -20,6 +20,7 @@ BENCHMARKS = {
     "cold": placement.scip_from_cold,
     "meshed": placement.meshed_town,
     "city": placement.city,
+    "retrofit": retrofit.fifty_buildings,
     "gis": importing.gis_scaling,
 }
 

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from sim4dhs.placement.results import Placement
     from sim4dhs.placement.study import Study, study
     from sim4dhs.report.notebook import figures
+    from sim4dhs.retrofitting.results import Retrofit
+    from sim4dhs.retrofitting.retrofit import retrofit
     from sim4dhs.steady.results import Simulation, simulate
 
 __version__ = "0.1.0"
@@ -31,6 +33,7 @@ __all__ = [
     "Interrupted",
     "NoValidResult",
     "Placement",
+    "Retrofit",
     "Sim4dhsError",
     "Simulation",
     "Study",
@@ -43,6 +46,7 @@ __all__ = [
     "load",
     "load_results",
     "place",
+    "retrofit",
     "save",
     "simulate",
     "study",
@@ -66,6 +70,8 @@ _HOMES = {
     "build_model": "placement.custom",
     "Boost": "boosting.boost",
     "boost": "boosting.boost",
+    "Retrofit": "retrofitting.results",
+    "retrofit": "retrofitting.retrofit",
     "load": "io.case_folder",
     "save": "io.case_folder",
     "simulate": "steady.results",

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from sim4dhs import __version__
-from sim4dhs.cli import cases, exchange, measures, planning, reporting
+from sim4dhs.cli import cases, exchange, measures, planning, reporting, retrofitting
 from sim4dhs.errors import InputError, Sim4dhsError
 
 app = typer.Typer(
@@ -20,6 +20,7 @@ for command in (
     planning.place,
     planning.study,
     measures.boost,
+    retrofitting.retrofit,
     cases.simulate,
     reporting.report,
     cases.check,

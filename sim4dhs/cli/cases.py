@@ -59,7 +59,7 @@ def example(
         Path | None, typer.Option(metavar="DIR", help="The new folder; by default NAME.")
     ] = None,
 ) -> None:
-    """Copy a bundled case: town, ishoej, madumvej or broparken."""
+    """Copy a bundled case: town, ishoej, madumvej, broparken or bojic."""
     from sim4dhs.io import examples
 
     if name is None:

@@ -27,6 +27,7 @@ def assembled(
             **tables,
             operation=settings.sections["operation"],
             placement=settings.sections["placement"],
+            retrofit=settings.sections["retrofit"],
             name=default_name if settings.name is None else settings.name,
             crs=settings.crs,
             files=files,

@@ -191,6 +191,8 @@ def settings_content(case: Case) -> dict[str, Any]:
     if case.crs is not None:
         content["crs"] = case.crs
     for section, specs in SETTINGS.items():
+        if getattr(case, section) is None:
+            continue
         values = asdict(getattr(case, section))
         if chosen := {s.name: values[s.name] for s in specs if values[s.name] != s.default}:
             content[section] = chosen

@@ -39,6 +39,7 @@ _KINDS = (
     "Placement",
     "Study",
     "Boost",
+    "Retrofit",
 )
 _FILE_OF = {"table": "study"}
 

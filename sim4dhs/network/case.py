@@ -11,7 +11,8 @@ from sim4dhs import display
 from sim4dhs.errors import CaseError, InputError, Problem
 from sim4dhs.network import checks
 from sim4dhs.network.fields import Findings, typed_settings, typed_table
-from sim4dhs.network.schema import TABLES, Operation, PlacementSettings
+from sim4dhs.network.retrofit_checks import checked_retrofit
+from sim4dhs.network.schema import TABLES, Operation, PlacementSettings, RetrofitSettings
 from sim4dhs.physics.water import MAX_TEMP_C
 
 
@@ -33,6 +34,7 @@ class Case:
         sources: pd.DataFrame,
         operation: Mapping[str, Any],
         placement: Mapping[str, Any] | None = None,
+        retrofit: Mapping[str, Any] | None = None,
         candidates: pd.DataFrame | None = None,
         pumps: pd.DataFrame | None = None,
         valves: pd.DataFrame | None = None,
@@ -44,6 +46,7 @@ class Case:
         findings = Findings(files or {}, problems)
         operated = typed_settings("operation", operation, findings)
         placed = typed_settings("placement", placement or {}, findings)
+        self._retrofit = checked_retrofit(retrofit, findings) if retrofit else None
         raw = {"nodes": nodes, "pipes": pipes, "sinks": sinks, "sources": sources}
         optional = {"candidates": candidates, "pumps": pumps, "valves": valves}
         raw |= {table: frame for table, frame in optional.items() if frame is not None}
@@ -72,6 +75,10 @@ class Case:
     @property
     def placement(self) -> PlacementSettings:
         return self._placement
+
+    @property
+    def retrofit(self) -> RetrofitSettings | None:
+        return self._retrofit
 
     @property
     def warnings(self) -> tuple[Problem, ...]:
@@ -115,6 +122,8 @@ class Case:
         parts |= {"name": self.name, "crs": self.crs} | changes
         parts["operation"] = asdict(self.operation) | dict(changes.get("operation", {}))
         parts["placement"] = asdict(self.placement) | dict(changes.get("placement", {}))
+        if self.retrofit and (changed := changes.get("retrofit", {})) is not None:
+            parts["retrofit"] = asdict(self.retrofit) | dict(changed)
         return Case(**parts)
 
     def with_temperatures(self, supply_temp_c: float, return_temp_c: float) -> "Case":
@@ -138,7 +147,7 @@ class Case:
 
     def fingerprint(self) -> str:
         """A hash that changes whenever a table or a setting does."""
-        parts = [repr((self.operation, self.placement, self.crs))]
+        parts = [repr((self.operation, self.placement, self.retrofit, self.crs))]
         parts += [f"{table}\n{frame.to_csv()}" for table, frame in self._tables.items()]
         return hashlib.sha256("\n".join(parts).encode()).hexdigest()
 

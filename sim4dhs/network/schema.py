@@ -68,6 +68,20 @@ def _flow(meaning: str) -> Field:
     return Field("mass_flow_kg_per_s", "number", meaning, allowed=(0, 1e5), if_large=hint)
 
 
+def _conductance(name: str, meaning: str, required: bool = False) -> Field:
+    hint = "is it in kW/K, not W/K?"
+    return Field(name, "number", meaning, required, allowed=(10, 1e10), if_small=hint)
+
+
+def _pump_curve(prefix: str, whose: str, required: bool) -> tuple[Field, ...]:
+    head = f"Head of {whose} at zero flow: A in A + B·m + C·m²"
+    return (
+        Field(f"{prefix}_a_j_per_kg", "number", head, required, allowed=(0.1, 1e4)),
+        Field(f"{prefix}_b_j_s_per_kg2", "number", "Its B", default=0.0, allowed=(-1e6, 1e6)),
+        Field(f"{prefix}_c_j_s2_per_kg3", "number", "Its C", default=0.0, allowed=(-1e6, 0)),
+    )
+
+
 _ID = Field("id", "text", "Unique name in this table", required=True)
 _RETURN_NODE = _node("return_node", "Node on the return side, if it is not `node`", required=False)
 _IN_SERVICE = Field("in_service", "flag", "False: as if the row were absent", default=True)
@@ -157,6 +171,13 @@ TABLES: dict[str, tuple[Field, ...]] = {
         ),
         _IN_SERVICE,
         Field("geometry", "text", "The drawn route as a WKT line, for maps; else a straight line"),
+        Field(
+            "resistance_j_s2_per_kg3",
+            "number",
+            "For `retrofit`: head lost in both pipes per squared flow; else from friction",
+            allowed=(0, 1e9),
+        ),
+        Field("pump_allowed", "flag", "False: `retrofit` adds no pump here", default=True),
     ),
     "sinks": (
         _ID,
@@ -167,6 +188,8 @@ TABLES: dict[str, tuple[Field, ...]] = {
         _flow("Imposed flow"),
         replace(_MIN_DP, meaning="Differential pressure that it needs; else the case's"),
         _RETURN_NODE,
+        _conductance("radiator_w_per_k", "For `retrofit`: water to room; else sized for its heat"),
+        _conductance("envelope_w_per_k", "For `retrofit`: room to outdoors; else from its heat"),
     ),
     "sources": (
         _ID,
@@ -271,6 +294,37 @@ SETTINGS: dict[str, tuple[Field, ...]] = {
             allowed=(0, 3000),
         ),
     ),
+    "retrofit": (
+        replace(_temperature("outdoor_temp_c", "Outdoor air", required=True), allowed=(-70, 40)),
+        replace(_temperature("comfort_temp_c", "Wanted indoors"), default=20.0, allowed=(1, 50)),
+        _conductance("exchanger_w_per_k", "The substation's exchanger today", required=True),
+        _conductance("min_exchanger_w_per_k", "Smallest new one; else a tenth of today's"),
+        _conductance("max_exchanger_w_per_k", "Largest new one; else ten times today's"),
+        Field(
+            "primary_flow_kg_per_s", "number", "From plant to substation", True, allowed=(1e-3, 1e5)
+        ),
+        _temperature("primary_supply_temp_c", "Of a plant that holds it; else give the next three"),
+        Field("flue_gas_temp_c", "number", "Entering a boiler with fixed fuel", allowed=(50, 3000)),
+        _conductance("flue_gas_w_per_k", "Flow of that gas times its heat capacity"),
+        _conductance("boiler_w_per_k", "From that gas to the primary water"),
+        Field("max_primary_temp_c", "number", "Limit on the primary supply", allowed=(1, 374)),
+        Field(
+            "min_cooling_k",
+            "number",
+            "Least secondary supply minus return; else 90 % of that in `[operation]`",
+            allowed=(0.1, 150),
+        ),
+        Field("max_cooling_k", "number", "The most; else 110 %", allowed=(0.1, 150)),
+        *_pump_curve("pump", "each added pump", required=True),
+        *_pump_curve("main_pump", "the substation's pump, in place of `dp_bar`,", required=False),
+        Field(
+            "heat_capacity_j_per_kgk",
+            "number",
+            "Of the water; else at the mean of the temperatures in `[operation]`",
+            allowed=(2000, 5000),
+            if_small="is it in kJ, not J?",
+        ),
+    ),
 }
 
 
@@ -294,3 +348,29 @@ class PlacementSettings:
     capacity_kw: float | None
     max_dp_bar: float | None
     primary_min_dn: float
+
+
+@dataclass(frozen=True)
+class RetrofitSettings:
+    """The checked `[retrofit]` section."""
+
+    outdoor_temp_c: float
+    comfort_temp_c: float
+    exchanger_w_per_k: float
+    min_exchanger_w_per_k: float | None
+    max_exchanger_w_per_k: float | None
+    primary_flow_kg_per_s: float
+    primary_supply_temp_c: float | None
+    flue_gas_temp_c: float | None
+    flue_gas_w_per_k: float | None
+    boiler_w_per_k: float | None
+    max_primary_temp_c: float | None
+    min_cooling_k: float | None
+    max_cooling_k: float | None
+    pump_a_j_per_kg: float
+    pump_b_j_s_per_kg2: float
+    pump_c_j_s2_per_kg3: float
+    main_pump_a_j_per_kg: float | None
+    main_pump_b_j_s_per_kg2: float
+    main_pump_c_j_s2_per_kg3: float
+    heat_capacity_j_per_kgk: float | None

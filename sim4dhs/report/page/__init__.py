@@ -1,6 +1,12 @@
 """The HTML report. docs/report.md says how to give a new kind of result its page."""
 
-from sim4dhs.report.page import placement_page, simulation_page, study_page  # noqa: F401 (register)
+from sim4dhs.report.page import (  # noqa: F401 (register)
+    boost_page,
+    placement_page,
+    retrofit_page,
+    simulation_page,
+    study_page,
+)
 from sim4dhs.report.page.content import Page, Table, View, page_of
 from sim4dhs.report.page.document import html_of
 

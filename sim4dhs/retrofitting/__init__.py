@@ -1,0 +1,1 @@
+"""Pumps, valves and an exchanger that restore comfort, after Bojic et al. (2000)."""

@@ -1,0 +1,180 @@
+"""Mixed 0-1 sequential linear programming.
+
+Each step solves the system linearised within step limits, and counts only if the exact simulation
+of its measures is better. The steps are taken in the flows: a valve takes up whatever head is left,
+so its equation becomes an inequality and its resistance follows afterwards.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from sim4dhs.errors import NoValidResult
+from sim4dhs.physics.units import Bools, Floats
+from sim4dhs.retrofitting.system import TRICKLE, State, System, head, head_slope, settle
+
+PUMP_WORTH_K = 0.005  # a pump that gains less than this is left out
+_RESIZING_K = 1e-5  # among ties, the exchanger stays as near its size as it can
+_BREACH_PER_BUILDING = 5.0
+_STARVED_K = 1e3
+_MARGIN_K = 1e-5  # keeps the exact state inside limits that the linear one touches
+_STEP_LIMITS = (0.5, 0.2, 0.05)  # as shares of each flow, for the steps that choose pumps
+_MOST_STEPS = 60
+_MOST_NODES = 200
+
+
+def objective_k(state: State) -> float:
+    return state.departure_k + PUMP_WORTH_K * int(state.pumps.sum())
+
+
+def merit_k(system: System, state: State) -> float:
+    return (
+        objective_k(state)
+        + _RESIZING_K * abs(system.exchanger_w_per_k / state.exchanger_w_per_k - 1)
+        + _BREACH_PER_BUILDING * len(state.valves) * state.breach_k
+        + _STARVED_K * int(state.starved.sum())
+    )
+
+
+def aimed_at(system: System, pumps: Bools, flow: Floats, exchanger_w_per_k: float) -> State | None:
+    """The exact state with the valves set for these flows, or open where the head falls short."""
+    flow = np.maximum(flow, 2 * TRICKLE * system.design_flow_kg_per_s)
+    valves = np.maximum(system.spare_head(pumps, flow), 0.0) / flow**2
+    size = float(np.clip(exchanger_w_per_k, *system.exchanger_range_w_per_k))
+    try:
+        return settle(system, pumps, valves, size, flow)
+    except NoValidResult:
+        return None
+
+
+def search(system: System, today: State) -> State:
+    """Choose pumps and tune the rest in turn, until no other choice is better."""
+    best, tried = tuned(system, today), {today.pumps.tobytes()}
+    while better := _with_other_pumps(system, best, tried):
+        best = better
+    return best
+
+
+def _with_other_pumps(system: System, best: State, tried: set[bytes]) -> State | None:
+    def if_better(start: State | None) -> State | None:
+        if start is None or start.pumps.tobytes() in tried:
+            return None
+        tried.add(start.pumps.tobytes())
+        found = tuned(system, start)
+        return found if merit_k(system, found) < merit_k(system, best) else None
+
+    for limit in _STEP_LIMITS:
+        if found := if_better(_step(system, best, limit, choose_pumps=True)[0]):
+            return found
+    # Doing without a pump can take a longer step than the linear model is good for.
+    for branch in np.flatnonzero(best.pumps):
+        fewer = best.pumps & (np.arange(len(best.pumps)) != branch)
+        if found := if_better(aimed_at(system, fewer, best.flow_kg_per_s, best.exchanger_w_per_k)):
+            return found
+    return None
+
+
+def tuned(system: System, state: State) -> State:
+    """The best valves and exchanger near a state, with its pumps."""
+    limit = _STEP_LIMITS[1]
+    for _ in range(_MOST_STEPS):
+        trial, promised_k = _step(system, state, limit, choose_pumps=False)
+        now_k = merit_k(system, state)
+        hoped_k = now_k - promised_k
+        if limit < 1e-7 or (hoped_k < 1e-6 * (1 + state.departure_k) and state.is_valid):
+            break
+        gained_k = now_k - merit_k(system, trial) if trial else 0.0
+        if trial and gained_k > 0:
+            state = trial
+        if gained_k <= max(0.25 * hoped_k, 0.0):
+            limit /= 3
+        elif gained_k > 0.7 * hoped_k:
+            limit = min(2 * limit, _STEP_LIMITS[0])
+    return state
+
+
+def _responses(system: System, point: Floats) -> Floats:
+    """Indoor temperatures less comfort, then by how much each limit is exceeded; all in K.
+
+    A point holds the flows, then today's exchanger size over the new one.
+    """
+    flow = point[..., :-1]
+    heating = system.heating(flow, system.exchanger_w_per_k / point[..., -1:])
+    # Times the total flow, the limits on cooling are all but linear.
+    weight = flow.sum(axis=-1, keepdims=True) / flow.real.sum(axis=-1, keepdims=True)
+    least_k, most_k = system.cooling_range_k
+    limits = [(least_k - heating.cooling_k) * weight, (heating.cooling_k - most_k) * weight]
+    if system.max_primary_c is not None:
+        limits.append(heating.primary_supply_c - system.max_primary_c)
+    return np.concatenate([heating.indoor_c - system.comfort_c, *limits], axis=-1)
+
+
+def _step(
+    system: System, state: State, limit: float, choose_pumps: bool
+) -> tuple[State | None, float]:
+    """The exact state after one linear step, and the merit that the linear model promised."""
+    flow, count = state.flow_kg_per_s, len(state.valves)
+    point = np.append(flow, system.exchanger_w_per_k / state.exchanger_w_per_k)
+    smallest, largest = system.exchanger_w_per_k / np.array(system.exchanger_range_w_per_k)
+    scale = np.append(np.maximum(flow, 0.1 * system.design_flow_kg_per_s), max(4 * point[-1], 2))
+    floor = np.append(np.maximum(flow / 3, 2 * TRICKLE * system.design_flow_kg_per_s), largest)
+    low = np.clip((floor - point) / scale, -limit, 0.0)
+    high = np.append(np.full(count, limit), np.clip((smallest - point[-1]) / scale[-1], 0, limit))
+
+    nudged = _responses(system, point + 1e-20j * np.diag(scale))  # complex steps: exact slopes
+    values, slopes = nudged[0].real, nudged.imag.T * 1e20
+    limit_count = len(values) - count
+
+    branch_flow, unit = system.feeds @ flow, system.pump_curve[0]
+    kept = np.zeros_like(state.pumps) if choose_pumps else state.pumps
+    curve_slopes = head_slope(system.curves(kept), branch_flow)
+    stiffness = system.stiffness(curve_slopes, system.own_resistance, flow) * scale[:-1] / unit
+    lift = head(system.pump_curve, branch_flow) / unit
+    lift_slopes = head_slope(system.pump_curve, branch_flow)[:, None] * system.feeds * scale[:-1]
+    reach = np.abs(lift_slopes).sum(axis=1) * limit / unit
+    sites = np.flatnonzero(system.pump_allowed & (lift + reach > 0) & choose_pumps)
+    idle = np.maximum(reach - lift, 0.0)[sites]  # frees the curve of a pump that is not built
+
+    def of_flows(matrix: Floats) -> Floats:
+        return np.pad(matrix, ((0, 0), (0, 1)))
+
+    # Columns: step, departures, breaches, missing heads, resizing, pump heads, pumps.
+    own, per_site = sparse.eye_array(count), sparse.eye_array(len(sites))
+    resize, one = scale[-1] * np.eye(1, count + 1, count), np.ones((1, 1))
+    rows = [
+        ({0: slopes[:count], 1: -own}, -values[:count]),
+        ({0: -slopes[:count], 1: -own}, values[:count]),
+        ({0: slopes[count:], 2: -np.eye(limit_count)}, -values[count:] - _MARGIN_K),
+        (
+            {0: of_flows(stiffness), 3: -own, 5: -system.feeds[sites].T},
+            system.spare_head(kept, flow) / unit,
+        ),
+        ({0: resize, 4: -one}, [1 - point[-1]]),
+        ({0: -resize, 4: -one}, [point[-1] - 1]),
+        (
+            {0: of_flows(-lift_slopes[sites] / unit), 5: per_site, 6: np.diag(idle)},
+            lift[sites] + idle,
+        ),
+        ({5: per_site, 6: -np.diag((lift + reach)[sites])}, np.zeros(len(sites))),
+    ]
+    sizes = [count + 1, count, limit_count, count, 1, len(sites), len(sites)]
+    prices = [0, 1, _BREACH_PER_BUILDING * count, _STARVED_K, _RESIZING_K, 0, PUMP_WORTH_K]
+    lower = np.repeat([0, 0, 0, 0, 0, -np.inf, 0], sizes)
+    upper = np.repeat([np.inf] * 6 + [1], sizes)
+    lower[: count + 1], upper[: count + 1] = low, high
+    matrix = sparse.block_array(
+        [[sparse.coo_array(row[at]) if at in row else None for at in range(7)] for row, _ in rows]
+    )
+    found = milp(
+        np.repeat(prices, sizes) / PUMP_WORTH_K,
+        constraints=LinearConstraint(matrix, ub=np.concatenate([most for _, most in rows])),
+        integrality=np.repeat([0] * 6 + [1], sizes),
+        bounds=Bounds(lower, upper),
+        options={"node_limit": _MOST_NODES},
+    )
+    if found.x is None:
+        return None, np.inf
+    pumps, point = kept.copy(), point + scale * found.x[: count + 1]
+    pumps[sites] = found.x[len(found.x) - len(sites) :] > 0.5
+    trial = aimed_at(system, pumps, point[:-1], system.exchanger_w_per_k / point[-1])
+    return trial, PUMP_WORTH_K * (found.fun + int(kept.sum()))
