@@ -17,8 +17,12 @@ def figures(result: object) -> dict[str, Figure]:
     Placement: also "sweep", "pump-power" and, for each plan N, "plans/N/map".
     Study: "map" (of the hardest scenario), "sweep", "pump-power" and "site-frequency".
     """
-    if not (named := dict(figures_of(result))):
-        raise InputError(f"Figures need a result, not an object of type {type(result).__name__}.")
+    if type(result) not in figures_of.registry:
+        raise InputError(
+            "Figures need the result of simulate, place or another command, "
+            f"not an object of type {type(result).__name__}."
+        )
+    named = dict(figures_of(result))
     for figure in named.values():
         # IPython only knows how to show a figure once pyplot has chosen a backend.
         vars(figure)["_repr_png_"] = partial(figure_bytes, figure)
