@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from sim4dhs.io.importers.dispatch import Imported, import_network
     from sim4dhs.io.results_folder import load_results
     from sim4dhs.network.case import Case
+    from sim4dhs.network.series import Series
+    from sim4dhs.operation.timeline import Timeline, simulate_series
     from sim4dhs.placement.custom import build_model
     from sim4dhs.placement.place import place
     from sim4dhs.placement.results import Placement
@@ -34,9 +36,11 @@ __all__ = [
     "NoValidResult",
     "Placement",
     "Retrofit",
+    "Series",
     "Sim4dhsError",
     "Simulation",
     "Study",
+    "Timeline",
     "boost",
     "build_model",
     "example",
@@ -49,6 +53,7 @@ __all__ = [
     "retrofit",
     "save",
     "simulate",
+    "simulate_series",
     "study",
     "write_report",
 ]
@@ -72,6 +77,9 @@ _HOMES = {
     "boost": "boosting.boost",
     "Retrofit": "retrofitting.results",
     "retrofit": "retrofitting.retrofit",
+    "Series": "network.series",
+    "Timeline": "operation.timeline",
+    "simulate_series": "operation.timeline",
     "load": "io.case_folder",
     "save": "io.case_folder",
     "simulate": "steady.results",

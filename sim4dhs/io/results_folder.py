@@ -40,6 +40,7 @@ _KINDS = (
     "Study",
     "Boost",
     "Retrofit",
+    "Timeline",
 )
 _FILE_OF = {"table": "study"}
 
@@ -87,7 +88,7 @@ def write_results(result: Result, out: OutputFolder, command: str = "") -> None:
         out.write_json(prefix + SUMMARY_FILE, part.summary)
         for name, table in tables_of(part).items():
             out.write_table(_file(name, prefix), table)
-            types[_file(name, prefix)] = "".join(dtype.kind for dtype in table.dtypes)
+            types[_file(name, prefix)] = " ".join(map(_type_code, table.dtypes))
     run = {"format": RESULTS_FORMAT, "kind": type(result).__name__.lower(), "version": __version__}
     out.write_json(RUN_FILE, run | {"command": command, "column_types": types})
 
@@ -155,15 +156,24 @@ def _read_json(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} cannot be read: {error}") from error
 
 
+def _type_code(dtype: Any) -> str:
+    """NumPy's letter for the kind, followed by the time zone if it has one."""
+    zone = getattr(dtype, "tz", None)
+    return f"{dtype.kind}{zone or ''}"
+
+
 def _read_table(path: Path, kinds: str) -> pd.DataFrame:
-    """`kinds` has NumPy's letter for each column, so that the id 007 stays text."""
+    """`kinds` has a code for each column, so that the id 007 stays text."""
     try:
         table = pd.read_csv(path, dtype=object, na_filter=False).rename(columns=unguarded)
-        for name, kind in zip(table, kinds, strict=True):
+        for name, kind in zip(table, kinds.split(), strict=True):
             cells = table[name].tolist()
             if kind == "b":
                 table[name] = pd.Series([cell == "true" for cell in cells], dtype=bool)
-            elif kind in "fiu":
+            elif kind.startswith("M"):
+                times = pd.to_datetime(table[name], format="ISO8601", utc=len(kind) > 1)
+                table[name] = times.dt.tz_convert(kind[1:]) if kind[1:] else times
+            elif kind in ("f", "i", "u"):
                 numbers = pd.Series([float(cell or "nan") for cell in cells], dtype=float)
                 table[name] = numbers if kind == "f" else numbers.astype(int)
             else:

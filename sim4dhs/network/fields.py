@@ -106,7 +106,7 @@ def _check_ranges(table: str, spec: Field, values: pd.Series, findings: Findings
         findings.add_rows(table, values, where, f"{{}} {cause}; {hint}".rstrip("; "), is_error)
 
 
-def _typed_column(table: str, spec: Field, raw: pd.Series, findings: Findings) -> pd.Series:
+def typed_column(table: str, spec: Field, raw: pd.Series, findings: Findings) -> pd.Series:
     if spec.kind == "number":
         if pd.api.types.is_float_dtype(raw):
             given = values = raw.astype(float)
@@ -155,7 +155,7 @@ def typed_table(table: str, raw: pd.DataFrame, findings: Findings) -> pd.DataFra
     columns = {}
     for spec in specs:
         if spec.name not in absent:
-            columns[spec.name] = _typed_column(table, spec, raw[spec.name], findings)
+            columns[spec.name] = typed_column(table, spec, raw[spec.name], findings)
             continue
         if spec.required and len(raw):
             found = ", ".join(map(str, raw.columns))
@@ -188,7 +188,7 @@ def typed_settings(section: str, raw: Mapping[str, Any], findings: Findings) -> 
             settings[name] = spec.default
             continue
         cell = pd.Series([None if given is None else str(given)], name=name, dtype=object)
-        value = _typed_column(section, spec, cell, findings).iloc[0]
+        value = typed_column(section, spec, cell, findings).iloc[0]
         possible = spec.allowed[0] <= value <= spec.allowed[1]
         settings[name] = float(value) if possible else spec.default
     return settings

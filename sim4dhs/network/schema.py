@@ -5,6 +5,7 @@ from math import inf
 from typing import Literal
 
 FORMAT = 1
+SUBSTATIONS = ("fixed", "exchanger", "measured", "efficiency", "empirical")
 
 
 @dataclass(frozen=True)
@@ -190,6 +191,23 @@ TABLES: dict[str, tuple[Field, ...]] = {
         _RETURN_NODE,
         _conductance("radiator_w_per_k", "For `retrofit`: water to room; else sized for its heat"),
         _conductance("envelope_w_per_k", "For `retrofit`: room to outdoors; else from its heat"),
+        _temperature("min_supply_temp_c", "Over time: the inlet temperature that it needs"),
+        Field(
+            "substation",
+            "text",
+            "Over time: its model; else `measured` if the series has its return, or `fixed`",
+            choices=SUBSTATIONS,
+        ),
+        Field("ka_kw_per_k", "number", "Size of its `exchanger`", allowed=(1e-6, 1e6)),
+        _temperature("secondary_supply_temp_c", "On the building's side of the exchanger"),
+        _temperature("secondary_return_temp_c", "The same for the return"),
+        Field(
+            "substation_exponent",
+            "number",
+            "Of the `efficiency` model",
+            default=0.0,
+            allowed=(-10, 10),
+        ),
     ),
     "sources": (
         _ID,
@@ -208,6 +226,12 @@ TABLES: dict[str, tuple[Field, ...]] = {
         _power("capacity_kw", "Installed power; a result above it gives a warning", (0, 2e6)),
         _RETURN_NODE,
         _IN_SERVICE,
+        Field(
+            "follows_load",
+            "flag",
+            "Over time: the feed-in falls with the total demand",
+            default=False,
+        ),
     ),
     "candidates": (
         _node("node", "Where a source may be added"),
@@ -261,6 +285,37 @@ TABLES: dict[str, tuple[Field, ...]] = {
     ),
 }
 OPTIONAL_TABLES = ("candidates", "pumps", "valves")
+
+# The columns of a time series: for the whole network, or as ID.name for one element.
+SERIES: dict[str, tuple[Field, ...]] = {
+    "network": (
+        Field(
+            "load_factor",
+            "number",
+            "Multiplies the case's heat of each sink",
+            allowed=(0, 100),
+            usual=(0, 5),
+            if_large="is it in per cent?",
+        ),
+        _power("demand_kw", "Heat of all sinks, shared out as in the case", (0, 1e7)),
+        _temperature(
+            "supply_temp_c", "Of the main plant, and of sources at the case's temperature"
+        ),
+        Field("ground_temp_c", "number", "Undisturbed ground", allowed=(-40, 50)),
+        Field("outdoor_temp_c", "number", "Outdoor air", allowed=(-70, 60), if_large="is it in K?"),
+    ),
+    "sinks": (
+        _power("heat_kw", "Its demand", (0, 1e6)),
+        _temperature("supply_temp_c", "Measured inlet temperature, for the substation models"),
+        _temperature("return_temp_c", "Measured outlet temperature"),
+    ),
+    "sources": (
+        _power("heat_kw", "Feed-in, for `heat` control", (0, 2e6)),
+        _flow("Feed-in, for `flow` control"),
+        _pressure("dp_bar", "Set point, for `pressure` control"),
+        _temperature("supply_temp_c", "Outlet temperature"),
+    ),
+}
 
 SETTINGS: dict[str, tuple[Field, ...]] = {
     "operation": (

@@ -78,5 +78,7 @@ def with_added_sources(case: Case, sites: pd.DataFrame) -> Case:
     added = sites[SITE_COLUMNS[1:]]
     names = [f"added at {node}" for node in added["node"]]
     return_node = added["return_node"].where(added["return_node"] != added["node"])
-    added = added.assign(id=names, control="heat", in_service=True, return_node=return_node)
+    added = added.assign(
+        id=names, control="heat", in_service=True, follows_load=True, return_node=return_node
+    )
     return case.replace(sources=with_rows(case.sources, added))

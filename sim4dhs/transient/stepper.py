@@ -207,7 +207,7 @@ class Stepper:
         if self.hydraulics.is_radial:
             return self.hydraulics.radial_flows(drawn)
         self.flows = self.hydraulics.solve(drawn, self.pipe_temp_c, self.flows)
-        return self.flows.pipe_kg_per_s, self.flows.plant_kg_per_s
+        return self.flows.pipe_kg_per_s, np.maximum(self.flows.plant_kg_per_s, 0.0)
 
     def _learn_warming(self, taken: Floats, inlet: Floats, hottest: float) -> None:
         """A secant through the last two rounds, where the flow changed enough to tell."""
