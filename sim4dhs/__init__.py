@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from sim4dhs.errors import CaseError, InputError, Interrupted, NoValidResult, Sim4dhsError
 
 if TYPE_CHECKING:
+    from sim4dhs.aggregation.aggregate import Aggregation, aggregate
     from sim4dhs.boosting.boost import Boost, boost
     from sim4dhs.cli.reporting import write_report
     from sim4dhs.io.case_folder import load, save
@@ -13,8 +14,13 @@ if TYPE_CHECKING:
     from sim4dhs.io.exporting import export
     from sim4dhs.io.importers.dispatch import Imported, import_network
     from sim4dhs.io.results_folder import load_results
+    from sim4dhs.io.series_file import load_series, save_series
     from sim4dhs.network.case import Case
     from sim4dhs.network.series import Series
+    from sim4dhs.operation.operate import operate
+    from sim4dhs.operation.pump_curve import PumpCurve
+    from sim4dhs.operation.schedule import Schedule
+    from sim4dhs.operation.tariff import Tariff
     from sim4dhs.operation.timeline import Timeline, simulate_series
     from sim4dhs.placement.custom import build_model
     from sim4dhs.placement.place import place
@@ -27,6 +33,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Aggregation",
     "Boost",
     "Case",
     "CaseError",
@@ -35,12 +42,16 @@ __all__ = [
     "Interrupted",
     "NoValidResult",
     "Placement",
+    "PumpCurve",
     "Retrofit",
+    "Schedule",
     "Series",
     "Sim4dhsError",
     "Simulation",
     "Study",
+    "Tariff",
     "Timeline",
+    "aggregate",
     "boost",
     "build_model",
     "example",
@@ -49,9 +60,12 @@ __all__ = [
     "import_network",
     "load",
     "load_results",
+    "load_series",
+    "operate",
     "place",
     "retrofit",
     "save",
+    "save_series",
     "simulate",
     "simulate_series",
     "study",
@@ -73,6 +87,8 @@ _HOMES = {
     "Imported": "io.importers.dispatch",
     "import_network": "io.importers.dispatch",
     "build_model": "placement.custom",
+    "Aggregation": "aggregation.aggregate",
+    "aggregate": "aggregation.aggregate",
     "Boost": "boosting.boost",
     "boost": "boosting.boost",
     "Retrofit": "retrofitting.results",
@@ -80,6 +96,12 @@ _HOMES = {
     "Series": "network.series",
     "Timeline": "operation.timeline",
     "simulate_series": "operation.timeline",
+    "load_series": "io.series_file",
+    "save_series": "io.series_file",
+    "operate": "operation.operate",
+    "PumpCurve": "operation.pump_curve",
+    "Schedule": "operation.schedule",
+    "Tariff": "operation.tariff",
     "load": "io.case_folder",
     "save": "io.case_folder",
     "simulate": "steady.results",

@@ -33,6 +33,23 @@ Solver = Annotated[str, typer.Option(metavar="scip|gurobi", help="Solves the MIN
 Gap = Annotated[
     float, typer.Option(metavar="FRACTION", help="The solver may stop at this gap; 0.01 is 1 %.")
 ]
+SeriesFile = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Inputs over time, in CSV or Excel."),
+]
+Timezone = Annotated[
+    str | None,
+    typer.Option(metavar="ZONE", help="Of time stamps in local time, such as Europe/Copenhagen."),
+]
+DateOrder = Annotated[
+    str | None, typer.Option(metavar="day-first|month-first", help="How to read 01/02/2024.")
+]
+FillGaps = Annotated[
+    bool, typer.Option("--fill-gaps", help="Interpolate missing rows and empty cells.")
+]
+StepMin = Annotated[
+    float | None, typer.Option(metavar="MINUTES", help="The time step, in place of the file's.")
+]
 
 DEFAULT_OUT = Path("results")
 _MOST_SOURCES = 200
@@ -59,6 +76,14 @@ def temperature_level(text: str) -> tuple[float, float]:
             f"--temperatures takes supply/return, such as 70/50; not '{text}'."
         ) from None
     return supply_c, return_c
+
+
+def is_day_first(date_order: str | None) -> bool | None:
+    if date_order is None:
+        return None
+    if date_order.lower() not in ("day-first", "month-first"):
+        raise InputError(f"--date-order takes day-first or month-first; not '{date_order}'.")
+    return date_order.lower() == "day-first"
 
 
 def listed(values: list[str] | None, whole: frozenset[str] = frozenset()) -> list[str]:

@@ -9,13 +9,15 @@ from typing import Any, TypeVar
 
 import typer
 
-from sim4dhs.cli.arguments import temperature_level
+from sim4dhs.cli.arguments import is_day_first, temperature_level
 from sim4dhs.cli.reporting import REPORT_FILE, add_report
-from sim4dhs.errors import Interrupted
+from sim4dhs.errors import InputError, Interrupted
 from sim4dhs.io.case_folder import load
 from sim4dhs.io.output_folder import OutputFolder
 from sim4dhs.io.results_folder import Result, files_of, write_results
+from sim4dhs.io.series_file import load_series
 from sim4dhs.network.case import Case
+from sim4dhs.network.series import Series
 
 _R = TypeVar("_R", bound=Result)
 
@@ -32,6 +34,21 @@ def open_case(path: Path, temperatures: str | None = None, load_factor: float = 
         case = case.with_temperatures(*temperature_level(temperatures))
         warn_of_own_temperatures(case)
     return case if load_factor == 1.0 else case.with_load_factor(load_factor)
+
+
+def open_series(
+    path: Path,
+    timezone: str | None = None,
+    date_order: str | None = None,
+    fill_gaps: bool = False,
+    step_min: float | None = None,
+) -> Series:
+    """Its warnings are not printed here: they reach the result's summary."""
+    if step_min is not None and not 0 < step_min < float("inf"):
+        raise InputError(f"--step-min takes a number above 0; not {step_min:g}.")
+    day_first = is_day_first(date_order)
+    series = load_series(path, timezone=timezone, day_first=day_first, fill_gaps=fill_gaps)
+    return series if step_min is None else series.resampled(60 * step_min)
 
 
 def warn_of_own_temperatures(case: Case) -> None:

@@ -31,9 +31,10 @@ def example(name: str) -> Path:
 
 
 def copy_example(name: str, out: str | PathLike[str]) -> Path:
-    """Copy a bundled case with its README into the folder `out`, and return that folder."""
+    """Copy a bundled case with its README and series into `out`, and return that folder."""
     source = example(name)
     files = [source / file for file in (*CASE_FILES, "README.md")]
+    files += sorted(set(source.glob("*.csv")) - set(files))
     names = [file.name for file in files]
     with OutputFolder(out, [source], will_write=names, keep_previous=True) as folder:
         for file in files:
