@@ -1,0 +1,62 @@
+"""The command that makes a large network small."""
+
+from typing import Annotated
+
+import typer
+
+import sim4dhs
+from sim4dhs.cli import arguments
+from sim4dhs.errors import InputError
+
+
+def aggregate(
+    context: typer.Context,
+    case: arguments.CaseFolder,
+    branches: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Else the fewest tried with an error within 1 %."),
+    ] = None,
+    variant: Annotated[
+        str,
+        typer.Option(metavar="thermal|pressure", help="Keep delays and heat loss, or pressures."),
+    ] = "thermal",
+    out: arguments.Out = arguments.DEFAULT_OUT,
+    area: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NODES", help="Aggregate only what lies beyond these nodes."),
+    ] = None,
+    keep: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NODES", help="Nodes that stay, with the pipes to them."),
+    ] = None,
+    series: arguments.SeriesFile = None,
+    step_min: arguments.StepMin = None,
+    timezone: arguments.Timezone = None,
+    date_order: arguments.DateOrder = None,
+    fill_gaps: arguments.FillGaps = False,
+) -> None:
+    """Replace the network's trees by a few equivalent branches.
+
+    Writes them as a case, with the split of the loads and the error against the full network.
+    """
+    if series is None and (step_min is not None or timezone or date_order or fill_gaps):
+        raise InputError("--step-min, --timezone, --date-order and --fill-gaps need --series.")
+    from sim4dhs.cli.session import Session, open_case, open_series
+    from sim4dhs.report.aggregation_terminal import show_aggregation
+
+    network = open_case(case)
+    given = open_series(series, timezone, date_order, fill_gaps, step_min) if series else None
+    nodes = frozenset(network.nodes["id"])
+    session = Session(context, sim4dhs.Aggregation, out, case, *([series] if series else []))
+    session.run(
+        lambda: sim4dhs.aggregate(
+            network,
+            branches,
+            variant=variant.lower(),
+            series=given,
+            areas=arguments.listed(area, nodes),
+            keep=arguments.listed(keep, nodes),
+            progress=session.progress,
+        ),
+        show_aggregation,
+    )
