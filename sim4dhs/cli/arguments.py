@@ -86,6 +86,12 @@ def is_day_first(date_order: str | None) -> bool | None:
     return date_order.lower() == "day-first"
 
 
+def step_seconds(step_min: float | None) -> float | None:
+    if step_min is not None and not 0 < step_min < float("inf"):
+        raise InputError(f"--step-min takes a number above 0; not {step_min:g}.")
+    return None if step_min is None else 60 * step_min
+
+
 def listed(values: list[str] | None, whole: frozenset[str] = frozenset()) -> list[str]:
     """An option that may be repeated or list values with commas. Those in `whole` stay whole."""
     parts = (

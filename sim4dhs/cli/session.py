@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 
 import typer
 
-from sim4dhs.cli.arguments import is_day_first, temperature_level
+from sim4dhs.cli.arguments import is_day_first, step_seconds, temperature_level
 from sim4dhs.cli.reporting import REPORT_FILE, add_report
-from sim4dhs.errors import InputError, Interrupted
+from sim4dhs.errors import Interrupted
 from sim4dhs.io.case_folder import load
 from sim4dhs.io.output_folder import OutputFolder
 from sim4dhs.io.results_folder import Result, files_of, write_results
@@ -44,11 +44,9 @@ def open_series(
     step_min: float | None = None,
 ) -> Series:
     """Its warnings are not printed here: they reach the result's summary."""
-    if step_min is not None and not 0 < step_min < float("inf"):
-        raise InputError(f"--step-min takes a number above 0; not {step_min:g}.")
-    day_first = is_day_first(date_order)
+    day_first, step_s = is_day_first(date_order), step_seconds(step_min)
     series = load_series(path, timezone=timezone, day_first=day_first, fill_gaps=fill_gaps)
-    return series if step_min is None else series.resampled(60 * step_min)
+    return series if step_s is None else series.resampled(step_s)
 
 
 def warn_of_own_temperatures(case: Case) -> None:

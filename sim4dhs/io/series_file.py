@@ -21,13 +21,13 @@ from sim4dhs.network.series import Series
 _DATE_NAMES = ("date", "datum", "dato", "datetime", "date_time", "timestamp", "time_stamp")
 _CLOCK_NAMES = ("time", "zeit", "uhrzeit", "tid")
 _HOUR_NAMES = ("hour", "stunde")
-_KNOWN = (*_DATE_NAMES, *_CLOCK_NAMES, *(spec.name for spec in SERIES["network"]))
+_KNOWN = (*_DATE_NAMES, *_CLOCK_NAMES, "plant_kw", *(spec.name for spec in SERIES["network"]))
 _EXCEL_MIDNIGHT = ("1 day, 0:00:00", "1900-01-01")  # how a cell with 24:00 arrives
-_MOST_VALUES = 1e8
+_MOST_STEPS = 2_000_000
 _MOST_PROBLEMS = 20
 
 
-class Readings(NamedTuple):
+class _Readings(NamedTuple):
     """Numbers at equal steps, with NaN in the gaps, and the row of the file at or after each."""
 
     table: pd.DataFrame
@@ -49,7 +49,7 @@ def load_series(
     day_first: whether 01/02/2024 is in February; only needed where the file does not tell.
     fill_gaps: interpolate missing rows and empty cells, in place of refusing them.
     """
-    table, file, rows, warnings = read_readings(path, timezone, day_first)
+    table, file, rows, warnings = _read(path, timezone, day_first)
     if (is_gap := table.isna()).any(axis=None):
         at = int(is_gap.any(axis=1).argmax())
         time, count = table.index[at], int(is_gap.any(axis=1).sum())
@@ -63,9 +63,17 @@ def load_series(
     return Series(table, file, rows=rows, warnings=warnings)
 
 
+def load_meters(
+    path: str | PathLike[str], *, timezone: str | None = None, day_first: bool | None = None
+) -> Series:
+    """As `load_series`, but gaps stay, as NaN. For `fit_loads` and `split_load`."""
+    table, file, rows, warnings = _read(path, timezone, day_first)
+    return Series(table, file, rows=rows, warnings=warnings)
+
+
 def save_series(series: Series, path: str | PathLike[str]) -> None:
     """Write a .csv or .xlsx file for `load_series`. Only an unedited earlier save is replaced."""
-    path = Path(path)
+    path = Path(path).expanduser()
     if path.suffix.lower() not in (".csv", ".xlsx"):
         raise InputError(f"A series is saved as .csv or .xlsx, not as '{path.name}'.")
     with OutputFolder(path.parent, will_write=[path.name], keep_previous=True) as out:
@@ -75,12 +83,11 @@ def save_series(series: Series, path: str | PathLike[str]) -> None:
             write_workbook({"series": series.table}, out, path.name)
 
 
-def read_readings(
+def _read(
     path: str | PathLike[str], timezone: str | None = None, day_first: bool | None = None
-) -> Readings:
-    """As `load_series`, but gaps stay."""
+) -> _Readings:
     zone = None if timezone is None else zone_named(timezone)
-    cells, file, has_commas, problems = read_cells(Path(path).expanduser(), _KNOWN, "series")
+    cells, file, has_commas, problems = _cells(Path(path).expanduser())
     if len(cells) < 2:
         raise CaseError([Problem(file, "needs at least two rows below the header")])
     if cells.columns.has_duplicates:
@@ -96,41 +103,40 @@ def read_readings(
             del cells[name]
     if cells.columns.empty:
         raise CaseError([Problem(file, "has no column of values beside the time stamps")])
-    numbers = as_numbers(cells, file, list(cells), has_commas, problems)
+    numbers = _numbers(cells, file, has_commas, problems)
     reader = StampReader(texts, file)
     times = reader.times(zone, day_first)
     return _at_equal_steps(numbers, times, file, problems + reader.warnings)
 
 
-def read_cells(
-    path: Path, known: tuple[str, ...], sheet: str
-) -> tuple[pd.DataFrame, str, bool, list[Problem]]:
+def _cells(path: Path) -> tuple[pd.DataFrame, str, bool, list[Problem]]:
     """The table of a CSV file or a workbook, its name in messages, whether commas part it, and
-    the findings. Of several sheets, that named `sheet` is read, or else the first."""
+    the findings. Of several sheets, that named "series" is read, or else the first."""
     if not path.is_file():
         raise InputError(f"There is no file {path}.")
     grid: list[Row]
     if path.suffix.lower() in (*sheets.WORKBOOK_SUFFIXES, *sheets.OTHER_SPREADSHEETS):
         grids = {title: rows for title, rows in sheets.read_sheets(path).items() if rows}
-        named = [title for title in grids if plain_name(title) == sheet]
+        named = [title for title in grids if plain_name(title) == "series"]
         title = next(iter(named or grids), "")
         grid, file, separator, problems = grids.get(title, []), path.name, "", []
         if len(grids) > 1:
             file = sheets.sheet_label(path, title)
-            cause = f"only this sheet is read; name another '{sheet}' to choose it"
+            cause = "only this sheet is read; name another 'series' to choose it"
             problems += [] if named else [Problem(file, cause, is_error=False)]
     else:
         file, (text, problems) = path.name, read_text(path)
-        grid, separator = split_text(text, file, known)
-    is_named = any(plain_name(cell) in known for row in grid[:100] for cell in row.cells)
-    cells, layout = find_table(grid, file, known if is_named else ())
+        grid, separator = split_text(text, file, _KNOWN)
+    is_named = any(plain_name(cell) in _KNOWN for row in grid[:100] for cell in row.cells)
+    cells, layout = find_table(grid, file, _KNOWN if is_named else ())
     return cells, file, separator == ",", problems + layout
 
 
-def as_numbers(
-    cells: pd.DataFrame, file: str, columns: list[str], has_commas: bool, problems: list[Problem]
+def _numbers(
+    cells: pd.DataFrame, file: str, has_commas: bool, problems: list[Problem]
 ) -> pd.DataFrame:
     """Adds to `problems`, and raises `CaseError` if there are errors among them."""
+    columns = list(cells)
     cells, odd_cells = sheets.plain_cells(cells, file, columns, columns)
     numbers, odd_numbers = read_numbers(cells, file, columns, comma_separated=has_commas)
     problems += odd_cells + odd_numbers
@@ -179,13 +185,13 @@ def _clock_texts(cells: list[str]) -> list[str]:
 
 def _at_equal_steps(
     numbers: pd.DataFrame, times: pd.DatetimeIndex, file: str, warnings: list[Problem]
-) -> Readings:
+) -> _Readings:
     if not times.is_monotonic_increasing:
         warnings.append(Problem(file, "the rows are not in order of time; sorted", is_error=False))
     order = times.argsort(kind="stable")
     table, rows = numbers.iloc[order].set_axis(times[order]), numbers.index[order]
     is_repeat = table.index.duplicated()
-    for at in np.flatnonzero(is_repeat):
+    for at in np.flatnonzero(is_repeat).tolist():
         hint = clock_change_hint(time := table.index[at])
         if hint or not table.iloc[at].equals(table.iloc[at - 1]):
             cause = f"{time} is also in row {rows[at - 1]}; remove one of them{hint}"
@@ -201,7 +207,7 @@ def _at_equal_steps(
     steps_s = (times[1:] - times[:-1]).total_seconds().to_numpy()
     step_s = float(pd.Series(steps_s).mode().iloc[0])
     is_odd = steps_s % step_s != 0
-    if is_odd.any() or steps_s.sum() / step_s > min(100 * len(table), _MOST_VALUES):
+    if is_odd.any() or steps_s.sum() / step_s > min(100 * len(table), _MOST_STEPS):
         at = int((is_odd if is_odd.any() else steps_s).argmax()) + 1
         cause = (
             f"{times[at]} comes {steps_s[at - 1] / 60:,.10g} minutes after row {rows[at - 1]}, but "
@@ -210,4 +216,4 @@ def _at_equal_steps(
         raise CaseError([Problem(file, cause, rows[at])])
     count = round(steps_s.sum() / step_s) + 1
     every = pd.date_range(times[0], periods=count, freq=pd.Timedelta(seconds=step_s), name="time")
-    return Readings(table.reindex(every), file, rows[times.searchsorted(every)].tolist(), warnings)
+    return _Readings(table.reindex(every), file, rows[times.searchsorted(every)].tolist(), warnings)

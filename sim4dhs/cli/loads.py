@@ -1,0 +1,112 @@
+"""The commands under `sim4dhs loads`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import sim4dhs
+from sim4dhs.cli.arguments import (
+    DEFAULT_OUT,
+    CaseFolder,
+    DateOrder,
+    FillGaps,
+    Out,
+    StepMin,
+    Timezone,
+    is_day_first,
+)
+
+app = typer.Typer(
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    help="Fit load models to meters, predict loads, or split the plant's load.",
+)
+_OutFile = Annotated[Path, typer.Option(metavar="FILE", help="The new series: .csv or .xlsx.")]
+_DEFAULT_FILE = Path("loads.csv")
+
+
+@app.command()
+def fit(
+    context: typer.Context,
+    case: CaseFolder,
+    meters: Annotated[
+        Path, typer.Option(metavar="FILE", help="outdoor_temp_c, and kW by sink. May have gaps.")
+    ],
+    out: Out = DEFAULT_OUT,
+    clock: Annotated[
+        str, typer.Option(metavar="weekday-weekend|week", help="Which days share a pattern.")
+    ] = "weekday-weekend",
+    base_temp_c: Annotated[
+        float, typer.Option(metavar="°C", help="Above it, the weather adds no load.")
+    ] = 17.0,
+    timezone: Timezone = None,
+    date_order: DateOrder = None,
+) -> None:
+    """Fit a degree-day term and a clock function to each meter."""
+    from sim4dhs.cli.session import Session, open_case
+    from sim4dhs.report.timeline_terminal import show_load_model
+
+    network = open_case(case)
+    readings = sim4dhs.load_meters(meters, timezone=timezone, day_first=is_day_first(date_order))
+    Session(context, sim4dhs.LoadModel, out, case, meters).run(
+        lambda: sim4dhs.fit_loads(network, readings, clock=clock.lower(), base_temp_c=base_temp_c),
+        show_load_model,
+    )
+
+
+@app.command()
+def predict(
+    model: Annotated[Path, typer.Argument(metavar="DIR", help="The results of `loads fit`.")],
+    series: Annotated[Path, typer.Option(metavar="FILE", help="The weather: outdoor_temp_c.")],
+    out: _OutFile = _DEFAULT_FILE,
+    timezone: Timezone = None,
+    date_order: DateOrder = None,
+    fill_gaps: FillGaps = False,
+    step_min: StepMin = None,
+) -> None:
+    """Write the loads that a fitted model expects in the given weather."""
+    from sim4dhs.cli.session import open_series
+
+    fitted = sim4dhs.load_results(model.expanduser())
+    if not isinstance(fitted, sim4dhs.LoadModel):
+        raise sim4dhs.InputError(f"{model} holds no load model; `sim4dhs loads fit` makes one.")
+    weather = open_series(series, timezone, date_order, fill_gaps, step_min)
+    _save(fitted.predict(weather), out, series)
+
+
+@app.command()
+def split(
+    case: CaseFolder,
+    series: Annotated[
+        Path, typer.Option(metavar="FILE", help="plant_kw with losses, or demand_kw without.")
+    ],
+    meters: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Split as these meters were, by time of the week."),
+    ] = None,
+    out: _OutFile = _DEFAULT_FILE,
+    timezone: Timezone = None,
+    date_order: DateOrder = None,
+    fill_gaps: FillGaps = False,
+    step_min: StepMin = None,
+) -> None:
+    """Share the plant's load among the sinks, by proportion or by matrix."""
+    from sim4dhs.cli.session import open_case, open_series
+
+    network, day_first = open_case(case), is_day_first(date_order)
+    plant = open_series(series, timezone, date_order, fill_gaps, step_min)
+    readings = (
+        sim4dhs.load_meters(meters, timezone=timezone, day_first=day_first) if meters else None
+    )
+    _save(sim4dhs.split_load(network, plant, meters=readings), out, series, meters or series)
+
+
+def _save(loads: "sim4dhs.Series", out: Path, *inputs: Path) -> None:
+    from sim4dhs.cli.session import warn
+
+    if out.expanduser().resolve() in [path.expanduser().resolve() for path in inputs]:
+        raise sim4dhs.InputError(f"{out} is an input of this run; choose another --out.")
+    warn(loads.warnings)
+    sim4dhs.save_series(loads, out)
+    print(f"{len(loads):,} steps from {loads.times[0]} are in {out}")
