@@ -14,13 +14,14 @@ if TYPE_CHECKING:
     from sim4dhs.io.exporting import export
     from sim4dhs.io.importers.dispatch import Imported, import_network
     from sim4dhs.io.results_folder import load_results
-    from sim4dhs.io.series_file import load_series, save_series
+    from sim4dhs.io.series_file import load_meters, load_series, save_series
     from sim4dhs.network.case import Case
     from sim4dhs.network.series import Series
     from sim4dhs.operation.operate import operate
     from sim4dhs.operation.pump_curve import PumpCurve
     from sim4dhs.operation.schedule import Schedule
     from sim4dhs.operation.tariff import Tariff
+    from sim4dhs.operation.load_models import LoadModel, fit_loads, split_load
     from sim4dhs.operation.timeline import Timeline, simulate_series
     from sim4dhs.placement.custom import build_model
     from sim4dhs.placement.place import place
@@ -40,6 +41,7 @@ __all__ = [
     "Imported",
     "InputError",
     "Interrupted",
+    "LoadModel",
     "NoValidResult",
     "Placement",
     "PumpCurve",
@@ -57,8 +59,10 @@ __all__ = [
     "example",
     "export",
     "figures",
+    "fit_loads",
     "import_network",
     "load",
+    "load_meters",
     "load_results",
     "load_series",
     "operate",
@@ -68,6 +72,7 @@ __all__ = [
     "save_series",
     "simulate",
     "simulate_series",
+    "split_load",
     "study",
     "write_report",
 ]
@@ -102,6 +107,10 @@ _HOMES = {
     "PumpCurve": "operation.pump_curve",
     "Schedule": "operation.schedule",
     "Tariff": "operation.tariff",
+    "load_meters": "io.series_file",
+    "LoadModel": "operation.load_models",
+    "fit_loads": "operation.load_models",
+    "split_load": "operation.load_models",
     "load": "io.case_folder",
     "save": "io.case_folder",
     "simulate": "steady.results",
