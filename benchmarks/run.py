@@ -10,7 +10,7 @@ import platform
 import warnings
 from pathlib import Path
 
-from benchmarks import importing, placement, retrofit, simulation
+from benchmarks import importing, operating, placement, retrofit, simulation, timeline
 from benchmarks.measure import ROOT
 
 BENCHMARKS = {
@@ -21,6 +21,8 @@ BENCHMARKS = {
     "meshed": placement.meshed_town,
     "city": placement.city,
     "retrofit": retrofit.fifty_buildings,
+    "operate": operating.two_days,
+    "timeline": timeline.town,
     "gis": importing.gis_scaling,
 }
 

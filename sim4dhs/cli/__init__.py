@@ -6,7 +6,17 @@ from typing import Annotated
 import typer
 
 from sim4dhs import __version__
-from sim4dhs.cli import cases, exchange, measures, planning, reporting, retrofitting
+from sim4dhs.cli import (
+    aggregating,
+    cases,
+    exchange,
+    loads,
+    measures,
+    operating,
+    planning,
+    reporting,
+    retrofitting,
+)
 from sim4dhs.errors import InputError, Sim4dhsError
 
 app = typer.Typer(
@@ -21,7 +31,9 @@ for command in (
     planning.study,
     measures.boost,
     retrofitting.retrofit,
+    operating.operate,
     cases.simulate,
+    aggregating.aggregate,
     reporting.report,
     cases.check,
     cases.example,
@@ -29,6 +41,7 @@ for command in (
     exchange.export,
 ):
     app.command(command.__name__.rstrip("_"))(command)
+app.add_typer(loads.app, name="loads")
 
 
 def _print_version(asked: bool) -> None:

@@ -40,7 +40,10 @@ _KINDS = (
     "Study",
     "Boost",
     "Retrofit",
+    "Aggregation",
     "Timeline",
+    "LoadModel",
+    "Schedule",
 )
 _FILE_OF = {"table": "study"}
 

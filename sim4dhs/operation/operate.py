@@ -1,0 +1,219 @@
+"""`operate`: the hourly supply temperature with the least cost of heat loss and pumping."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+
+import numpy as np
+
+from sim4dhs.errors import InputError, Interrupted, NoValidResult
+from sim4dhs.network.case import Case
+from sim4dhs.network.series import Series
+from sim4dhs.operation.costing import LIMITS, Costing, Outcome, Prices
+from sim4dhs.operation.curve_search import Rules, Search, best_constant_c, overshoot
+from sim4dhs.operation.pump_curve import PumpCurve
+from sim4dhs.operation.schedule import CHOSEN, MEASURED, Schedule, schedule_of
+from sim4dhs.operation.setup import set_up
+from sim4dhs.operation.tariff import Tariff, check_not_negative, shave_peaks
+from sim4dhs.physics.units import BAR, HOUR_S, Floats
+from sim4dhs.physics.water import MAX_TEMP_C
+
+_MOST_HOURS = 168
+_FINE_STEP_S = 300.0
+_USUAL_RANGE_K = 15.0
+_LEAST_COOLING_K = 10.0  # at the lower end of the usual range
+_WARMER_TRIES_K = (0.0, 0.3, 1.0, 3.0)
+
+
+def operate(
+    case: Case,
+    series: Series,
+    *,
+    heat_price: float = 176.076,
+    power_price: float = 1180.0,
+    tariff: Tariff | None = None,
+    pump: PumpCurve | None = None,
+    min_temp_c: float | None = None,
+    max_temp_c: float | None = None,
+    ramp_k_per_h: float = 2.0,
+    start_temp_c: float | None = None,
+    end: str = "lock",
+    peak_shaving_percent: float = 0.0,
+    step_s: float | None = None,
+    substations: str | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Schedule:
+    """Find a cheap supply temperature for each hour of the series. It is a local optimum.
+
+    heat_price, power_price: per MWh. The defaults are Bøhm and Larsen's, in DKK of 2004.
+    pump: the main plant's. Without it, `max_dp_bar` or else the set point limits the lift.
+    min_temp_c, max_temp_c: else 15 K beyond the measured temperatures, or the case's.
+    start_temp_c: else the measured one; without any, the cheapest feasible constant.
+    end: "lock" ends no colder than the start; "free" only pays for refilling the pipes.
+    step_s: of the check on the full network; else 5 minutes, or the series' own up to 15.
+
+    Raises `NoValidResult` if no feasible curve is found, and on Ctrl-C `Interrupted` with the best.
+    """
+    progress = progress or (lambda _: None)
+    check_not_negative(heat_price=heat_price, power_price=power_price, ramp_k_per_h=ramp_k_per_h)
+    if end not in ("lock", "free"):
+        raise InputError(f"Unknown end '{end}'; choose from lock, free.")
+    series.applied_to(case)  # so that errors name the rows as they were given
+    prices, sink_ids = Prices(heat_price, power_price, tariff), set(case.sinks["id"])
+    rough, fine = (
+        Costing(case, set_up(case, shaved, substations), prices, pump)
+        for each_s in (HOUR_S, _fine_step_s(series, step_s))
+        for shaved in [shave_peaks(series.resampled(each_s), sink_ids, peak_shaving_percent)]
+    )
+    measured_c, hours = _measured_c(rough), len(rough.setup.drive.ground_c)
+    min_c, max_c = _range_c(rough, measured_c, min_temp_c, max_temp_c, start_temp_c)
+    checks = _Checks(fine, progress)
+    progress("Trying constant temperatures")
+    if start_temp_c is None and measured_c is not None:
+        start_temp_c = float(measured_c[0])
+    if start_temp_c is None:
+        start_temp_c = checks.best_constant_c(rough, min_c, max_c, lambda c: np.full(hours, c))
+    rules = Rules(hours, min_c, max_c, ramp_k_per_h, start_temp_c, end == "lock")
+    best_c = checks.best_constant_c(rough, min_c, max_c, rules.holding)
+    constants_c = sorted({min_c, best_c, max_c, round(np.clip(start_temp_c, min_c, max_c), 1)})
+    curves = {} if measured_c is None else {MEASURED: measured_c}
+    curves |= {f"{temp_c:g} °C": rules.holding(temp_c) for temp_c in constants_c}
+    compared = {name: checks.of(curve_c, name) for name, curve_c in curves.items()}
+
+    first = checks.best(rules)
+    search, status = Search(rough, rules, first.curve_c, first.account), "local optimum"
+    try:
+        search.descend(progress)
+    except KeyboardInterrupt:
+        status = "interrupted"
+    try:
+        search.repair(lambda curve_c: checks.of(curve_c, "the curve").account)
+    except KeyboardInterrupt:
+        status = "interrupted"
+    chosen, warnings = checks.best(rules), []
+    if chosen.broken:
+        raise KeyboardInterrupt if status == "interrupted" else NoValidResult(_cause(fine, chosen))
+    if status != "interrupted" and chosen is first:
+        status = "not improved"
+        warnings.append("The search found no cheaper curve that is feasible on the full network.")
+    elif status != "interrupted" and not search.has_settled:
+        status = "improved"
+    facts = {
+        "status": status,
+        "rounds": search.rounds,
+        "peak_shaving_percent": peak_shaving_percent,
+        "pump": asdict(pump) | {"points": np.array(pump.points).tolist()} if pump else None,
+        "warnings": warnings,
+    }
+    schedule = schedule_of(fine, rules, {CHOSEN: chosen} | compared, facts)
+    if status == "interrupted":
+        raise Interrupted(schedule)
+    return schedule
+
+
+class _Checks:
+    """Every curve that was run on the full network at the fine step. Only these can be chosen."""
+
+    def __init__(self, fine: Costing, progress: Callable[[str], None]) -> None:
+        self._fine, self._progress = fine, progress
+        self._outcomes: dict[bytes, Outcome] = {}
+
+    def of(self, curve_c: Floats, name: str) -> Outcome:
+        if (key := curve_c.tobytes()) not in self._outcomes:
+            self._progress(f"Checking {name} on the full network")
+            self._outcomes[key] = self._fine.outcome(curve_c)
+        return self._outcomes[key]
+
+    def best_constant_c(
+        self, rough: Costing, min_c: float, max_c: float, curve_of: Callable[[float], Floats]
+    ) -> float:
+        """The rough model's, made warmer if hourly means hid a peak from it."""
+        rough_c = best_constant_c(rough, min_c, max_c, curve_of)
+        for warmer_k in _WARMER_TRIES_K:
+            temp_c = min(round(rough_c + warmer_k, 6), max_c)
+            if not self.of(curve_of(temp_c), f"{temp_c:g} °C").broken:
+                return temp_c
+        return rough_c
+
+    def best(self, rules: Rules) -> Outcome:
+        """The cheapest feasible one, or else the nearest to feasible."""
+        return min(
+            (each for each in self._outcomes.values() if not rules.broken_by(each.curve_c)),
+            key=lambda each: (
+                float(overshoot(each.account)),
+                float(self._fine.prices.total(each.account)),
+            ),
+        )
+
+
+def _fine_step_s(series: Series, step_s: float | None) -> float:
+    hours = len(series) * series.step_s / HOUR_S
+    if hours % 1 or not 2 <= hours <= _MOST_HOURS:
+        raise InputError(
+            f"{series.name} covers {hours:g} hours; operate plans 2 to {_MOST_HOURS} whole hours."
+        )
+    if step_s is None:
+        step_s = series.step_s if series.step_s <= 3 * _FINE_STEP_S else _FINE_STEP_S
+    if not step_s > 0 or HOUR_S % step_s:
+        raise InputError(f"A step of {step_s / 60:g} minutes does not divide an hour.")
+    return step_s
+
+
+def _measured_c(rough: Costing) -> Floats | None:
+    inputs, ids = rough.setup.inputs, rough.setup.circuit.sources.id
+    overall_c = inputs.overall("supply_temp_c")[:, None]
+    measured_c = inputs.each("sources", "supply_temp_c", ids, overall_c)[:, rough.main]
+    return None if np.isnan(measured_c[0]) else measured_c
+
+
+def _range_c(
+    rough: Costing,
+    measured_c: Floats | None,
+    min_c: float | None,
+    max_c: float | None,
+    start_c: float | None,
+) -> tuple[float, float]:
+    return_c = float(rough.setup.substations.known_return_c.max())
+    for temp_c in (min_c, max_c, start_c):
+        if temp_c is not None and not return_c < temp_c <= MAX_TEMP_C:
+            raise InputError(
+                f"A supply temperature must lie above the sinks' return of {return_c:.4g} °C and "
+                f"not above {MAX_TEMP_C:g} °C; {temp_c:g} does not."
+            )
+    usual_c = rough.setup.drive.source_supply_c[:, rough.main] if measured_c is None else measured_c
+    coldest_c, hottest_c = np.floor(usual_c.min()), np.ceil(usual_c.max())
+    if max_c is None:
+        max_c = min(max(hottest_c, min_c or 0, start_c or 0) + _USUAL_RANGE_K, MAX_TEMP_C)
+    if min_c is None:
+        coldest_c = min(coldest_c, max_c)
+        floor_c = min(np.ceil(return_c + _LEAST_COOLING_K), coldest_c)
+        min_c = max(coldest_c - _USUAL_RANGE_K, floor_c)
+    if min_c > max_c:
+        raise InputError(f"The lowest temperature, {min_c:g} °C, is above the highest, {max_c:g}.")
+    return float(min_c), float(max_c)
+
+
+def _cause(fine: Costing, nearest: Outcome) -> str:
+    """The limit that is broken first, at its worst step of that hour."""
+    setup, trace, hours = fine.setup, nearest.trace, len(nearest.curve_c)
+    hour, limit = np.argwhere(nearest.account[LIMITS].T > 0)[0]
+    excess = (
+        trace.source_dp_pa - nearest.max_lift_pa,
+        setup.min_supply_c - trace.sink_supply_c,
+        1.0 - (trace.sink_heat_w + 1e-9) / (setup.drive.sink_heat_w + 1e-9),
+    )[limit]
+    within = np.arange(len(excess))[:, None] * hours // len(excess) == hour
+    step, at = np.unravel_index(np.nanargmax(np.where(within, excess, np.nan)), excess.shape)
+    if limit == 0:
+        cause = (
+            f"source '{setup.circuit.sources.id[at]}' needs a lift of "
+            f"{trace.source_dp_pa[step, at] / BAR:.2f} bar and may have "
+            f"{max(nearest.max_lift_pa[step, at], 0.0) / BAR:.2f}"
+        )
+    else:
+        lack = f"{excess[step, at]:.1f} K" if limit == 1 else f"{excess[step, at]:.0%} of its heat"
+        cause = f"sink '{setup.circuit.sinks.id[at]}' lacks {lack}"
+    return (
+        f"No feasible curve was found. With the nearest, at {setup.inputs.series.times[step]} and "
+        f"{nearest.curve_c[hour]:.1f} °C, {cause}. Try a higher --start-temp-c, --max-temp-c or "
+        "--ramp-k-per-h, peak shaving, a stronger pump or added sources."
+    )

@@ -1,0 +1,62 @@
+"""Many variants of a run at once. They share the overhead, which is most of a small step."""
+
+from dataclasses import fields, replace
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from sim4dhs.network.circuit import Circuit, Terminals
+from sim4dhs.physics.units import Floats, Ints
+from sim4dhs.transient.arrays import Drive, Substations, Trace
+from sim4dhs.transient.stepping import run
+
+_T = TypeVar("_T", bound=Terminals)
+
+
+def side_by_side(circuit: Circuit, count: int) -> Circuit:
+    """One circuit of `count` unconnected copies. Elements and zones are numbered copy by copy."""
+    nodes, copy = circuit.node_count, np.arange(count)[:, None]
+
+    def vertices(of: Ints) -> Ints:
+        return (of % nodes + nodes * (copy + count * (of >= nodes))).ravel()
+
+    def terminals(of: _T) -> _T:
+        repeated = of.take(np.tile(np.arange(len(of)), count))
+        return replace(repeated, supply=vertices(of.supply), back=vertices(of.back))
+
+    pipes, zone = circuit.pipes, circuit.zone.reshape(2, 1, -1)
+    return replace(
+        circuit,
+        node_ids=pd.RangeIndex(count * nodes),
+        pipes=replace(
+            pipes.take(np.tile(np.arange(len(pipes)), count)),
+            tail=vertices(pipes.tail),
+            head=vertices(pipes.head),
+        ),
+        sinks=terminals(circuit.sinks),
+        sources=terminals(circuit.sources),
+        zone=np.where(zone < 0, -1, zone + copy * circuit.zone_count).ravel(),
+        static_pa=np.tile(circuit.static_pa.reshape(2, -1), count).ravel(),
+    )
+
+
+def run_copies(
+    circuit: Circuit, drives: list[Drive], substations: Substations, plugs_per_side: int
+) -> list[Trace]:
+    """A trace for each drive. All share the first one's step and ground temperature."""
+    count = len(drives)
+    by_element = [f.name for f in fields(Drive) if f.name.startswith(("sink_", "source_"))]
+    joined = {name: np.hstack([getattr(drive, name) for drive in drives]) for name in by_element}
+
+    def all_substations(step: int, inlet_c: Floats, heat_w: Floats) -> Floats:
+        return substations(step, inlet_c.reshape(count, -1), heat_w.reshape(count, -1)).ravel()
+
+    trace = run(
+        side_by_side(circuit, count),
+        replace(drives[0], **joined),  # type: ignore[arg-type]
+        all_substations,
+        plugs_per_side=plugs_per_side * count,
+    )
+    parts = (np.hsplit(getattr(trace, f.name), count) for f in fields(Trace))
+    return [Trace(*columns) for columns in zip(*parts, strict=True)]
