@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from sim4dhs.aggregation.aggregate import Aggregation, aggregate
     from sim4dhs.boosting.boost import Boost, boost
     from sim4dhs.cli.reporting import write_report
+    from sim4dhs.dispatching.dispatch import dispatch
+    from sim4dhs.dispatching.results import Dispatch
     from sim4dhs.io.case_folder import load, save
     from sim4dhs.io.examples import example
     from sim4dhs.io.exporting import export
@@ -38,6 +40,7 @@ __all__ = [
     "Boost",
     "Case",
     "CaseError",
+    "Dispatch",
     "Imported",
     "InputError",
     "Interrupted",
@@ -56,6 +59,7 @@ __all__ = [
     "aggregate",
     "boost",
     "build_model",
+    "dispatch",
     "example",
     "export",
     "figures",
@@ -111,6 +115,8 @@ _HOMES = {
     "LoadModel": "operation.load_models",
     "fit_loads": "operation.load_models",
     "split_load": "operation.load_models",
+    "Dispatch": "dispatching.results",
+    "dispatch": "dispatching.dispatch",
     "load": "io.case_folder",
     "save": "io.case_folder",
     "simulate": "steady.results",

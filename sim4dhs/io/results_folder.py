@@ -39,6 +39,7 @@ _KINDS = (
     "Placement",
     "Study",
     "Boost",
+    "Dispatch",
     "Retrofit",
     "Aggregation",
     "Timeline",

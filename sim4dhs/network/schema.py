@@ -90,6 +90,8 @@ _SOURCE_TEMP = _temperature("supply_temp_c", "Outlet temperature; else the case'
 _MIN_DP = replace(_pressure("min_dp_bar", "Differential pressure that a sink needs"), usual=(0, 5))
 _PIPE = Field("pipe", "text", "The pipe that it sits in", required=True)
 _FITTING_SIDE = Field("side", "text", "", choices=("supply", "return", "both"))
+_PRICE = Field("cost_per_mwh", "number", "Dispatch: the price of its heat", allowed=(-1e7, 1e7))
+_PIPE_CAPACITY = _power("capacity_kw", "Energy dispatch: the most heat that may enter", (0, 1e7))
 
 TABLES: dict[str, tuple[Field, ...]] = {
     "nodes": (
@@ -171,6 +173,7 @@ TABLES: dict[str, tuple[Field, ...]] = {
             choices=("both", "supply", "return"),
         ),
         _IN_SERVICE,
+        _PIPE_CAPACITY,
         Field("geometry", "text", "The drawn route as a WKT line, for maps; else a straight line"),
         Field(
             "resistance_j_s2_per_kg3",
@@ -231,6 +234,19 @@ TABLES: dict[str, tuple[Field, ...]] = {
             "flag",
             "Over time: the feed-in falls with the total demand",
             default=False,
+        ),
+        _PRICE,
+        replace(
+            _power("min_heat_kw", "Dispatch: output that cannot be turned down", (0, 2e6)),
+            default=0.0,
+        ),
+        Field(
+            "connection_efficiency",
+            "number",
+            "Dispatch: the share of its output that reaches the network",
+            default=1.0,
+            allowed=(0.01, 1),
+            if_large="is it in per cent?",
         ),
     ),
     "candidates": (
@@ -303,7 +319,11 @@ SERIES: dict[str, tuple[Field, ...]] = {
         ),
         Field("ground_temp_c", "number", "Undisturbed ground", allowed=(-40, 50)),
         Field("outdoor_temp_c", "number", "Outdoor air", allowed=(-70, 60), if_large="is it in K?"),
+        Field(
+            "electricity_per_mwh", "number", "Dispatch: the price of pumping", allowed=(-1e5, 1e7)
+        ),
     ),
+    "pipes": (_PIPE_CAPACITY,),
     "sinks": (
         _power("heat_kw", "Its demand", (0, 1e6)),
         _temperature("supply_temp_c", "Measured inlet temperature, for the substation models"),
@@ -314,6 +334,8 @@ SERIES: dict[str, tuple[Field, ...]] = {
         _flow("Feed-in, for `flow` control"),
         _pressure("dp_bar", "Set point, for `pressure` control"),
         _temperature("supply_temp_c", "Outlet temperature"),
+        _power("capacity_kw", "Dispatch: what is available", (0, 2e6)),
+        _PRICE,
     ),
 }
 

@@ -91,7 +91,7 @@ class Series:
     def applied_to(self, case: Case) -> "Inputs":
         """Raises `CaseError` for every column that names nothing in the case or has bad values."""
         findings = Findings({"series": self.name})
-        ids = {"sinks": set(case.sinks["id"]), "sources": set(case.sources["id"])}
+        ids = {scope: set(getattr(case, scope)["id"]) for scope in ("sinks", "sources", "pipes")}
         columns: dict[tuple[str, str], dict[str, Floats]] = {}
         for name in self._table:
             if found := _meaning(name, ids, findings):
@@ -120,7 +120,7 @@ def _meaning(
     if len(scopes) == 1:
         return scopes[0], element, specs[scopes[0]][quantity.lower()]
     if scopes:
-        cause = f"'{element}' is both a sink and a source; rename one"
+        cause = f"'{element}' is the id of both {' and '.join(scopes)}; rename one"
     elif scope := next((s for s in ids if element in ids[s]), None):
         cause = f"'{quantity}' is not one of {', '.join(specs[scope])}"
     else:
@@ -148,7 +148,7 @@ class Inputs:
     def each(
         self, scope: str, quantity: str, ids: np.ndarray, fallback: Floats | float = np.nan
     ) -> Floats:
-        """One column per element of "sinks" or "sources"."""
+        """One column per element of "sinks", "sources" or "pipes"."""
         values = np.array(np.broadcast_to(fallback, (len(self.series), len(ids))), dtype=float)
         given = self._columns.get((scope, quantity), {})
         for at, name in enumerate(ids):

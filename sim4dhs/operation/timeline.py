@@ -150,7 +150,7 @@ def describe(case: Case, setup: Setup, trace: Trace, sink_steps: bool = False) -
             "pump_mwh": mwh(pump_w),
         }
     )
-    by_source = _long(
+    by_source = by_step_and_id(
         times,
         circuit.sources.id,
         heat_kw=trace.source_heat_w / KILO,
@@ -159,7 +159,7 @@ def describe(case: Case, setup: Setup, trace: Trace, sink_steps: bool = False) -
         return_temp_c=trace.source_return_c,
         dp_bar=trace.source_dp_pa / BAR,
     )
-    by_sink = _long(
+    by_sink = by_step_and_id(
         times if sink_steps else times[:0],
         circuit.sinks.id,
         heat_kw=trace.sink_heat_w / KILO,
@@ -180,7 +180,7 @@ def describe(case: Case, setup: Setup, trace: Trace, sink_steps: bool = False) -
     )
 
 
-def _long(times: pd.DatetimeIndex, ids: np.ndarray, **values: np.ndarray) -> pd.DataFrame:
+def by_step_and_id(times: pd.DatetimeIndex, ids: np.ndarray, **values: np.ndarray) -> pd.DataFrame:
     columns = {name: array[: len(times)].ravel() for name, array in values.items()}
     return pd.DataFrame({"time": times.repeat(len(ids)), "id": np.tile(ids, len(times))} | columns)
 

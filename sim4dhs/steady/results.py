@@ -110,18 +110,27 @@ def _booster_power_w(case: Case, state: State) -> tuple[Ints, Floats]:
     )
 
 
+def _required_lift_pa(state: State) -> Floats:
+    """Per zone. Raising all its set points alike moves no flow, so this needs no second run."""
+    circuit = state.circuit
+    lift_pa = np.full(circuit.zone_count, -np.inf)
+    lacking_pa = circuit.sinks.min_dp_pa - state.sink_dp_pa
+    np.maximum.at(lift_pa, circuit.zone[circuit.sinks.supply], lacking_pa)
+    return lift_pa
+
+
+def required_pump_power_w(case: Case, state: State) -> float:
+    """Of all sources and boosters, when the worst sink has just what it needs."""
+    lift_pa = _required_lift_pa(state)[state.circuit.zone[state.circuit.sources.supply]]
+    at_sources_w = _pump_power_w(state, case.operation.pump_efficiency, lift_pa).sum()
+    return float(at_sources_w + _booster_power_w(case, state)[1].sum())
+
+
 def _summary(case: Case, state: State, ordinary: State) -> dict[str, Any]:
     """Demand, and what full supply takes, come from the `ordinary` state with demand imposed."""
     circuit, efficiency = state.circuit, case.operation.pump_efficiency
-    # Raising all set points of a zone alike moves no flow, so the lift needs no second run.
-    lift_pa = np.full(circuit.zone_count, -np.inf)
-    lacking_pa = circuit.sinks.min_dp_pa - ordinary.sink_dp_pa
-    np.maximum.at(lift_pa, circuit.zone[circuit.sinks.supply], lacking_pa)
-    source_lift_pa = lift_pa[circuit.zone[circuit.sources.supply]]
     heat_w, compliant = ordinary.sink_heat_w, state.compliant
     pump_w = _pump_power_w(state, efficiency).sum() + _booster_power_w(case, state)[1].sum()
-    required_w = _pump_power_w(ordinary, efficiency, source_lift_pa).sum()
-    required_w += _booster_power_w(case, ordinary)[1].sum()
     return {
         "name": case.name,
         "sinks": len(heat_w),
@@ -134,8 +143,8 @@ def _summary(case: Case, state: State, ordinary: State) -> dict[str, Any]:
         "dp_heat_bar_kw": float(state.sink_dp_pa @ heat_w / BAR / KILO),
         "heat_loss_kw": float(state.heat_out_w[: len(circuit.pipes)].sum() / KILO),
         "pump_power_kw": float(pump_w / KILO),
-        "required_lift_bar": float(max(lift_pa.max(), 0.0) / BAR),
-        "required_pump_power_kw": float(required_w / KILO),
+        "required_lift_bar": float(max(_required_lift_pa(ordinary).max(), 0.0) / BAR),
+        "required_pump_power_kw": required_pump_power_w(case, ordinary) / KILO,
         "iterations": state.iterations,
         **audit.residuals(state),
     }

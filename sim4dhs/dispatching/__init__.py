@@ -1,0 +1,1 @@
+"""Which source should run when: two linear models."""

@@ -1,0 +1,142 @@
+"""`dispatch`: which source should run when, at least cost."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from sim4dhs.dispatching import delay as transport_delay
+from sim4dhs.dispatching import pipe_limits
+from sim4dhs.dispatching.base import DispatchModel
+from sim4dhs.dispatching.energy import EnergyModel
+from sim4dhs.dispatching.hydraulic import HydraulicModel
+from sim4dhs.dispatching.inputs import Period, read_period
+from sim4dhs.dispatching.results import Dispatch, assemble
+from sim4dhs.errors import InputError, Interrupted
+from sim4dhs.network.case import Case
+from sim4dhs.network.series import Series
+from sim4dhs.physics.units import KILO, Floats
+
+MODELS = ("hydraulic", "energy")
+_MAX_FLOWS = {"simulation": pipe_limits.from_simulation, "diameter": pipe_limits.from_diameters}
+_IDLE_PASSES = 3
+_IDLE = 1e-6
+
+
+def dispatch(
+    case: Case,
+    series: Series | None = None,
+    *,
+    model: str = "hydraulic",
+    costs: Mapping[str, float] | None = None,
+    electricity_per_mwh: float = 150.0,
+    heating_curve: Sequence[tuple[float, float]] = (),
+    max_flow: str | float = "simulation",
+    throttling: bool = True,
+    delay: bool = False,
+    idle_loss: bool = True,
+    replay: int | None = 100,
+    progress: Callable[[str], None] | None = None,
+) -> Dispatch:
+    """Find the cheapest production for each step of the series, or for one hour at the case's load.
+
+    model: "hydraulic" (eTransport: flows, pressures and pumping) or "energy" (DHPipe: heat only).
+    costs: per MWh by source id, in place of the case's; "added" means all that a placement added.
+    heating_curve: pairs of outdoor and supply temperature.
+    replay: how many steps to check in the steady simulator; None for all.
+
+    For the hydraulic model alone:
+    max_flow: each pipe's, from "simulation" or "diameter", or from a design load in kW.
+    throttling: price the pressure that sinks throttle away, too.
+    delay: a change of supply temperature takes time to arrive.
+    idle_loss: pipes without flow lose heat.
+
+    Ctrl-C raises `Interrupted` with the steps that were done.
+    """
+    progress = progress or (lambda _: None)
+    if model not in MODELS:
+        raise InputError(f"Unknown model '{model}'; choose {' or '.join(MODELS)}.")
+    if not 0 <= electricity_per_mwh < np.inf or (replay is not None and replay < 0):
+        raise InputError("The price of electricity and the steps to replay must be 0 or more.")
+    period = read_period(
+        case, _one_hour() if series is None else series, costs or {}, heating_curve
+    )
+    electricity = period.inputs.overall("electricity_per_mwh", electricity_per_mwh)
+    settings: dict[str, object] = {"model": model, "heating_curve": [list(point) for point in heating_curve]}
+    lp: DispatchModel
+    if model == "energy":
+        if delay or not idle_loss or not throttling or max_flow != "simulation":
+            raise InputError(
+                "Maximum flows, throttling, delay and idle loss belong to the hydraulic model."
+            )
+        lp = EnergyModel(period, period.supply_loss_kw)
+    else:
+        if not period.circuit.has_like_sides:
+            raise InputError(
+                "The hydraulic model needs like supply and return sides; use the energy model."
+            )
+        settings |= {
+            "max_flow": max_flow,
+            "throttling": throttling,
+            "delay": delay,
+            "idle_loss": idle_loss,
+        }
+        arriving_c = (
+            transport_delay.arriving_c(period)
+            if delay
+            else period.supply_c[:, None] + 0 * period.return_c
+        )
+        lp = HydraulicModel(
+            period,
+            _pair_loss_kw(period),
+            _limits(period, max_flow),
+            arriving_c,
+            electricity,
+            throttling,
+        )
+
+    progress(f"Solving {period.steps:,} steps")
+    try:
+        values = lp.solve(progress)
+        in_use, full_kw = (
+            np.zeros(lp.parameters["loss_kw"].shape, dtype=bool),
+            lp.parameters["loss_kw"],
+        )
+        for _ in range(0 if idle_loss else _IDLE_PASSES):
+            # Whether a pipe is idle is a result, so solve again until the losses fit the flows.
+            in_use |= np.abs(lp.along_pipes(values["carried"])) > _IDLE
+            if (lp.parameters["loss_kw"] == full_kw * in_use).all():
+                break
+            progress("Solving again without the losses of idle pipes")
+            lp.parameters["loss_kw"] = full_kw * in_use
+            values = lp.solve(progress)
+    except Interrupted as stop:
+        if not len(stop.partial["carried"]):
+            raise KeyboardInterrupt from None
+        raise Interrupted(assemble(lp, stop.partial, electricity, 0, settings)) from None
+    progress("Replaying in the steady simulator")
+    return assemble(lp, values, electricity, replay, settings)
+
+
+def _one_hour() -> Series:
+    """As two halves, since a series needs two stamps to have a step."""
+    times = pd.date_range("2000-01-01", periods=2, freq="30min")
+    return Series(pd.DataFrame({"load_factor": 1.0}, times), "the case's own load")
+
+
+def _pair_loss_kw(period: Period) -> Floats:
+    return_ua = period.circuit.pipes.ua_w_per_k[len(period.pipes) :]
+    return_c = np.average(period.return_c, axis=1, weights=period.demand_kw + 1e-9)
+    return period.supply_loss_kw + np.outer(
+        np.maximum(return_c - period.ground_c, 0.0), return_ua / KILO
+    )
+
+
+def _limits(period: Period, max_flow: str | float) -> pipe_limits.PipeLimits:
+    if max_flow in _MAX_FLOWS:
+        return _MAX_FLOWS[str(max_flow)](period)
+    if isinstance(max_flow, str) or not 0 < max_flow < np.inf:
+        raise InputError(
+            f"The maximum flow is from {', '.join(_MAX_FLOWS)} or a load in kW; not '{max_flow}'."
+        )
+    return pipe_limits.from_design_load(period, max_flow)

@@ -1,0 +1,173 @@
+"""What both dispatch models need from a case and a series. Powers are in kW, prices per MWh."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sim4dhs.errors import InputError, name_some
+from sim4dhs.network.case import Case
+from sim4dhs.network.circuit import Circuit, Pipes
+from sim4dhs.network.fields import filled
+from sim4dhs.network.forest import Forest
+from sim4dhs.network.series import Inputs, Series
+from sim4dhs.operation.setup import set_up
+from sim4dhs.physics import water
+from sim4dhs.physics.units import KILO, Bools, Floats
+
+ADDED = "added"  # as a key of the prices: all sources that a placement added
+_LEAST_PENALTY = 1e4
+_LEAST_SPREAD_K = 1.0
+
+
+@dataclass(frozen=True)
+class Period:
+    """Arrays with the steps on their first axis, and the supply side as the network's graph."""
+
+    case: Case
+    circuit: Circuit
+    inputs: Inputs
+    pipes: Pipes
+    forest: Forest
+    outward: Floats  # per pipe: 1 or -1 where flow can only go along or against it, else 0
+    demand_kw: Floats
+    supply_c: Floats
+    return_c: Floats  # per sink
+    ground_c: Floats
+    min_supply_c: Floats  # per sink, not per step
+    capacity_kw: Floats
+    must_run_kw: Floats
+    price: Floats
+    connection_efficiency: Floats  # per source, not per step
+    warnings: tuple[str, ...]
+
+    @property
+    def steps(self) -> int:
+        return len(self.supply_c)
+
+    @property
+    def penalty(self) -> float:
+        """Per MWh that is not delivered: far above any price, yet kind to the solver."""
+        return max(_LEAST_PENALTY, 100 * float(np.abs(self.price).max()))
+
+    @property
+    def supply_loss_kw(self) -> Floats:
+        """Length × factor × (supply − ground), whatever flows."""
+        return np.outer(
+            np.maximum(self.supply_c - self.ground_c, 0.0), self.pipes.ua_w_per_k / KILO
+        )
+
+    def load_beyond_kw(self) -> Floats:
+        """Per pipe; it has a meaning only for those with a known direction."""
+        sinks = self.circuit.sinks
+        return np.abs(self.forest.flows(self.forest.gather(sinks.supply, self.demand_kw)))
+
+
+def read_period(
+    case: Case,
+    series: Series,
+    prices: Mapping[str, float],
+    heating_curve: Sequence[tuple[float, float]],
+) -> Period:
+    setup = set_up(case, series, "fixed")
+    circuit, inputs, drive = setup.circuit, setup.inputs, setup.drive
+    pipes = circuit.pipes.take(circuit.pipes.tail < circuit.node_count)
+    forest = Forest(
+        circuit.node_count, pipes.tail, pipes.head, circuit.sources.supply[circuit.main_plants]
+    )
+    supply_c = _supply_c(inputs, heating_curve, drive.source_supply_c[:, circuit.main_plants[0]])
+    inlet_c = np.broadcast_to(supply_c[:, None], drive.sink_heat_w.shape)
+    return_c = inputs.each(
+        "sinks", "return_temp_c", circuit.sinks.id, setup.substations(0, inlet_c, drive.sink_heat_w)
+    )
+    needed_c = np.maximum(return_c + _LEAST_SPREAD_K, setup.min_supply_c)
+    if (too_cold := np.argwhere(needed_c >= inlet_c)).size:
+        step, sink = too_cold[0]
+        raise InputError(
+            f"At {series.times[step]} the supply temperature, {supply_c[step]:g} °C, is not above "
+            f"the {needed_c[step, sink]:g} °C that sink '{circuit.sinks.id[sink]}' needs."
+        )
+
+    sources, table = circuit.sources, case.sources.query("in_service")
+    span_j_per_kg = water.enthalpy_j_per_kg(sources.supply_c) - water.enthalpy_j_per_kg(
+        case.operation.return_temp_c
+    )
+    set_kw = np.fmax(sources.heat_w, sources.flow_kg_per_s * span_j_per_kg) / KILO
+    listed_kw = np.where(
+        table["capacity_kw"].isna(), np.nan_to_num(set_kw, nan=np.inf), table["capacity_kw"]
+    )
+    capacity_kw = inputs.each(
+        "sources",
+        "capacity_kw",
+        sources.id,
+        inputs.each("sources", "heat_kw", sources.id, listed_kw),
+    )
+    price = inputs.each("sources", "cost_per_mwh", sources.id, _prices(table, prices))
+    warnings = [str(warning) for warning in inputs.warnings]
+    if (free := np.isnan(price[0])).any():
+        warnings.append(
+            f"Source {name_some(sources.id[free].tolist())} has no price and counts as free; give "
+            "cost_per_mwh in sources.csv, or --cost ID=PRICE."
+        )
+    if np.ptp(sources.supply_c) > 0:
+        warnings.append("The linear model gives all sources the main plant's supply temperature.")
+    return Period(
+        case,
+        circuit,
+        inputs,
+        pipes,
+        forest,
+        _directions(forest, pipes, circuit),
+        drive.sink_heat_w / KILO,
+        supply_c,
+        return_c,
+        drive.ground_c,
+        setup.min_supply_c,
+        capacity_kw,
+        np.minimum(filled("sources", table, "min_heat_kw"), capacity_kw),
+        np.nan_to_num(price),
+        filled("sources", table, "connection_efficiency"),
+        tuple(warnings),
+    )
+
+
+def _supply_c(inputs: Inputs, curve: Sequence[tuple[float, float]], planned_c: Floats) -> Floats:
+    if not curve:
+        return planned_c
+    outdoor_c = inputs.overall("outdoor_temp_c")
+    if np.isnan(outdoor_c[0]):
+        raise InputError(
+            f"A heating curve needs the column outdoor_temp_c in {inputs.series.name}."
+        )
+    points = np.array(sorted(curve), dtype=float)
+    if not (
+        np.isfinite(points).all()
+        and 0 < points[:, 1].min() <= points[:, 1].max() <= water.MAX_TEMP_C
+    ):
+        raise InputError("A heating curve has pairs of outdoor and supply temperature, in °C.")
+    return np.interp(outdoor_c, *points.T)
+
+
+def _prices(sources: pd.DataFrame, given: Mapping[str, float]) -> Floats:
+    ids, price = sources["id"], sources["cost_per_mwh"]
+    if unknown := sorted(set(given) - {*ids, ADDED}):
+        raise InputError(
+            f"There is no source {name_some(unknown)}; there are {name_some(ids.tolist())}."
+        )
+    if not np.isfinite(list(given.values())).all():
+        raise InputError("A price must be a finite number.")
+    if ADDED in given and ADDED not in set(ids):
+        price = price.mask(ids.str.startswith("added at "), given[ADDED])
+    return ids.map(given).astype(float).fillna(price).to_numpy()
+
+
+def _directions(forest: Forest, pipes: Pipes, circuit: Circuit) -> Floats:
+    is_one_way: Bools = (
+        ~forest.holds(circuit.sources.supply)[forest.children] & ~forest.on_loops()[forest.edges]
+    )
+    outward = np.zeros(len(pipes))
+    outward[forest.edges] = (
+        np.where(pipes.head[forest.edges] == forest.children, 1.0, -1.0) * is_one_way
+    )
+    return outward

@@ -1,0 +1,69 @@
+"""Each pipe's maximum flow, and its pressure drop there: the scales of the piecewise curves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sim4dhs.dispatching.inputs import Period
+from sim4dhs.dispatching.replay import circuit_at
+from sim4dhs.errors import NoValidResult
+from sim4dhs.physics import water
+from sim4dhs.physics.units import KILO, Floats
+from sim4dhs.steady.solver import solve
+
+DESIGN_PA_PER_M = 150.0  # the report's R-value
+_HEADROOM = 1.15
+
+
+@dataclass(frozen=True)
+class PipeLimits:
+    flow_kg_per_s: Floats
+    drop_pa: Floats  # of supply and return together
+
+
+def from_design_load(period: Period, design_kw: float) -> PipeLimits:
+    """The report's way: one flow for all pipes (its equation 31), at which each loses R·L."""
+    supply_c = np.where(
+        np.isinf(period.min_supply_c).all(), period.supply_c.min(), period.min_supply_c.max()
+    )
+    span = water.enthalpy_j_per_kg(supply_c) - water.enthalpy_j_per_kg(period.return_c.mean())
+    flow = np.full(len(period.pipes), design_kw * KILO / max(float(span), 1.0))
+    return PipeLimits(flow, 2 * DESIGN_PA_PER_M * period.pipes.bores.length_m)
+
+
+def from_diameters(period: Period) -> PipeLimits:
+    """The flow at which a pipe really loses the R-value."""
+    flow, wanted_pa = np.ones(len(period.pipes)), 2 * DESIGN_PA_PER_M * period.pipes.bores.length_m
+    for _ in range(12):
+        flow = flow * np.sqrt(wanted_pa / _drop_pa(period, flow))
+    return PipeLimits(flow, wanted_pa)
+
+
+def from_simulation(period: Period) -> PipeLimits:
+    """The largest flow of simulations at each sink's peak: with no, each and all other sources
+    on."""
+    spread_k = period.supply_c[:, None] - period.return_c
+    step = int((period.demand_kw / spread_k).sum(axis=1).argmax())
+    peak_kw = (period.demand_kw / spread_k).max(axis=0) * spread_k[step]
+    capacity_kw = np.minimum(period.capacity_kw.max(axis=0), 1.1 * peak_kw.sum())
+    others = np.setdiff1d(np.arange(len(capacity_kw)), period.circuit.main_plants)
+    running = np.vstack(
+        [np.zeros(len(capacity_kw)), np.eye(len(capacity_kw))[others], np.ones(len(capacity_kw))]
+    )
+    flow = np.zeros(len(period.pipes))
+    for on, load in ((on, load) for on in running for load in (1.0, 0.5)):
+        try:
+            state = solve(circuit_at(period, step, load * peak_kw, on * capacity_kw))
+        except NoValidResult:
+            continue
+        flow = np.maximum(flow, np.abs(state.flows.pipe_kg_per_s[: len(flow)]))
+    # A pipe that is idle in all of them may still be needed, as for a minimum temperature.
+    share = np.where(period.outward == 0, 0.5, 0.05)
+    flow = np.maximum(_HEADROOM * flow, share * from_diameters(period).flow_kg_per_s)
+    return PipeLimits(flow, _drop_pa(period, flow))
+
+
+def _drop_pa(period: Period, flow_kg_per_s: Floats) -> Floats:
+    temps_c = np.repeat([period.supply_c.mean(), period.return_c.mean()], len(flow_kg_per_s))
+    loss_pa, _ = period.circuit.pipes.bores.pressure_loss(np.tile(flow_kg_per_s, 2), temps_c)
+    return loss_pa.reshape(2, -1).sum(axis=0)
