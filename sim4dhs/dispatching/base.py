@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import pyomo.environ as pyo
 from sim4dhs.dispatching.inputs import Period
 from sim4dhs.errors import Interrupted, NoValidResult
 from sim4dhs.model.repeated_lp import InfeasibleStep, RepeatedLp
-from sim4dhs.physics.units import KILO, Floats
+from sim4dhs.physics.units import KILO, Floats, Ints
 
 _DUMP_COST = 1e-4  # per MWh. The report's sign would reward dumping
 _REPORTS = 10
@@ -90,11 +91,19 @@ class DispatchModel:
 
     def solve(self, progress: Callable[[str], None]) -> Values:
         """Ctrl-C raises `Interrupted` with the values of the steps that were done."""
-        lp, steps = RepeatedLp(self.model), self.period.steps
+        return self.solve_steps(np.arange(self.period.steps), progress)
+
+    @cached_property
+    def _lp(self) -> RepeatedLp:
+        return RepeatedLp(self.model)
+
+    def solve_steps(self, which: Ints, progress: Callable[[str], None]) -> Values:
+        lp, steps = self._lp, len(which)
+        parameters = {name: values[which] for name, values in self.parameters.items()}
         kept = {name: lp.columns(self.model.component(name)) for name in self.reported()}
         values, done = {name: np.empty((steps, len(at))) for name, at in kept.items()}, 0
         try:
-            for solution in lp.solutions(self.parameters, steps):
+            for solution in lp.solutions(parameters, steps):
                 for name, at in kept.items():
                     values[name][done] = solution[at]
                 done += 1
@@ -103,9 +112,9 @@ class DispatchModel:
         except KeyboardInterrupt:
             raise Interrupted({name: array[:done] for name, array in values.items()}) from None
         except InfeasibleStep as error:
+            when = self.period.inputs.series.times[which[error.step]]
             raise NoValidResult(
-                f"No dispatch exists at {self.period.inputs.series.times[error.step]}, even with "
-                f"all load shed. {self.why_infeasible()}"
+                f"No dispatch exists at {when}, even with all load shed. {self.why_infeasible()}"
             ) from error
         return values
 

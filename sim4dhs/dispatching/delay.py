@@ -40,7 +40,9 @@ def arriving_c(period: Period) -> Floats:
     for _ in range(_ROUNDS):
         steps_s = np.maximum(flow / usual, 1e-6) * step_s
         passed_s = np.cumulative_sum(steps_s, include_initial=True)
-        warmth = np.cumulative_sum((period.supply_c - period.supply_c[0]) * steps_s, include_initial=True)
+        warmth = np.cumulative_sum(
+            (period.supply_c - period.supply_c[0]) * steps_s, include_initial=True
+        )
         arrived = np.interp(passed_s[:, None] - age_s, passed_s, warmth)
         temps_c = period.supply_c[0] + np.diff(arrived, axis=0) / steps_s[:, None]
         flow = (period.demand_kw / np.maximum(temps_c - period.return_c, 1.0)).sum(axis=1)

@@ -62,7 +62,10 @@ def dispatch(
         case, _one_hour() if series is None else series, costs or {}, heating_curve
     )
     electricity = period.inputs.overall("electricity_per_mwh", electricity_per_mwh)
-    settings: dict[str, object] = {"model": model, "heating_curve": [list(point) for point in heating_curve]}
+    settings: dict[str, object] = {
+        "model": model,
+        "heating_curve": [list(point) for point in heating_curve],
+    }
     lp: DispatchModel
     if model == "energy":
         if delay or not idle_loss or not throttling or max_flow != "simulation":

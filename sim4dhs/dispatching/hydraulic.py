@@ -5,6 +5,7 @@ it since it left a source, which adds up linearly at junctions and is what the s
 back.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,14 @@ from sim4dhs.dispatching import curves
 from sim4dhs.dispatching.base import DispatchModel, Hydraulics, Values
 from sim4dhs.dispatching.inputs import Period
 from sim4dhs.dispatching.pipe_limits import PipeLimits
+from sim4dhs.errors import Interrupted
 from sim4dhs.physics import water
 from sim4dhs.physics.pumping import pump_power_w
 from sim4dhs.physics.units import BAR, KILO, Floats
 
+_HONESTY_ROUNDS = 4
+_FIRST_PRICE = 0.01
+_NEGLIGIBLE_BAR = 0.01
 _LEAST_ELECTRICITY = 1.0  # per MWh: free pumping would leave flows and pressures undecided
 
 
@@ -58,14 +63,86 @@ class HydraulicModel(DispatchModel):
             "widest_spread", (self.parameters["spread"] + self.parameters["stored"]).max(axis=1)
         )
         self.parameter("electricity", np.maximum(electricity, _LEAST_ELECTRICITY))
-        m.carried = pyo.Var(self.arcs, bounds=lambda _, e, way: (0, float(limits.flow_kg_per_s[e])))
+        most = self.parameter("most_kg_per_s", self._most_by_arc())
+        position = {arc: at for at, arc in enumerate(self.arcs)}
+        m.carried = pyo.Var(self.arcs, bounds=lambda _, *arc: (0, most[position[arc]]))
         m.taken = pyo.Var(self.sinks, within=pyo.NonNegativeReals)
         m.fed = pyo.Var(self.sources, within=pyo.NonNegativeReals)
         self._add_mass_balance()
         self._add_supply_line()
         self._add_return_line()
         self._add_pressures()
-        m.objective = pyo.Objective(expr=self.cost + m.electricity / KILO * self._pump_kw())
+        pumping = m.electricity / KILO * self._pump_kw()
+        m.objective = pyo.Objective(expr=self.cost + pumping + self._overstated_drop_cost())
+
+    def _most_by_arc(self) -> Floats:
+        """Outside loops, water flows towards the main plant only if the sources beyond have more
+        than the sinks there need. Without that limit it could flow both ways at once, and pose as
+        a pump."""
+        period, forest, spread = self.period, self.period.forest, self.parameters["spread"]
+        offered = np.minimum(period.capacity_kw, 1e9) / spread.min(axis=1, keepdims=True)
+        spare = forest.gather(period.circuit.sources.supply, offered)
+        spare -= forest.gather(period.circuit.sinks.supply, period.demand_kw / spread)
+        inward = forest.flows(-np.ones(forest.vertex_count))
+        spare_beyond = np.maximum(-forest.flows(spare) * np.sign(inward), 0.0)
+        pipe, way = np.array(self.arcs, dtype=int).reshape(-1, 2).T
+        is_limited = (way * inward[pipe] > 0) & ~forest.on_loops()[pipe]
+        return np.minimum(
+            self.limits.flow_kg_per_s[pipe], np.where(is_limited, spare_beyond[:, pipe], np.inf)
+        )
+
+    def _overstated_drop_cost(self) -> Any:
+        """A drop above its curve can pose as a pump where flow may go either way. Its distance from
+        one piece of the curve, zero at first, is what `solve` puts a price on."""
+        m, steps = self.model, self.period.steps
+        self._two_way = [at for at, (e, _) in enumerate(self.arcs) if not self.period.outward[e]]
+        price = self.parameter("overstated_bar_price", np.zeros(steps))
+        slope = self.parameter("piece_slope", np.zeros((steps, len(self._two_way))))
+        arcs, drop_bar = (
+            [self.arcs[at] for at in self._two_way],
+            (self.limits.drop_pa / BAR).tolist(),
+        )
+        return price * sum(
+            drop_bar[arc[0]] * (m.drop[arc] - slope[at] * self._flow_share(arc))
+            for at, arc in enumerate(arcs)
+        )
+
+    def solve(self, progress: Callable[[str], None]) -> Values:
+        """Steps that keep the limits only by an overstated drop are solved again, at a rising
+        price for it."""
+        period, limits, price = self.period, self.limits, self.parameters["overstated_bar_price"]
+        price[:] = 0.0
+        values = super().solve(progress)
+        pipe, way = np.array([self.arcs[at] for at in self._two_way], dtype=int).reshape(-1, 2).T
+        lines, plant_bar = (
+            limits.drop_lines[..., pipe],
+            np.nanmax(period.circuit.sources.set_dp_pa) / BAR,
+        )
+        # About what a bar is worth when it saves load from being shed.
+        worth = period.penalty / KILO * period.demand_kw.sum(axis=1) / max(plant_bar, 1.0)
+        for turn in range(_HONESTY_ROUNDS):
+            share = (
+                np.maximum(way * self.along_pipes(values["carried"])[:, pipe], 0.0)
+                / limits.flow_kg_per_s[pipe]
+            )
+            overstated_bar = (
+                (values["drop"][:, self._two_way] - curves.on_curve(lines, share))
+                @ limits.drop_pa[pipe]
+                / BAR
+            )
+            over_limit_bar = (self._dp_bar(values) - self.most_bar).max(axis=1)
+            steps = np.flatnonzero(np.minimum(overstated_bar, over_limit_bar) > _NEGLIGIBLE_BAR)
+            if not len(steps):
+                break
+            progress(f"Solving {len(steps):,} steps again to keep pressure drops on their curves")
+            self.parameters["piece_slope"][steps] = curves.slope_at(lines, share[steps])
+            price[steps] = worth[steps] * _FIRST_PRICE * 10.0**turn
+            try:
+                for name, again in self.solve_steps(steps, progress).items():
+                    values[name][steps] = again
+            except Interrupted:
+                raise Interrupted(values) from None
+        return values
 
     def _add_mass_balance(self) -> None:
         m, circuit = self.model, self.period.circuit
@@ -123,9 +200,13 @@ class HydraulicModel(DispatchModel):
         m.at_plant_kw = pyo.Var(plants, within=pyo.NonNegativeReals)
         terms += [(period.circuit.sources.supply[j], -m.at_plant_kw[j]) for j in plants]
         self.balance("supply_balance", terms)
-        m.enough_water = pyo.Constraint(
-            self.sinks, rule=lambda m, i: self._given_off_kw(i) <= m.spread[i] * m.taken[i]
-        )
+
+        def enough_water(m: Any, i: int) -> Any:
+            """Only a temperature need makes a sink draw more than its return temperature allows."""
+            given_off, cooled = self._given_off_kw(i), m.spread[i] * m.taken[i]
+            return given_off == cooled if np.isinf(period.min_supply_c[i]) else given_off <= cooled
+
+        m.enough_water = pyo.Constraint(self.sinks, rule=enough_water)
         m.warm_enough = pyo.Constraint(
             np.flatnonzero(np.isfinite(period.min_supply_c)).tolist(),
             rule=lambda m, i: m.removed_at_sink_kw[i] <= m.allowed_cooling[i] * m.taken[i],
@@ -142,6 +223,13 @@ class HydraulicModel(DispatchModel):
         m.source_needs_water = pyo.Constraint(
             self.sources, rule=lambda m, j: m.put_back_kw[j] <= m.widest_spread * m.fed[j]
         )
+        narrowest = np.where(np.isinf(self.period.min_supply_c), self.parameters["spread"], 0.0)
+        self.parameter(
+            "narrowest_spread", (narrowest + self.parameters["stored"]).min(axis=1).clip(0)
+        )
+        m.water_needs_heat = pyo.Constraint(
+            self.sources, rule=lambda m, j: m.put_back_kw[j] >= m.narrowest_spread * m.fed[j]
+        )
         m.production = pyo.Constraint(
             self.sources,
             rule=lambda m, j: (
@@ -157,13 +245,13 @@ class HydraulicModel(DispatchModel):
             terms += [(end, -returned[arc]), (start, returned[arc])]
         self.balance("return_balance", terms)
 
-    def _on_curve(self, name: str, lines: curves.Lines, arcs: list[tuple[int, int]]) -> Any:
+    def _on_curve(self, name: str, lines: Floats, arcs: list[tuple[int, int]]) -> Any:
         """A share per arc that is at least the curve's at its flow."""
         m = self.model
         m.add_component(name, share := pyo.Var(arcs, within=pyo.NonNegativeReals))
         m.add_component(f"{name}_curve", above := pyo.ConstraintList())
         for arc in arcs:
-            for slope, intercept in lines:
+            for slope, intercept in lines[..., arc[0]].tolist():
                 above.add(share[arc] >= slope * self._flow_share(arc) + intercept)
         return share
 
@@ -174,13 +262,15 @@ class HydraulicModel(DispatchModel):
         """Equations 18 and 22 to 25, for the differential pressure of each node."""
         m, circuit, pipes = self.model, self.period.circuit, self.period.pipes
         plants = circuit.sources.take(circuit.sources.plants)
-        most_bar = np.full(circuit.node_count, self.period.case.placement.max_dp_bar or np.inf)
+        self.most_bar = most_bar = np.full(
+            circuit.node_count, self.period.case.placement.max_dp_bar or np.inf
+        )
         most_bar[plants.supply] = plants.set_dp_pa / BAR
         least_bar = np.full(circuit.node_count, -np.inf)
         np.maximum.at(least_bar, circuit.sinks.supply, circuit.sinks.min_dp_pa / BAR)
         nodes = np.flatnonzero(circuit.zone[: circuit.node_count] >= 0).tolist()
         m.dp_bar = pyo.Var(nodes, bounds=lambda _, n: (float(least_bar[n]), float(most_bar[n])))
-        drop = self._on_curve("drop", curves.PRESSURE_DROP, self.arcs)
+        drop = self._on_curve("drop", self.limits.drop_lines, self.arcs)
         m.no_flow_no_drop = pyo.Constraint(
             self.arcs, rule=lambda _, *arc: drop[arc] <= self._flow_share(arc)
         )
@@ -205,7 +295,7 @@ class HydraulicModel(DispatchModel):
         m, period, sinks = self.model, self.period, self.period.circuit.sinks
         drop_bar, least_bar = (self.limits.drop_pa / BAR).tolist(), (sinks.min_dp_pa / BAR).tolist()
         by_curve = [arc for arc in self.arcs if not (self.throttling and period.outward[arc[0]])]
-        power = self._on_curve("power", curves.PUMP_POWER, by_curve)
+        power = self._on_curve("power", self.limits.power_lines, by_curve)
         total = sum(
             drop_bar[e] * float(self.limits.flow_kg_per_s[e]) * power[e, w] for e, w in by_curve
         )
@@ -227,7 +317,7 @@ class HydraulicModel(DispatchModel):
         return self.kw_per_bar_flow * total
 
     def reported(self) -> tuple[str, ...]:
-        return *super().reported(), "taken", "fed"
+        return *super().reported(), "taken", "fed", "drop"
 
     def why_infeasible(self) -> str:
         return (
@@ -235,34 +325,33 @@ class HydraulicModel(DispatchModel):
             "within max_dp_bar, and that the pipes' maximum flows can keep min_supply_temp_c."
         )
 
-    def hydraulics(self, values: Values) -> Hydraulics:
-        """The LP may leave a drop above its curve, so pressures are worked out again from the
-        flows."""
+    def _dp_bar(self, values: Values) -> Floats:
+        """By step and node, from the flows, with the least lift that serves every sink."""
         period, circuit, limits = self.period, self.period.circuit, self.limits
-        flow = self.along_pipes(values["carried"])
-        drop_bar = (
-            curves.on_curve(curves.PRESSURE_DROP, flow / limits.flow_kg_per_s)
-            * limits.drop_pa
-            / BAR
-        )
+        share = self.along_pipes(values["carried"]) / limits.flow_kg_per_s
+        drop_bar = curves.on_curve(limits.drop_lines, share) * limits.drop_pa / BAR
         dp_bar = period.forest.potentials(drop_bar - self.lift_bar) + self.buoyancy_bar
         lacking_bar = circuit.sinks.min_dp_pa / BAR - dp_bar[:, circuit.sinks.supply]
         zone = circuit.zone[circuit.sinks.supply]
-        level_bar = np.column_stack(
-            [
-                lacking_bar[:, zone == z].max(axis=1, initial=-np.inf)
-                for z in range(circuit.zone_count)
-            ]
-        )
-        source_bar = (dp_bar + level_bar[:, circuit.zone[: circuit.node_count]])[
-            :, circuit.sources.supply
+        levels_bar = [
+            lacking_bar[:, zone == z].max(axis=1, initial=-1e3) for z in range(circuit.zone_count)
         ]
+        return dp_bar + np.column_stack(levels_bar)[:, circuit.zone[: circuit.node_count]]
+
+    def hydraulics(self, values: Values) -> Hydraulics:
+        """The LP may leave a drop above its curve, so pressures follow from the flows instead."""
+        circuit, limits, flow = (
+            self.period.circuit,
+            self.limits,
+            self.along_pipes(values["carried"]),
+        )
+        source_bar = self._dp_bar(values)[:, circuit.sources.supply]
         if self.throttling:
             lifted = (np.maximum(source_bar, 0.0) * values["fed"]).sum(axis=1) + np.maximum(
                 flow * self.lift_bar, 0.0
             ).sum(axis=1)
         else:
-            power = curves.on_curve(curves.PUMP_POWER, np.abs(flow) / limits.flow_kg_per_s)
+            power = curves.on_curve(limits.power_lines, np.abs(flow) / limits.flow_kg_per_s)
             lifted = (
                 power @ (limits.drop_pa / BAR * limits.flow_kg_per_s)
                 + values["taken"] @ circuit.sinks.min_dp_pa / BAR

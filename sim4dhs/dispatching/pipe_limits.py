@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sim4dhs.dispatching import curves
 from sim4dhs.dispatching.inputs import Period
 from sim4dhs.dispatching.replay import circuit_at
 from sim4dhs.errors import NoValidResult
@@ -12,6 +13,7 @@ from sim4dhs.physics.units import KILO, Floats
 from sim4dhs.steady.solver import solve
 
 DESIGN_PA_PER_M = 150.0  # the report's R-value
+_PIECES = 8
 _HEADROOM = 1.15
 
 
@@ -19,16 +21,22 @@ _HEADROOM = 1.15
 class PipeLimits:
     flow_kg_per_s: Floats
     drop_pa: Floats  # of supply and return together
+    drop_lines: Floats
+    power_lines: Floats
 
 
 def from_design_load(period: Period, design_kw: float) -> PipeLimits:
-    """The report's way: one flow for all pipes (its equation 31), at which each loses R·L."""
+    """The report's way: one flow for all pipes (its equation 31), at which each loses R·L, and
+    its curves."""
     supply_c = np.where(
         np.isinf(period.min_supply_c).all(), period.supply_c.min(), period.min_supply_c.max()
     )
     span = water.enthalpy_j_per_kg(supply_c) - water.enthalpy_j_per_kg(period.return_c.mean())
     flow = np.full(len(period.pipes), design_kw * KILO / max(float(span), 1.0))
-    return PipeLimits(flow, 2 * DESIGN_PA_PER_M * period.pipes.bores.length_m)
+    lines = (
+        np.repeat(curve, len(flow), axis=2) for curve in (curves.PRESSURE_DROP, curves.PUMP_POWER)
+    )
+    return PipeLimits(flow, 2 * DESIGN_PA_PER_M * period.pipes.bores.length_m, *lines)
 
 
 def from_diameters(period: Period) -> PipeLimits:
@@ -36,7 +44,7 @@ def from_diameters(period: Period) -> PipeLimits:
     flow, wanted_pa = np.ones(len(period.pipes)), 2 * DESIGN_PA_PER_M * period.pipes.bores.length_m
     for _ in range(12):
         flow = flow * np.sqrt(wanted_pa / _drop_pa(period, flow))
-    return PipeLimits(flow, wanted_pa)
+    return _with_real_curves(period, flow)
 
 
 def from_simulation(period: Period) -> PipeLimits:
@@ -60,7 +68,16 @@ def from_simulation(period: Period) -> PipeLimits:
     # A pipe that is idle in all of them may still be needed, as for a minimum temperature.
     share = np.where(period.outward == 0, 0.5, 0.05)
     flow = np.maximum(_HEADROOM * flow, share * from_diameters(period).flow_kg_per_s)
-    return PipeLimits(flow, _drop_pa(period, flow))
+    return _with_real_curves(period, flow)
+
+
+def _with_real_curves(period: Period, flow_kg_per_s: Floats) -> PipeLimits:
+    """Chords of each pipe's own friction, which err on the safe side."""
+    shares = np.linspace(0.0, 1.0, _PIECES + 1)
+    drop_pa = np.array([_drop_pa(period, share * flow_kg_per_s) for share in shares])
+    drop = drop_pa / drop_pa[-1]
+    lines = (curves.through(shares, heights) for heights in (drop, drop * shares[:, None]))
+    return PipeLimits(flow_kg_per_s, drop_pa[-1], *lines)
 
 
 def _drop_pa(period: Period, flow_kg_per_s: Floats) -> Floats:
