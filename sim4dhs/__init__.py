@@ -19,11 +19,11 @@ if TYPE_CHECKING:
     from sim4dhs.io.series_file import load_meters, load_series, save_series
     from sim4dhs.network.case import Case
     from sim4dhs.network.series import Series
+    from sim4dhs.operation.load_models import LoadModel, fit_loads, split_load
     from sim4dhs.operation.operate import operate
     from sim4dhs.operation.pump_curve import PumpCurve
     from sim4dhs.operation.schedule import Schedule
     from sim4dhs.operation.tariff import Tariff
-    from sim4dhs.operation.load_models import LoadModel, fit_loads, split_load
     from sim4dhs.operation.timeline import Timeline, simulate_series
     from sim4dhs.placement.custom import build_model
     from sim4dhs.placement.place import place

@@ -138,3 +138,11 @@ def test_a_node_name_with_a_comma_stays_whole():
 def test_help_imports_nothing_heavy():
     code = "import sys, sim4dhs.cli; sys.exit(any(m in sys.modules for m in ('numpy', 'pyomo')))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_placement_is_dispatched_directly(run):
+    sim4dhs.save(bottleneck_network(3, 5), "case")
+    run("place case --sources 0..1 --node-limit 1 --out placed")
+    for plan, sources in (("", 2), ("--plan 0", 1)):
+        assert run(f"dispatch placed {plan} --cost plant=40 --cost added=10 --out run")[0] == 0
+        assert len(sim4dhs.load_results("run").sources) == sources

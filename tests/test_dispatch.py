@@ -51,9 +51,7 @@ def test_the_reports_model_by_hand_on_one_pipe():
         [PRICED | {"connection_efficiency": 0.9}],
         {"pump_efficiency": 0.5},
     )
-    step = sim4dhs.dispatch(
-        case, max_flow=1000, throttling=False, electricity_per_mwh=200
-    ).steps.iloc[0]
+    step = sim4dhs.dispatch(case, max_flow=1000, throttling=False, power_price=200).steps.iloc[0]
     heat_kw = 500 + 0.25 * 70
     share, most_m3_per_s = heat_kw / 1000, 1000 / KJ_PER_KG / 988.4
     pipes_kw = 2 * 150 * 1000 * most_m3_per_s * (1.0045 * share - 0.3749) / 0.5 / 1e3
@@ -128,9 +126,7 @@ def test_a_lower_design_flow_moves_production_to_the_nearer_dearer_source():
     sources = [PLANT | {"dp_bar": 12, "cost_per_mwh": 50}, source("G", 53, capacity_kw=1000)]
     case = make_case(pipes, [sink("L1", 700), sink("L2", 200)], sources)
     near_kw = [
-        produced_kw(sim4dhs.dispatch(case, max_flow=kw, throttling=False, electricity_per_mwh=500))[
-            1
-        ]
+        produced_kw(sim4dhs.dispatch(case, max_flow=kw, throttling=False, power_price=500))[1]
         for kw in (3000, 1500, 1000, 700)
     ]
     assert near_kw[0] == 0

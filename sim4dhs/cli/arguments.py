@@ -8,7 +8,12 @@ import typer
 
 from sim4dhs.errors import InputError
 
-CaseFolder = Annotated[Path, typer.Argument(metavar="CASE", help="The folder of a case.")]
+CaseFolder = Annotated[
+    Path,
+    typer.Argument(
+        metavar="CASE", help="A case folder or workbook, or results whose plan is to be used."
+    ),
+]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
 Sources = Annotated[
     str, typer.Option(metavar="N|A..B", help="At most this many added sources: 2, or 0..5.")
@@ -22,6 +27,10 @@ LoadFactor = Annotated[
 ]
 CapacityKw = Annotated[
     float | None, typer.Option(metavar="KW", help="Of each added source, in place of the case's.")
+]
+Plan = Annotated[
+    str | None,
+    typer.Option(metavar="N|target", help="Which plan of a placement; by default the largest."),
 ]
 Require = Annotated[
     list[str] | None, typer.Option(metavar="NODES", help="Sites that every plan must use.")

@@ -8,7 +8,7 @@ import typer
 
 import sim4dhs
 from sim4dhs.cli import arguments
-from sim4dhs.cli.arguments import Temperatures
+from sim4dhs.cli.arguments import Plan, Temperatures
 
 _SHOWN_PER_TOPIC = 3
 
@@ -105,10 +105,7 @@ def export(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write into.")] = Path(
         "export"
     ),
-    plan: Annotated[
-        str | None,
-        typer.Option(metavar="N|target", help="Which plan of a placement; by default the largest."),
-    ] = None,
+    plan: Plan = None,
 ) -> None:
     """Write a case or results for other tools.
 

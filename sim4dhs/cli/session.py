@@ -14,7 +14,8 @@ from sim4dhs.cli.reporting import REPORT_FILE, add_report
 from sim4dhs.errors import Interrupted
 from sim4dhs.io.case_folder import load
 from sim4dhs.io.output_folder import OutputFolder
-from sim4dhs.io.results_folder import Result, files_of, write_results
+from sim4dhs.io.plans import case_of
+from sim4dhs.io.results_folder import RUN_FILE, Result, files_of, load_results, write_results
 from sim4dhs.io.series_file import load_series
 from sim4dhs.network.case import Case
 from sim4dhs.network.series import Series
@@ -27,8 +28,11 @@ def warn(warnings: Iterable[object]) -> None:
         print(f"Warning: {warning}", file=sys.stderr)
 
 
-def open_case(path: Path, temperatures: str | None = None, load_factor: float = 1.0) -> Case:
-    case = load(path)
+def open_case(
+    path: Path, temperatures: str | None = None, load_factor: float = 1.0, plan: str | None = None
+) -> Case:
+    """A folder of results gives its plan, or else its case."""
+    case = case_of(load_results(path) if (path / RUN_FILE).is_file() else load(path), plan)
     warn(case.warnings)
     if temperatures is not None:
         case = case.with_temperatures(*temperature_level(temperatures))

@@ -29,7 +29,7 @@ def dispatch(
     *,
     model: str = "hydraulic",
     costs: Mapping[str, float] | None = None,
-    electricity_per_mwh: float = 150.0,
+    power_price: float = 150.0,
     heating_curve: Sequence[tuple[float, float]] = (),
     max_flow: str | float = "simulation",
     throttling: bool = True,
@@ -56,12 +56,12 @@ def dispatch(
     progress = progress or (lambda _: None)
     if model not in MODELS:
         raise InputError(f"Unknown model '{model}'; choose {' or '.join(MODELS)}.")
-    if not 0 <= electricity_per_mwh < np.inf or (replay is not None and replay < 0):
+    if not 0 <= power_price < np.inf or (replay is not None and replay < 0):
         raise InputError("The price of electricity and the steps to replay must be 0 or more.")
     period = read_period(
         case, _one_hour() if series is None else series, costs or {}, heating_curve
     )
-    electricity = period.inputs.overall("electricity_per_mwh", electricity_per_mwh)
+    electricity = period.inputs.overall("power_price_per_mwh", power_price)
     settings: dict[str, object] = {
         "model": model,
         "heating_curve": [list(point) for point in heating_curve],

@@ -128,7 +128,7 @@ def assemble(
         checked,
         short,
         _summary(
-            lp, steps, checked, short, settings | {"electricity_per_mwh": float(electricity.mean())}
+            lp, steps, checked, short, settings | {"power_price_per_mwh": float(electricity.mean())}
         ),
     )
 

@@ -9,9 +9,9 @@ from sim4dhs.errors import InputError
 from sim4dhs.io import gis_export, pandapipes_export, workbook
 from sim4dhs.io.case_folder import CASE_FILES, write_case
 from sim4dhs.io.output_folder import OutputFolder
+from sim4dhs.io.plans import case_of, state_of
 from sim4dhs.io.results_folder import Result, tables_of
 from sim4dhs.network.case import Case
-from sim4dhs.placement.results import Placement
 from sim4dhs.steady.results import Simulation
 
 FORMATS = ("gpkg", "geojson", "xlsx", "pandapipes", "case")
@@ -34,8 +34,8 @@ def export(
     format = _ALIASES.get(format.lower(), format.lower())
     if format not in FORMATS:
         raise InputError(f"Unknown format '{format}'; choose from {', '.join(FORMATS)}.")
-    state, tables = _pick(item, plan)
-    case = state if isinstance(state, Case) else state.case
+    state, case = state_of(item, plan), case_of(item, plan)
+    tables = {} if isinstance(item, Case | Simulation) else tables_of(item)
     with OutputFolder(
         folder, will_write=CASE_FILES * (format == "case"), keep_previous=True
     ) as out:
@@ -52,26 +52,6 @@ def export(
             workbook.write_workbook(sheets, out, f"{_STEM}.xlsx")
         else:
             gis_export.write_layers(_layers(state, tables), out, format, _STEM)  # type: ignore[arg-type]
-
-
-def _pick(
-    item: Case | Result, plan: int | str | None
-) -> tuple[Case | Simulation, dict[str, pd.DataFrame]]:
-    """The state of the network to show, and the result's other tables."""
-    if not isinstance(item, Placement):
-        if plan is not None:
-            raise InputError("A plan can only be picked from the results of `place`.")
-        if isinstance(item, Case | Simulation):
-            return item, {}
-        return getattr(item, "plan", None) or vars(item)["case"], tables_of(item)
-    plans: dict[str, Simulation] = {
-        str(count): p for count, p in ({0: item.today} | item.plans).items()
-    }
-    plans |= {"target": item.target_plan} if item.target_plan else {}
-    name = str(max(item.plans) if plan is None else plan).lower()
-    if name not in plans:
-        raise InputError(f"There is no plan '{plan}'; choose from {', '.join(plans)}.")
-    return plans[name], tables_of(item)
 
 
 def _sheets(

@@ -320,7 +320,7 @@ SERIES: dict[str, tuple[Field, ...]] = {
         Field("ground_temp_c", "number", "Undisturbed ground", allowed=(-40, 50)),
         Field("outdoor_temp_c", "number", "Outdoor air", allowed=(-70, 60), if_large="is it in K?"),
         Field(
-            "electricity_per_mwh", "number", "Dispatch: the price of pumping", allowed=(-1e5, 1e7)
+            "power_price_per_mwh", "number", "Dispatch: the price of pumping", allowed=(-1e5, 1e7)
         ),
     ),
     "pipes": (_PIPE_CAPACITY,),

@@ -3,6 +3,7 @@
 from sim4dhs.report.page import (  # noqa: F401 (register)
     aggregation_page,
     boost_page,
+    dispatch_page,
     placement_page,
     retrofit_page,
     schedule_page,
