@@ -21,14 +21,15 @@ def cost_text(dispatch: Dispatch) -> str:
 
 def energy_text(dispatch: Dispatch) -> str:
     summary = dispatch.summary
-    text = f"The sources produce {mwh_text(summary['produced_heat_mwh'])}, and the pipes lose {mwh_text(summary['heat_loss_mwh'])}."
+    produced, lost = (mwh_text(summary[name]) for name in ("produced_heat_mwh", "heat_loss_mwh"))
+    text = f"The sources produce {produced}, and the pipes lose {lost}."
     if summary["dumped_heat_mwh"]:
         text += f" {mwh_text(summary['dumped_heat_mwh'])} are dumped."
     if summary["model"] == "hydraulic":
         text += f" Pumping makes up {number(summary['pump_cost'])} of the cost."
     if summary["deficit_mwh"]:
         limits = "capacities" if summary["model"] == "energy" else "capacities and pressure limits"
-        text += f" {mwh_text(summary['deficit_mwh'])} of the demand cannot be delivered within the {limits}."
+        text += f" The {limits} leave {mwh_text(summary['deficit_mwh'])} undelivered."
     return text
 
 
@@ -41,12 +42,13 @@ def replay_text(dispatch: Dispatch) -> str:
         for name, (what, unit, digits) in _ERRORS.items()
         if (error := summary["largest_errors"][name]) is not None
     ]
-    text = f"{summary['replayed_steps']:,} of {counted(summary['steps'], 'step')} were run in the steady simulator."
+    text = f"The steady simulator ran {summary['replayed_steps']:,} of {summary['steps']:,} steps."
     text += f" At most, the linear model misses {', '.join(errors)}." * bool(errors)
     if not summary["undersupplied_sinks"]:
         return f"{text} No sink is undersupplied there."
     names = name_some(dispatch.undersupplied["id"].unique().tolist())
-    return f"{text} In {counted(summary['undersupplied_steps'], 'step')}, sinks are undersupplied: {names}."
+    steps = counted(summary["undersupplied_steps"], "step")
+    return f"{text} In {steps}, sinks are undersupplied: {names}."
 
 
 def show_dispatch(dispatch: Dispatch) -> None:
