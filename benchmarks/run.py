@@ -10,7 +10,7 @@ import platform
 import warnings
 from pathlib import Path
 
-from benchmarks import importing, operating, placement, retrofit, simulation, timeline
+from benchmarks import dispatching, importing, operating, placement, retrofit, simulation, timeline
 from benchmarks.measure import ROOT
 
 BENCHMARKS = {
@@ -23,6 +23,7 @@ BENCHMARKS = {
     "retrofit": retrofit.fifty_buildings,
     "operate": operating.two_days,
     "timeline": timeline.town,
+    "dispatch": dispatching.year_on_ishoej,
     "gis": importing.gis_scaling,
 }
 

@@ -9,6 +9,7 @@ from sim4dhs import __version__
 from sim4dhs.cli import (
     aggregating,
     cases,
+    dispatching,
     exchange,
     loads,
     measures,
@@ -32,6 +33,7 @@ for command in (
     measures.boost,
     retrofitting.retrofit,
     operating.operate,
+    dispatching.dispatch,
     cases.simulate,
     aggregating.aggregate,
     reporting.report,
