@@ -87,7 +87,7 @@ def dispatch(
     from sim4dhs.report.dispatch_words import show_dispatch
 
     network = open_case(case, temperatures, plan=plan)
-    inputs = series and open_series(series, timezone, date_order, fill_gaps, step_min)
+    inputs = open_series(series, timezone, date_order, fill_gaps, step_min) if series else None
     files: list[Path] = [case, series] if series else [case]
     session = Session(context, sim4dhs.Dispatch, out, *files)
     session.run(

@@ -233,7 +233,8 @@ class HydraulicModel(DispatchModel):
         m.production = pyo.Constraint(
             self.sources,
             rule=lambda m, j: (
-                self.fed_kw(j) == m.put_back_kw[j] + (m.at_plant_kw[j] if j in m.at_plant_kw else 0)
+                self.fed_kw(j)
+                == m.put_back_kw[j] + (m.at_plant_kw[j] if j in circuit.main_plants else 0)
             ),
         )
         terms = [(circuit.sources.supply[j], -m.put_back_kw[j]) for j in self.sources]

@@ -75,7 +75,8 @@ def replay(
             for i in np.flatnonzero(failing)
         ]
     table = pd.DataFrame(rows, columns=[*_COLUMNS, "undersupplied_sinks"], dtype=float)
-    return table, pd.DataFrame(short, columns=["time", "id", "heat_kw", "dp_bar", "supply_temp_c"])
+    numbers = dict.fromkeys(["heat_kw", "dp_bar", "supply_temp_c"], float)
+    return table, pd.DataFrame(short, columns=["time", "id", *numbers]).astype(numbers)
 
 
 def _figures(period: Period, state: State) -> list[float]:
