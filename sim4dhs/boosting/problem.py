@@ -13,7 +13,7 @@ from sim4dhs.physics import water
 from sim4dhs.physics.pumping import pump_power_w
 from sim4dhs.physics.units import ATMOSPHERE_PA, BAR, KILO, MILLI, Floats, Ints
 from sim4dhs.steady import audit
-from sim4dhs.steady.results import gauge_pressure_pa
+from sim4dhs.steady.pressures import gauge_pressure_pa
 from sim4dhs.steady.solver import solve
 from sim4dhs.steady.state import COMPLIANCE_TOLERANCE_PA, State
 

@@ -9,7 +9,7 @@ from sim4dhs.dispatching.inputs import Period
 from sim4dhs.errors import NoValidResult
 from sim4dhs.network.circuit import Circuit
 from sim4dhs.physics.units import BAR, KILO, Floats, Ints
-from sim4dhs.steady.results import required_pump_power_w
+from sim4dhs.steady.pressures import required_pump_power_w
 from sim4dhs.steady.solver import solve
 from sim4dhs.steady.state import State
 

@@ -183,11 +183,15 @@ class Hydraulics:
         return pushed + conductance[chords] * (change[tail] - change[head]), plant_step
 
     def _switch_valves(self, flows: Flows, tolerance_pa: float) -> Bools:
-        """Shut the plant with most backflow, else open the one furthest above the network."""
-        has_company = np.bincount(self._plant_zone, flows.is_open)[self._plant_zone] > 1
+        """In each zone, shut the plant with most backflow, else open the one furthest above the
+        network."""
+        zone, zones = self._plant_zone, self.circuit.zone_count
+        has_company = np.bincount(zone, flows.is_open)[zone] > 1
         backflow = -flows.plant_kg_per_s * has_company - 1e-11
         headroom = flows.plant_gap_pa * ~flows.is_open - 10 * tolerance_pa
-        for excess in (backflow, headroom):
-            if excess.max() > 0:
-                return flows.is_open ^ (np.arange(len(excess)) == excess.argmax())
-        return flows.is_open
+        urge = np.where(np.bincount(zone, backflow > 0, zones)[zone] > 0, backflow, headroom)
+        if urge.max() <= 0:
+            return flows.is_open
+        by_urge = np.argsort(-urge, kind="stable")
+        first = by_urge[np.unique(zone[by_urge], return_index=True)[1]]
+        return flows.is_open ^ np.isin(np.arange(len(zone)), first[urge[first] > 0])

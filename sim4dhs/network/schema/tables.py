@@ -1,0 +1,235 @@
+"""The columns of a case's tables."""
+
+from dataclasses import replace
+
+from sim4dhs.network.schema.field import (
+    MIN_DP,
+    PIPE_CAPACITY,
+    PRICE,
+    Field,
+    conductance,
+    flow,
+    heat_loss,
+    node,
+    power,
+    pressure,
+    temperature,
+)
+
+SUBSTATIONS = ("fixed", "exchanger", "measured", "efficiency", "empirical")
+
+_ID = Field("id", "text", "Unique name in this table", required=True)
+_RETURN_NODE = node("return_node", "Node on the return side, if it is not `node`", required=False)
+_IN_SERVICE = Field("in_service", "flag", "False: as if the row were absent", default=True)
+_SOURCE_TEMP = temperature("supply_temp_c", "Outlet temperature; else the case's")
+_PIPE = Field("pipe", "text", "The pipe that it sits in", required=True)
+_FITTING_SIDE = Field("side", "text", "", choices=("supply", "return", "both"))
+
+TABLES: dict[str, tuple[Field, ...]] = {
+    "nodes": (
+        _ID,
+        Field("x", "number", "Easting or longitude, in the case's `crs`"),
+        Field("y", "number", "Northing or latitude"),
+        Field(
+            "elevation_m",
+            "number",
+            "Height above any fixed level; give it for all nodes or none",
+            allowed=(-1000, 6000),
+            if_large="is it in cm or mm, not m?",
+        ),
+    ),
+    "pipes": (
+        _ID,
+        node("from", "Node at one end. Flow from here to `to` counts as positive"),
+        node("to", "Node at the other end"),
+        Field(
+            "length_m",
+            "number",
+            "Length of the route",
+            required=True,
+            allowed=(1e-3, 2e5),
+            usual=(0, 2e4),
+            if_large="is it in mm, not m?",
+        ),
+        Field(
+            "dn",
+            "number",
+            "Nominal size; else the catalogue's nearest to the bore",
+            allowed=(5, 3000),
+            if_small="is it in m or inches?",
+        ),
+        Field(
+            "inner_diameter_mm",
+            "number",
+            "Bore; else the catalogue's for `dn`",
+            allowed=(5, 3000),
+            if_small="is it in m, not mm?",
+        ),
+        Field(
+            "roughness_mm",
+            "number",
+            "Equivalent sand roughness",
+            default=0.1,
+            allowed=(0, 10),
+            usual=(1e-3, 3),
+            if_small="is it in m, not mm?",
+            if_large="is it in µm, not mm?",
+        ),
+        Field(
+            "wall_thickness_mm",
+            "number",
+            "Of the steel, which stores heat; else the catalogue's",
+            allowed=(0, 500),
+        ),
+        heat_loss("u_w_per_mk", "Heat loss per metre of each pipe; else the catalogue's"),
+        heat_loss("u_return_w_per_mk", "The same for the return pipe; else `u_w_per_mk`"),
+        Field(
+            "insulation_series",
+            "number",
+            "Picks the catalogue's heat loss",
+            default=1,
+            choices=(1, 2, 3),
+        ),
+        Field(
+            "loss_coefficient",
+            "number",
+            "Sum of the minor loss coefficients ζ of each pipe",
+            default=0.0,
+            allowed=(0, 1e9),
+        ),
+        Field(
+            "side",
+            "text",
+            "Which of the two pipes the row stands for",
+            default="both",
+            choices=("both", "supply", "return"),
+        ),
+        _IN_SERVICE,
+        PIPE_CAPACITY,
+        Field("geometry", "text", "The drawn route as a WKT line, for maps; else a straight line"),
+        Field(
+            "resistance_j_s2_per_kg3",
+            "number",
+            "For `retrofit`: head lost in both pipes per squared flow; else from friction",
+            allowed=(0, 1e9),
+        ),
+        Field("pump_allowed", "flag", "False: `retrofit` adds no pump here", default=True),
+    ),
+    "sinks": (
+        _ID,
+        node("node", "Where the sink draws supply water"),
+        power("heat_kw", "Heat demand", (0, 1e5)),
+        temperature("return_temp_c", "Outlet temperature; else the case's"),
+        Field("cooling_k", "number", "Inlet minus outlet temperature", allowed=(0.01, 150)),
+        flow("Imposed flow"),
+        replace(MIN_DP, meaning="Differential pressure that it needs; else the case's"),
+        _RETURN_NODE,
+        conductance("radiator_w_per_k", "For `retrofit`: water to room; else sized for its heat"),
+        conductance("envelope_w_per_k", "For `retrofit`: room to outdoors; else from its heat"),
+        temperature("min_supply_temp_c", "Over time: the inlet temperature that it needs"),
+        Field(
+            "substation",
+            "text",
+            "Over time: its model; else `measured` if the series has its return, or `fixed`",
+            choices=SUBSTATIONS,
+        ),
+        Field("ka_kw_per_k", "number", "Size of its `exchanger`", allowed=(1e-6, 1e6)),
+        temperature("secondary_supply_temp_c", "On the building's side of the exchanger"),
+        temperature("secondary_return_temp_c", "The same for the return"),
+        Field(
+            "substation_exponent",
+            "number",
+            "Of the `efficiency` model",
+            default=0.0,
+            allowed=(-10, 10),
+        ),
+    ),
+    "sources": (
+        _ID,
+        node("node", "Where the source feeds the supply side"),
+        Field(
+            "control",
+            "text",
+            "What the source holds fixed",
+            required=True,
+            choices=("pressure", "heat", "flow"),
+        ),
+        pressure("dp_bar", "Differential pressure, for `pressure` control"),
+        power("heat_kw", "Feed-in, for `heat` control", (0, 2e6)),
+        flow("Feed-in, for `flow` control"),
+        _SOURCE_TEMP,
+        power("capacity_kw", "Installed power; a result above it gives a warning", (0, 2e6)),
+        _RETURN_NODE,
+        _IN_SERVICE,
+        Field(
+            "follows_load",
+            "flag",
+            "Over time: the feed-in falls with the total demand",
+            default=False,
+        ),
+        PRICE,
+        replace(
+            power("min_heat_kw", "Dispatch: output that cannot be turned down", (0, 2e6)),
+            default=0.0,
+        ),
+        Field(
+            "connection_efficiency",
+            "number",
+            "Dispatch: the share of its output that reaches the network",
+            default=1.0,
+            allowed=(0.01, 1),
+            if_large="is it in per cent?",
+        ),
+    ),
+    "candidates": (
+        node("node", "Where a source may be added"),
+        power("capacity_kw", "Most that it may feed; else the case's", (5, 1e6)),
+        _SOURCE_TEMP,
+        Field("required", "flag", "True: part of every plan with added sources", default=False),
+        _RETURN_NODE,
+    ),
+    "pumps": (
+        _ID,
+        _PIPE,
+        node(
+            "node",
+            "The end of the pipe where it stands and raises the differential pressure; else `to`",
+            required=False,
+        ),
+        replace(
+            _FITTING_SIDE, meaning="Else the supply, if the pipe has one. `both` halves the lift"
+        ),
+        replace(
+            pressure("lift_bar", "Lift: fixed, or on a curve at the design flow"), required=True
+        ),
+        pressure("shutoff_lift_bar", "Lift at zero flow; makes the lift fall as a parabola"),
+        Field(
+            "design_flow_kg_per_s",
+            "number",
+            "Flow at `lift_bar` on that curve",
+            allowed=(1e-6, 1e5),
+        ),
+        Field(
+            "efficiency",
+            "number",
+            "Else the case's `pump_efficiency`",
+            allowed=(0.01, 1),
+            if_large="is it in per cent?",
+        ),
+        replace(_IN_SERVICE, meaning="False: bypassed"),
+    ),
+    "valves": (
+        _ID,
+        _PIPE,
+        replace(_FITTING_SIDE, meaning="Else a valve in each side that the pipe has"),
+        Field(
+            "kv_m3_per_h",
+            "number",
+            "Flow coefficient as it is set; else no loss",
+            allowed=(1e-4, 1e7),
+        ),
+        Field("open", "flag", "False: nothing flows", default=True),
+        _IN_SERVICE,
+    ),
+}
+OPTIONAL_TABLES = ("candidates", "pumps", "valves")

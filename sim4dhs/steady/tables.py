@@ -1,0 +1,159 @@
+"""A state as tables in planners' units, with a row for each row of the case."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sim4dhs.network.case import Case
+from sim4dhs.network.fittings import pumps_of, valves_of
+from sim4dhs.network.schema import TABLES
+from sim4dhs.physics.units import BAR, KILO, Floats, Ints
+from sim4dhs.steady.pressures import booster_power_w, mounting, source_power_w
+from sim4dhs.steady.state import State
+
+
+def _table(name: str, given: pd.DataFrame, keep: list[str], **results: Any) -> pd.DataFrame:
+    """Identifying columns, then results, then the user's own columns."""
+    columns = {column: given[column].to_numpy() for column in keep} | results
+    for own in given.columns[len(TABLES[name]) :]:
+        label = own
+        while label in columns or (label != own and label in given):
+            label = f"{label}_input"
+        columns[label] = given[own]
+    return pd.DataFrame(columns)
+
+
+def _by_row(row_count: int, rows: Ints, values: Floats, absent: float = np.nan) -> Floats:
+    spread = np.full(row_count, absent)
+    spread[rows] = values
+    return spread
+
+
+def sink_table(given: pd.DataFrame, state: State, demand_w: Floats) -> pd.DataFrame:
+    sinks, compliant = state.circuit.sinks, state.compliant
+    inlet_c, is_idle = state.temp_c[sinks.supply], state.sink_flow_kg_per_s == 0
+    return _table(
+        "sinks",
+        given,
+        ["id", "node"],
+        heat_kw=demand_w / KILO,
+        delivered_heat_kw=state.sink_heat_w / KILO,
+        dp_bar=state.sink_dp_pa / BAR,
+        min_dp_bar=sinks.min_dp_pa / BAR,
+        missing_dp_bar=np.where(compliant, 0.0, sinks.min_dp_pa - state.sink_dp_pa) / BAR,
+        supply_temp_c=inlet_c,
+        return_temp_c=np.where(is_idle, inlet_c, state.outlet_temp_c[state.sink_part]),
+        mass_flow_kg_per_s=state.sink_flow_kg_per_s,
+        compliant=compliant,
+    )
+
+
+def source_table(given: pd.DataFrame, state: State, efficiency: float) -> pd.DataFrame:
+    sources, count, rows = state.circuit.sources, len(given), np.flatnonzero(given["in_service"])
+    return _table(
+        "sources",
+        given,
+        ["id", "node", "control", "in_service"],
+        heat_kw=_by_row(count, rows, state.source_heat_w / KILO, 0.0),
+        mass_flow_kg_per_s=_by_row(count, rows, state.source_flow_kg_per_s, 0.0),
+        dp_bar=_by_row(count, rows, sources.dp_pa(state.pressure_pa) / BAR),
+        supply_temp_c=_by_row(count, rows, sources.supply_c),
+        return_temp_c=_by_row(count, rows, state.temp_c[sources.back]),
+        pump_power_kw=_by_row(count, rows, source_power_w(state, efficiency) / KILO, 0.0),
+    )
+
+
+def pipe_table(given: pd.DataFrame, state: State) -> pd.DataFrame:
+    pipes, count, flow = state.circuit.pipes, len(given), state.flows.pipe_kg_per_s
+    loss_pa = state.flows.pressure_pa[pipes.tail] - state.flows.pressure_pa[pipes.head]
+    # What pumps and valves add or take is in their own tables.
+    loss_pa += pipes.lift_pa - pipes.bores.throttle_pa_s2_per_kg2 * flow * np.abs(flow)
+    is_supply = pipes.tail < state.circuit.node_count
+
+    def by_side(quantity: str, values: Floats) -> dict[str, Floats]:
+        return {
+            f"{side}_{quantity}": _by_row(count, pipes.row[which], values[: len(pipes)][which])
+            for side, which in (("supply", is_supply), ("return", ~is_supply))
+        }
+
+    def larger_side(values: Floats) -> Floats:
+        return np.fmax(*by_side("", np.abs(values)).values())
+
+    flows = by_side("mass_flow_kg_per_s", flow)
+    supply_flow, return_flow = flows.values()
+    return _table(
+        "pipes",
+        given,
+        ["id", "from", "to", "length_m"],
+        dn=_by_row(count, pipes.row, pipes.dn),
+        # The column that most readers want: along the row, whichever side it stands for.
+        mass_flow_kg_per_s=np.nan_to_num(
+            np.where(np.isnan(supply_flow), -return_flow, supply_flow)
+        ),
+        return_mass_flow_kg_per_s=return_flow,
+        velocity_m_per_s=larger_side(pipes.bores.velocity_m_per_s(flow, state.pipe_temp_c)),
+        gradient_pa_per_m=larger_side(loss_pa / pipes.bores.length_m),
+        **by_side("pressure_loss_bar", loss_pa / BAR),
+        **by_side("inlet_temp_c", state.temp_c[state.streams.inlet]),
+        **by_side("outlet_temp_c", state.outlet_temp_c),
+        heat_loss_kw=np.bincount(pipes.row, state.heat_out_w[: len(pipes)], count) / KILO,
+    )
+
+
+def node_table(given: pd.DataFrame, state: State, gauge_pa: Floats) -> pd.DataFrame:
+    supply_bar, return_bar = gauge_pa.reshape(2, -1) / BAR
+    supply_c, return_c = np.where(np.isnan(gauge_pa), np.nan, state.temp_c).reshape(2, -1)
+    return _table(
+        "nodes",
+        given,
+        ["id", "x", "y"],
+        dp_bar=supply_bar - return_bar,
+        supply_pressure_bar=supply_bar,
+        return_pressure_bar=return_bar,
+        supply_temp_c=supply_c,
+        return_temp_c=return_c,
+    )
+
+
+def pump_table(case: Case, state: State, gauge_pa: Floats) -> pd.DataFrame:
+    if (given := case.pumps) is None:
+        return pd.DataFrame({"id": np.zeros(0, object)})
+    pumps, pipes, count = pumps_of(*mounting(case, state)), state.circuit.pipes, len(given)
+    flow, rise_pa = (of(state.flows.pipe_kg_per_s) for of in (pumps.flow_kg_per_s, pumps.rise_pa))
+    is_supply = pipes.tail[pumps.pipe] < state.circuit.node_count
+    # A supply pump delivers into its node, and a return pump draws from it.
+    vertex = np.where(
+        (pumps.direction > 0) == is_supply, pipes.head[pumps.pipe], pipes.tail[pumps.pipe]
+    )
+    inlet_pa = gauge_pa[vertex] - rise_pa * is_supply
+    lowest, highest = np.full((2, count), np.nan)
+    np.fmin.at(lowest, pumps.row, inlet_pa / BAR)
+    np.fmax.at(highest, pumps.row, (inlet_pa + rise_pa) / BAR)
+    hottest_c = np.full(count, np.nan)
+    np.fmax.at(hottest_c, pumps.row, state.temp_c[vertex])
+    ends = case.pipes.set_index("id")["to"][given["pipe"]].to_numpy(object)
+    return _table(
+        "pumps",
+        given.assign(node=np.where(given["node"].isna(), ends, given["node"])),
+        ["id", "pipe", "node", "side", "in_service"],
+        mass_flow_kg_per_s=_by_row(count, pumps.row, flow),
+        lift_bar=np.bincount(pumps.row, rise_pa, count) / BAR,
+        power_kw=np.bincount(*booster_power_w(case, state), count) / KILO,
+        inlet_pressure_bar=lowest,
+        outlet_pressure_bar=highest,
+        temp_c=hottest_c,
+    )
+
+
+def valve_table(case: Case, state: State) -> pd.DataFrame:
+    if (given := case.valves) is None:
+        return pd.DataFrame({"id": np.zeros(0, object)})
+    valves, flow = valves_of(*mounting(case, state)), state.flows.pipe_kg_per_s
+    return _table(
+        "valves",
+        given,
+        ["id", "pipe", "side", "open", "in_service"],
+        mass_flow_kg_per_s=_by_row(len(given), valves.row, valves.flow_kg_per_s(flow), 0.0),
+        pressure_loss_bar=np.bincount(valves.row, np.abs(valves.rise_pa(flow)), len(given)) / BAR,
+    )
