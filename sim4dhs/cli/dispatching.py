@@ -1,7 +1,6 @@
 """The command that dispatches the sources."""
 
 from contextlib import suppress
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -13,6 +12,7 @@ from sim4dhs.cli.arguments import (
     CaseFolder,
     DateOrder,
     FillGaps,
+    LoadFactor,
     Out,
     Plan,
     SeriesFile,
@@ -40,8 +40,9 @@ def dispatch(
         ),
     ] = None,
     power_price: Annotated[
-        float, typer.Option(metavar="PRICE", help="Per MWh for the pumps.")
-    ] = 150.0,
+        float | None,
+        typer.Option(metavar="PRICE", help="Per MWh for the pumps; else 150, with a warning."),
+    ] = None,
     heating_curve: Annotated[
         str | None,
         typer.Option(metavar="-10:90,15:65", help="Outdoor and supply temperatures in °C."),
@@ -64,6 +65,7 @@ def dispatch(
     ] = "100",
     plan: Plan = None,
     temperatures: Temperatures = None,
+    load_factor: LoadFactor = 1.0,
     timezone: Timezone = None,
     date_order: DateOrder = None,
     fill_gaps: FillGaps = False,
@@ -74,22 +76,23 @@ def dispatch(
     The cheapest production for each step of a series, by linear programming, checked in the steady
     simulator.
     """
-    costs = {
-        name: arguments.number(f"--cost {name}", price)
-        for name, price in arguments.pairs("--cost", cost).items()
-    }
+    arguments.refuse_without_series(
+        series, step_min=step_min, timezone=timezone, date_order=date_order, fill_gaps=fill_gaps
+    )
+    costs = arguments.named_numbers("--cost", cost)
     if replay.lower() != "all" and not replay.isdecimal():
         raise InputError(f"--replay takes a number of steps or 'all'; not '{replay}'.")
     limit: str | float = max_flow.lower()
     with suppress(ValueError):
         limit = float(max_flow)
-    from sim4dhs.cli.session import Session, open_case, open_series
+    from sim4dhs.cli.session import Session, open_case, open_series, warn_of_overridden
     from sim4dhs.report.dispatch_words import show_dispatch
 
-    network = open_case(case, temperatures, plan=plan)
+    network = open_case(case, temperatures, load_factor, plan)
     inputs = open_series(series, timezone, date_order, fill_gaps, step_min) if series else None
-    files: list[Path] = [case, series] if series else [case]
-    session = Session(context, sim4dhs.Dispatch, out, *files)
+    if inputs is not None:
+        warn_of_overridden(network, inputs, temperatures, load_factor)
+    session = Session(context, sim4dhs.Dispatch, out, case, series)
     session.run(
         lambda: sim4dhs.dispatch(
             network,

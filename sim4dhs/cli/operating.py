@@ -1,5 +1,6 @@
 """The command that plans the supply temperature."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -18,13 +19,15 @@ def _number(unit: str, meaning: str) -> Any:
 def operate(
     context: typer.Context,
     case: arguments.CaseFolder,
-    series: arguments.SeriesFile = None,
+    series: Annotated[
+        Path, typer.Option(metavar="FILE", help="The coming loads, in CSV or Excel.")
+    ],
     out: arguments.Out = arguments.DEFAULT_OUT,
     heat_price: Annotated[
-        float | None, _number("PRICE", "Per MWh of heat; else 176.08, in DKK of 2004.")
+        float | None, _number("PRICE", "Per MWh of heat; else 176.076 DKK, with a warning.")
     ] = None,
     power_price: Annotated[
-        float | None, _number("PRICE", "Per MWh for the pumps; else 1180, in DKK of 2004.")
+        float | None, _number("PRICE", "Per MWh for the pumps; else 1180 DKK, with a warning.")
     ] = None,
     tariff: Annotated[
         bool, typer.Option("--tariff", help="Add the load-factor and return-temperature tariff.")
@@ -56,12 +59,11 @@ def operate(
     peak_shaving_percent: Annotated[
         float, _number("PERCENT", "Move each demand this far towards its mean.")
     ] = 0.0,
-    substations: Annotated[
-        str | None,
-        typer.Option(metavar="MODEL", help="fixed, exchanger, measured, efficiency or empirical."),
-    ] = None,
+    substations: arguments.Substations = None,
     step_min: Annotated[float | None, _number("MINUTES", "Of the final check; else 5.")] = None,
+    plan: arguments.Plan = None,
     temperatures: arguments.Temperatures = None,
+    load_factor: arguments.LoadFactor = 1.0,
     timezone: arguments.Timezone = None,
     date_order: arguments.DateOrder = None,
     fill_gaps: arguments.FillGaps = False,
@@ -71,26 +73,24 @@ def operate(
     Finds an hourly curve with a low cost of heat loss and pumping that serves every sink, and
     compares it with constant and measured temperatures.
     """
-    if series is None:
-        raise InputError("operate needs the coming loads: give them with --series FILE.")
     terms = _tariff_terms(tariff_term)
     points = [
         [arguments.number("--pump-point", part) for part in point.split("/")]
         for point in pump_point or ()
     ]
-    given = {"heat_price": heat_price, "power_price": power_price}
-    prices: dict[str, Any] = {name: price for name, price in given.items() if price is not None}
-    from sim4dhs.cli.session import Session, open_case, open_series
+    from sim4dhs.cli.session import Session, open_case, open_series, warn_of_overridden
     from sim4dhs.report.schedule_words import show_schedule
 
-    network = open_case(case, temperatures)
+    network = open_case(case, temperatures, load_factor, plan)
     loads = open_series(series, timezone, date_order, fill_gaps)
+    warn_of_overridden(network, loads, None, load_factor)
     session = Session(context, sim4dhs.Schedule, out, case, series)
     session.run(
         lambda: sim4dhs.operate(
             network,
             loads,
-            **prices,
+            heat_price=heat_price,
+            power_price=power_price,
             tariff=sim4dhs.Tariff(**terms) if tariff or terms else None,
             pump=sim4dhs.PumpCurve(points, converter_efficiency) if points else None,
             min_temp_c=min_temp_c,
@@ -99,7 +99,7 @@ def operate(
             start_temp_c=start_temp_c,
             end=end.lower(),
             peak_shaving_percent=peak_shaving_percent,
-            step_s=None if step_min is None else 60 * step_min,
+            step_s=arguments.step_seconds(step_min),
             substations=substations and substations.lower(),
             progress=session.progress,
         ),
@@ -109,8 +109,8 @@ def operate(
 
 def _tariff_terms(texts: list[str] | None) -> dict[str, float]:
     terms = {
-        name.lower().replace("-", "_"): arguments.number(f"--tariff-term {name}", value)
-        for name, value in arguments.pairs("--tariff-term", texts).items()
+        name.lower().replace("-", "_"): value
+        for name, value in arguments.named_numbers("--tariff-term", texts).items()
     }
     if unknown := sorted(set(terms) - set(_TARIFF_TERMS)):
         raise InputError(f"Unknown term '{unknown[0]}'; choose from {', '.join(_TARIFF_TERMS)}.")

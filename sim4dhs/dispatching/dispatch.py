@@ -1,6 +1,7 @@
 """`dispatch`: which source should run when, at least cost."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from sim4dhs.physics.units import KILO, Floats
 
 MODELS = ("hydraulic", "energy")
 _MAX_FLOWS = {"simulation": pipe_limits.from_simulation, "diameter": pipe_limits.from_diameters}
+_USUAL_POWER_PRICE = 150.0
 _IDLE_PASSES = 3
 _IDLE = 1e-6
 
@@ -29,7 +31,7 @@ def dispatch(
     *,
     model: str = "hydraulic",
     costs: Mapping[str, float] | None = None,
-    power_price: float = 150.0,
+    power_price: float | None = None,
     heating_curve: Sequence[tuple[float, float]] = (),
     max_flow: str | float = "simulation",
     throttling: bool = True,
@@ -42,6 +44,7 @@ def dispatch(
 
     model: "hydraulic" (eTransport: flows, pressures and pumping) or "energy" (DHPipe: heat only).
     costs: per MWh by source id, in place of the case's; "added" means all that a placement added.
+    power_price: per MWh for the pumps, unless the series has one; else 150, with a warning.
     heating_curve: pairs of outdoor and supply temperature.
     replay: how many steps to check in the steady simulator; None for all.
 
@@ -56,12 +59,12 @@ def dispatch(
     progress = progress or (lambda _: None)
     if model not in MODELS:
         raise InputError(f"Unknown model '{model}'; choose {' or '.join(MODELS)}.")
-    if not 0 <= power_price < np.inf or (replay is not None and replay < 0):
+    if not 0 <= (power_price or 0) < np.inf or (replay is not None and replay < 0):
         raise InputError("The price of electricity and the steps to replay must be 0 or more.")
     period = read_period(
         case, _one_hour() if series is None else series, costs or {}, heating_curve
     )
-    electricity = period.inputs.overall("power_price_per_mwh", power_price)
+    period, electricity = _with_power_price(period, power_price, has_pumps=model == "hydraulic")
     settings: dict[str, object] = {
         "model": model,
         "heating_curve": [list(point) for point in heating_curve],
@@ -119,6 +122,24 @@ def dispatch(
         raise Interrupted(assemble(lp, stop.partial, electricity, 0, settings)) from None
     progress("Replaying in the steady simulator")
     return assemble(lp, values, electricity, replay, settings)
+
+
+def _with_power_price(
+    period: Period, power_price: float | None, has_pumps: bool
+) -> tuple[Period, Floats]:
+    """The price at each step. The period gets a warning if it is not the one that was given."""
+    in_series = not np.isnan(period.inputs.overall("power_price_per_mwh")[0])
+    warnings = period.warnings
+    if has_pumps and in_series and power_price is not None:
+        name = period.inputs.series.name
+        warnings += (f"power_price_per_mwh in {name} takes the place of --power-price.",)
+    elif has_pumps and not in_series and power_price is None:
+        warnings += (
+            f"Assumed price, in euros: {_USUAL_POWER_PRICE:g} per MWh of electricity "
+            "(--power-price). Give all in one currency.",
+        )
+    price = _USUAL_POWER_PRICE if power_price is None else power_price
+    return replace(period, warnings=warnings), period.inputs.overall("power_price_per_mwh", price)
 
 
 def _one_hour() -> Series:

@@ -125,6 +125,7 @@ def _meaning(
         cause = f"'{quantity}' is not one of {', '.join(specs[scope])}"
     else:
         cause = f"is no sink, no source's ID.quantity, and none of {', '.join(specs['network'])}"
+        cause += "; rename or remove the column"
     findings.add("series", cause, column=name)
     return None
 

@@ -17,6 +17,7 @@ from sim4dhs.operation.tariff import Tariff, check_not_negative, shave_peaks
 from sim4dhs.physics.units import BAR, HOUR_S, Floats
 from sim4dhs.physics.water import MAX_TEMP_C
 
+_REPORT_HEAT_PRICE, _REPORT_POWER_PRICE = 176.076, 1180.0  # DKK of 2004 per MWh
 _MOST_HOURS = 168
 _FINE_STEP_S = 300.0
 _USUAL_RANGE_K = 15.0
@@ -28,8 +29,8 @@ def operate(
     case: Case,
     series: Series,
     *,
-    heat_price: float = 176.076,
-    power_price: float = 1180.0,
+    heat_price: float | None = None,
+    power_price: float | None = None,
     tariff: Tariff | None = None,
     pump: PumpCurve | None = None,
     min_temp_c: float | None = None,
@@ -44,7 +45,7 @@ def operate(
 ) -> Schedule:
     """Find a cheap supply temperature for each hour of the series. It is a local optimum.
 
-    heat_price, power_price: per MWh. The defaults are Bøhm and Larsen's, in DKK of 2004.
+    heat_price, power_price: per MWh; else Bøhm and Larsen's, in DKK of 2004, with a warning.
     pump: the main plant's. Without it, `max_dp_bar` or else the set point limits the lift.
     min_temp_c, max_temp_c: else 15 K beyond the measured temperatures, or the case's.
     start_temp_c: else the measured one; without any, the cheapest feasible constant.
@@ -54,6 +55,9 @@ def operate(
     Raises `NoValidResult` if no feasible curve is found, and on Ctrl-C `Interrupted` with the best.
     """
     progress = progress or (lambda _: None)
+    price_warnings = _price_warnings(heat_price, power_price, tariff, series)
+    heat_price = _REPORT_HEAT_PRICE if heat_price is None else heat_price
+    power_price = _REPORT_POWER_PRICE if power_price is None else power_price
     check_not_negative(heat_price=heat_price, power_price=power_price, ramp_k_per_h=ramp_k_per_h)
     if end not in ("lock", "free"):
         raise InputError(f"Unknown end '{end}'; choose from lock, free.")
@@ -102,12 +106,33 @@ def operate(
         "rounds": search.rounds,
         "peak_shaving_percent": peak_shaving_percent,
         "pump": asdict(pump) | {"points": np.array(pump.points).tolist()} if pump else None,
-        "warnings": warnings,
+        "warnings": warnings + price_warnings,
     }
     schedule = schedule_of(fine, rules, {CHOSEN: chosen} | compared, facts)
     if status == "interrupted":
         raise Interrupted(schedule)
     return schedule
+
+
+def _price_warnings(
+    heat_price: float | None, power_price: float | None, tariff: Tariff | None, series: Series
+) -> list[str]:
+    """The defaults are in DKK, and must not mix with another currency in silence."""
+    is_default = {
+        f"{_REPORT_HEAT_PRICE:g} per MWh of heat (--heat-price)": heat_price is None,
+        f"{_REPORT_POWER_PRICE:g} per MWh of electricity (--power-price)": power_price is None,
+        "Ishøj's tariff (--tariff-term)": tariff is not None
+        and (
+            tariff.load_factor_price == Tariff.load_factor_price
+            or tariff.return_price == Tariff.return_price
+        ),
+    }
+    warnings = []
+    if assumed := ", ".join(price for price, default in is_default.items() if default):
+        warnings.append(f"Assumed prices, in DKK of 2004: {assumed}. Give all in one currency.")
+    if any(name.lower().endswith("_per_mwh") for name in series.table):
+        warnings.append(f"The prices in {series.name} are for dispatch; operate does not use them.")
+    return warnings
 
 
 class _Checks:

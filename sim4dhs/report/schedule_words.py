@@ -49,10 +49,8 @@ def fairness_sentence(summary: dict[str, Any]) -> str:
 
 
 def prices_sentence(summary: dict[str, Any]) -> str:
-    return (
-        f"Heat costs {summary['heat_price']:g} and power {summary['power_price']:g} per MWh "
-        "(the defaults are DKK of 2004)."
-    )
+    heat, power = summary["heat_price_per_mwh"], summary["power_price_per_mwh"]
+    return f"Heat costs {heat:g} and electricity {power:g} per MWh."
 
 
 def verdicts(schedule: Schedule) -> list[str]:
