@@ -31,16 +31,16 @@ for command in (
     planning.place,
     planning.study,
     measures.boost,
-    retrofitting.retrofit,
-    operating.operate,
-    dispatching.dispatch,
     cases.simulate,
-    aggregating.aggregate,
-    reporting.report,
-    cases.check,
     cases.example,
     exchange.import_,
+    cases.check,
     exchange.export,
+    reporting.report,
+    dispatching.dispatch,
+    operating.operate,
+    aggregating.aggregate,
+    retrofitting.retrofit,
 ):
     app.command(command.__name__.rstrip("_"))(command)
 app.add_typer(loads.app, name="loads")
@@ -58,7 +58,7 @@ def _options(
         bool, typer.Option("--version", callback=_print_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """Where should new district-heating sources go, and who is still undersupplied?
+    """Where should new heat sources go, and who is still undersupplied?
 
     Start with: sim4dhs example town && sim4dhs place town
     """

@@ -6,7 +6,6 @@ import typer
 
 import sim4dhs
 from sim4dhs.cli import arguments
-from sim4dhs.errors import InputError
 
 
 def aggregate(
@@ -29,6 +28,9 @@ def aggregate(
         list[str] | None,
         typer.Option(metavar="NODES", help="Nodes that stay, with the pipes to them."),
     ] = None,
+    plan: arguments.Plan = None,
+    temperatures: arguments.Temperatures = None,
+    load_factor: arguments.LoadFactor = 1.0,
     series: arguments.SeriesFile = None,
     step_min: arguments.StepMin = None,
     timezone: arguments.Timezone = None,
@@ -39,15 +41,18 @@ def aggregate(
 
     Writes them as a case, with the split of the loads and the error against the full network.
     """
-    if series is None and (step_min is not None or timezone or date_order or fill_gaps):
-        raise InputError("--step-min, --timezone, --date-order and --fill-gaps need --series.")
-    from sim4dhs.cli.session import Session, open_case, open_series
+    arguments.refuse_without_series(
+        series, step_min=step_min, timezone=timezone, date_order=date_order, fill_gaps=fill_gaps
+    )
+    from sim4dhs.cli.session import Session, open_case, open_series, warn_of_overridden
     from sim4dhs.report.aggregation_terminal import show_aggregation
 
-    network = open_case(case)
+    network = open_case(case, temperatures, load_factor, plan)
     given = open_series(series, timezone, date_order, fill_gaps, step_min) if series else None
+    if given is not None:
+        warn_of_overridden(network, given, temperatures, load_factor)
     nodes = frozenset(network.nodes["id"])
-    session = Session(context, sim4dhs.Aggregation, out, case, *([series] if series else []))
+    session = Session(context, sim4dhs.Aggregation, out, case, series)
     session.run(
         lambda: sim4dhs.aggregate(
             network,

@@ -30,7 +30,7 @@ CapacityKw = Annotated[
 ]
 Plan = Annotated[
     str | None,
-    typer.Option(metavar="N|target", help="Which plan of a placement; by default the largest."),
+    typer.Option(metavar="N|target", help="If CASE is a placement; by default the largest."),
 ]
 Require = Annotated[
     list[str] | None, typer.Option(metavar="NODES", help="Sites that every plan must use.")
@@ -58,6 +58,12 @@ FillGaps = Annotated[
 ]
 StepMin = Annotated[
     float | None, typer.Option(metavar="MINUTES", help="The time step, in place of the file's.")
+]
+Substations = Annotated[
+    str | None,
+    typer.Option(
+        metavar="MODEL", help="Of every sink: fixed, exchanger, measured, efficiency or empirical."
+    ),
 ]
 
 DEFAULT_OUT = Path("results")
@@ -95,6 +101,12 @@ def is_day_first(date_order: str | None) -> bool | None:
     return date_order.lower() == "day-first"
 
 
+def refuse_without_series(series: Path | None, **options: object) -> None:
+    given = [name for name, value in options.items() if value is not None and value is not False]
+    if series is None and given:
+        raise InputError(f"--{given[0].replace('_', '-')} needs --series FILE.")
+
+
 def step_seconds(step_min: float | None) -> float | None:
     if step_min is not None and not 0 < step_min < float("inf"):
         raise InputError(f"--step-min takes a number above 0; not {step_min:g}.")
@@ -127,6 +139,10 @@ def pairs(option: str, values: list[str] | None) -> dict[str, str]:
     if odd := [value for value in values or () if "=" not in value]:
         raise InputError(f"{option} takes two names joined by '='; not '{odd[0]}'.")
     return {key.strip(): value.strip() for key, value in (v.split("=", 1) for v in values or ())}
+
+
+def named_numbers(option: str, values: list[str] | None) -> dict[str, float]:
+    return {name: number(f"{option} {name}", text) for name, text in pairs(option, values).items()}
 
 
 def number(option: str, text: str) -> float:

@@ -1,5 +1,6 @@
 """Commands that take a case as it is."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -13,10 +14,13 @@ from sim4dhs.cli.arguments import (
     FillGaps,
     LoadFactor,
     Out,
+    Plan,
     SeriesFile,
     StepMin,
+    Substations,
     Temperatures,
     Timezone,
+    refuse_without_series,
     step_seconds,
 )
 
@@ -25,6 +29,7 @@ def simulate(
     context: typer.Context,
     case: CaseFolder,
     out: Out = DEFAULT_OUT,
+    plan: Plan = None,
     temperatures: Temperatures = None,
     load_factor: LoadFactor = 1.0,
     pressure_driven: Annotated[
@@ -35,13 +40,7 @@ def simulate(
     ] = False,
     series: SeriesFile = None,
     step_min: StepMin = None,
-    substations: Annotated[
-        str | None,
-        typer.Option(
-            metavar="MODEL",
-            help="Of every sink: fixed, exchanger, measured, efficiency, empirical.",
-        ),
-    ] = None,
+    substations: Substations = None,
     sink_steps: Annotated[
         bool, typer.Option("--sink-steps", help="Also save each sink's values at each step.")
     ] = False,
@@ -49,32 +48,28 @@ def simulate(
     date_order: DateOrder = None,
     fill_gaps: FillGaps = False,
 ) -> None:
-    """Compute flows, pressures and temperatures: steady, or over time with --series."""
-    over_time = {
-        "--step-min": step_min is not None,
-        "--substations": substations,
-        "--sink-steps": sink_steps,
-        "--timezone": timezone,
-        "--date-order": date_order,
-        "--fill-gaps": fill_gaps,
-    }
-    if series is None and (given := [option for option, value in over_time.items() if value]):
-        raise sim4dhs.InputError(f"{given[0]} needs --series FILE.")
+    """Compute flows, pressures and temperatures.
+
+    For one steady state, or over time with --series.
+    """
+    refuse_without_series(
+        series,
+        step_min=step_min,
+        substations=substations,
+        sink_steps=sink_steps,
+        timezone=timezone,
+        date_order=date_order,
+        fill_gaps=fill_gaps,
+    )
     if series is not None and pressure_driven:
         raise sim4dhs.InputError("--pressure-driven is for steady states; it takes no --series.")
-    from sim4dhs.cli.session import Session, open_case, open_series, warn
+    from sim4dhs.cli.session import Session, open_case, open_series, warn_of_overridden
     from sim4dhs.report import terminal, timeline_terminal
 
-    network = open_case(case, temperatures, load_factor)
+    network = open_case(case, temperatures, load_factor, plan)
     if series is not None:
         inputs = open_series(series, timezone, date_order, fill_gaps)
-        columns = {name.lower() for name in inputs.table}
-        if temperatures and "supply_temp_c" in columns:
-            warn([f"supply_temp_c in {inputs.name} takes the place of that in --temperatures."])
-        if load_factor != 1 and (
-            "demand_kw" in columns or network.sinks["id"].isin(inputs.table.columns).any()
-        ):
-            warn([f"--load-factor leaves the loads that {inputs.name} gives in kW."])
+        warn_of_overridden(network, inputs, temperatures, load_factor)
         session = Session(context, sim4dhs.Timeline, out, case, series)
         session.run(
             lambda: sim4dhs.simulate_series(
@@ -94,10 +89,12 @@ def simulate(
     )
 
 
-def check(case: CaseFolder) -> None:
+def check(case: CaseFolder, plan: Plan = None) -> None:
     """List every problem of a case at once."""
+    from sim4dhs.io.plans import case_of, load_case_or_results
+
     try:
-        network = sim4dhs.load(case)
+        network = case_of(load_case_or_results(case), plan)
         problems = network.warnings
     except sim4dhs.CaseError as error:
         problems, network = error.problems, None
@@ -108,9 +105,8 @@ def check(case: CaseFolder) -> None:
         raise sim4dhs.InputError(
             f"{case} has {errors} error(s) and {len(problems) - errors} warning(s)."
         )
-    counts = ", ".join(
-        f"{len(getattr(network, t))} {t}" for t in ("nodes", "pipes", "sinks", "sources")
-    )
+    sizes = {noun: len(getattr(network, f"{noun}s")) for noun in ("node", "pipe", "sink", "source")}
+    counts = ", ".join(f"{size:,} {noun}{'s' * (size != 1)}" for noun, size in sizes.items())
     print(f"{network.name}: {counts}. No errors, {len(problems)} warning(s).")
 
 
@@ -120,11 +116,14 @@ def example(
         Path | None, typer.Option(metavar="DIR", help="The new folder; by default NAME.")
     ] = None,
 ) -> None:
-    """Copy a bundled case: town, ishoej, madumvej, broparken or bojic."""
+    """Copy a bundled case to start from.
+
+    The names are town, ishoej, madumvej, broparken and bojic.
+    """
     from sim4dhs.io import examples
 
     if name is None:
         print("\n".join(examples.example_names()))
         return
     folder = examples.copy_example(name, out or examples.example(name).name)
-    print(f"The case is in {folder}. Next: sim4dhs place {folder}")
+    print(f"The case is in {folder}. Next: {shlex.join(['sim4dhs', 'place', str(folder)])}")

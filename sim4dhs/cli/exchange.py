@@ -1,5 +1,6 @@
 """Commands that move networks in from other tools and out to them."""
 
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -92,13 +93,12 @@ def import_(
     with folder:
         write_import(imported, folder)
     print(report_text(imported.notes, _SHOWN_PER_TOPIC))
-    print(f"The case and the full report are in {out}. Next: sim4dhs place {out}")
+    following = shlex.join(["sim4dhs", "place", str(out)])
+    print(f"The case and the full report are in {out}. Next: {following}")
 
 
 def export(
-    source: Annotated[
-        Path, typer.Argument(metavar="CASE|RESULTS", help="A case, or a folder of results.")
-    ],
+    case: arguments.CaseFolder,
     format: Annotated[
         str, typer.Option(metavar="NAME", help="gpkg, geojson, xlsx, pandapipes or case.")
     ] = "gpkg",
@@ -112,11 +112,10 @@ def export(
     GeoPackage, GeoJSON, Excel or pandapipes; or a chosen plan as a new case.
     """
     from sim4dhs.io.output_folder import OutputFolder
-    from sim4dhs.io.results_folder import RUN_FILE
+    from sim4dhs.io.plans import load_case_or_results
 
     OutputFolder(
-        out, [source], will_write=["case.toml"] * (format.lower() == "case"), keep_previous=True
+        out, [case], will_write=["case.toml"] * (format.lower() == "case"), keep_previous=True
     )
-    item = sim4dhs.load_results(source) if (source / RUN_FILE).exists() else sim4dhs.load(source)
-    sim4dhs.export(item, out, format, plan=plan)
+    sim4dhs.export(load_case_or_results(case), out, format, plan=plan)
     print(f"The export is in {out}")

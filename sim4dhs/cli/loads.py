@@ -20,7 +20,7 @@ from sim4dhs.cli.arguments import (
 app = typer.Typer(
     no_args_is_help=True,
     rich_markup_mode=None,
-    help="Fit load models to meters, predict loads, or split the plant's load.",
+    help="Make a series of loads from meters, weather or the plant.",
 )
 _OutFile = Annotated[Path, typer.Option(metavar="FILE", help="The new series: .csv or .xlsx.")]
 _DEFAULT_FILE = Path("loads.csv")
@@ -65,10 +65,10 @@ def predict(
     fill_gaps: FillGaps = False,
     step_min: StepMin = None,
 ) -> None:
-    """Write the loads that a fitted model expects in the given weather."""
+    """Write the loads that a model expects in given weather."""
     from sim4dhs.cli.session import open_series
 
-    fitted = sim4dhs.load_results(model.expanduser())
+    fitted = sim4dhs.load_results(model)
     if not isinstance(fitted, sim4dhs.LoadModel):
         raise sim4dhs.InputError(f"{model} holds no load model; `sim4dhs loads fit` makes one.")
     weather = open_series(series, timezone, date_order, fill_gaps, step_min)
@@ -91,7 +91,7 @@ def split(
     fill_gaps: FillGaps = False,
     step_min: StepMin = None,
 ) -> None:
-    """Share the plant's load among the sinks, by proportion or by matrix."""
+    """Share the plant's load among the sinks."""
     from sim4dhs.cli.session import open_case, open_series
 
     network, day_first = open_case(case), is_day_first(date_order)

@@ -34,6 +34,7 @@ def boost(
         str, typer.Option(metavar="supply|return|both", help="Where the pumps sit.")
     ] = "supply",
     capacity_kw: CapacityKw = None,
+    plan: arguments.Plan = None,
     temperatures: Temperatures = None,
     load_factor: LoadFactor = 1.0,
 ) -> None:
@@ -43,14 +44,14 @@ def boost(
     and pipe upgrades.
     """
     costs = {
-        name.lower().replace("-", "_"): arguments.number(f"--cost {name}", price)
-        for name, price in arguments.pairs("--cost", cost).items()
+        name.lower().replace("-", "_"): price
+        for name, price in arguments.named_numbers("--cost", cost).items()
     }
     from sim4dhs.cli.session import Session, open_case
     from sim4dhs.placement.place import with_capacity
     from sim4dhs.report import terminal
 
-    network = open_case(case, temperatures, load_factor)
+    network = open_case(case, temperatures, load_factor, plan)
     network = network if capacity_kw is None else with_capacity(network, capacity_kw)
     session = Session(context, sim4dhs.Boost, out, case)
     session.run(

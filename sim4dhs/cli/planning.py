@@ -14,6 +14,7 @@ from sim4dhs.cli.arguments import (
     Gap,
     LoadFactor,
     Out,
+    Plan,
     Require,
     Solver,
     Sources,
@@ -27,9 +28,10 @@ def place(
     case: CaseFolder,
     sources: Sources = "0..5",
     out: Out = DEFAULT_OUT,
-    capacity_kw: CapacityKw = None,
+    plan: Plan = None,
     temperatures: Temperatures = None,
     load_factor: LoadFactor = 1.0,
+    capacity_kw: CapacityKw = None,
     objective: Annotated[
         str,
         typer.Option(
@@ -72,7 +74,7 @@ def place(
     from sim4dhs.cli.session import Session, open_case
     from sim4dhs.report import terminal
 
-    network = open_case(case, temperatures, load_factor)
+    network = open_case(case, temperatures, load_factor, plan)
     nodes = frozenset(network.nodes["id"])
     session = Session(context, sim4dhs.Placement, out, case)
     session.run(
@@ -100,6 +102,7 @@ def study(
     case: CaseFolder,
     sources: Sources = "0..5",
     out: Out = DEFAULT_OUT,
+    plan: Plan = None,
     temperatures: Annotated[
         list[str] | None, typer.Option(metavar="70/50,50/30", help="Temperature levels in °C.")
     ] = None,
@@ -137,7 +140,7 @@ def study(
     from sim4dhs.io.results_folder import ScenarioFiles
     from sim4dhs.report import terminal
 
-    network = open_case(case)
+    network = open_case(case, plan=plan)
     if levels:
         warn_of_own_temperatures(network)
     nodes = frozenset(network.nodes["id"])

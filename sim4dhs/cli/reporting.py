@@ -32,7 +32,7 @@ def report(
 def write_report(result: object, folder: str | PathLike[str], format: str = "png") -> Path:
     """Write report.html, and the figures as "png", "svg" or "pdf". Returns the page's path.
 
-    `result` is what `simulate`, `place` or `study` returned. Other files in the folder are kept.
+    `result` is a result of any kind, such as a `Placement`. Other files in the folder are kept.
     """
     from sim4dhs.errors import InputError
     from sim4dhs.io.output_folder import OutputFolder

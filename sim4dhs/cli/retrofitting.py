@@ -34,10 +34,9 @@ def retrofit(
         ),
     ] = None,
 ) -> None:
-    """Restore comfort with pumps, valve settings and a new exchanger.
+    """Restore comfort in the buildings behind a substation.
 
-    For a substation and its buildings. Try: sim4dhs example bojic && sim4dhs retrofit bojic --set
-    B.resistance=8
+    Chooses added pumps, valve settings and the exchanger's size. The example bojic is such a case.
     """
     if sweep and len(sweep) > 1:
         raise InputError("Give --sweep once: a sweep varies one parameter.")
@@ -47,8 +46,8 @@ def retrofit(
     from sim4dhs.retrofitting.reading import with_parameter
 
     network = open_case(case)
-    for name, text in arguments.pairs("--set", changes).items():
-        network = with_parameter(network, name, arguments.number(f"--set {name}", text))
+    for name, value in arguments.named_numbers("--set", changes).items():
+        network = with_parameter(network, name, value)
     session = Session(context, sim4dhs.Retrofit, out, case)
     session.run(
         lambda: sim4dhs.retrofit(network, sweep=swept, progress=session.progress), show_retrofit

@@ -12,10 +12,9 @@ import typer
 from sim4dhs.cli.arguments import is_day_first, step_seconds, temperature_level
 from sim4dhs.cli.reporting import REPORT_FILE, add_report
 from sim4dhs.errors import Interrupted
-from sim4dhs.io.case_folder import load
 from sim4dhs.io.output_folder import OutputFolder
-from sim4dhs.io.plans import case_of
-from sim4dhs.io.results_folder import RUN_FILE, Result, files_of, load_results, write_results
+from sim4dhs.io.plans import case_of, load_case_or_results, state_in_words
+from sim4dhs.io.results_folder import Result, files_of, kind_in, write_results
 from sim4dhs.io.series_file import load_series
 from sim4dhs.network.case import Case
 from sim4dhs.network.series import Series
@@ -32,7 +31,10 @@ def open_case(
     path: Path, temperatures: str | None = None, load_factor: float = 1.0, plan: str | None = None
 ) -> Case:
     """A folder of results gives its plan, or else its case."""
-    case = case_of(load_results(path) if (path / RUN_FILE).is_file() else load(path), plan)
+    item = load_case_or_results(path)
+    case = case_of(item, plan)
+    if not isinstance(item, Case):
+        print(f"Using {state_in_words(item, plan)} in {path}", file=sys.stderr)
     warn(case.warnings)
     if temperatures is not None:
         case = case.with_temperatures(*temperature_level(temperatures))
@@ -53,6 +55,19 @@ def open_series(
     return series if step_s is None else series.resampled(step_s)
 
 
+def warn_of_overridden(
+    case: Case, series: Series, temperatures: str | None, load_factor: float
+) -> None:
+    """What a series gives wins over --temperatures and --load-factor."""
+    columns = set(series.table)
+    lower = {name.lower() for name in columns}
+    if temperatures and "supply_temp_c" in lower:
+        warn([f"supply_temp_c in {series.name} takes the place of that in --temperatures."])
+    own = {name[: -len(".heat_kw")] for name in columns if name.lower().endswith(".heat_kw")}
+    if load_factor != 1 and ("demand_kw" in lower or case.sinks["id"].isin(columns | own).any()):
+        warn([f"--load-factor leaves the loads that {series.name} gives in kW."])
+
+
 def warn_of_own_temperatures(case: Case) -> None:
     own = {
         "sources": case.sources["supply_temp_c"].count(),
@@ -71,9 +86,12 @@ def warn_of_own_temperatures(case: Case) -> None:
 class Session:
     """Checks the output folder on construction, before any long work."""
 
-    def __init__(self, context: typer.Context, kind: type, out: Path, *inputs: Path) -> None:
+    def __init__(self, context: typer.Context, kind: type, out: Path, *inputs: Path | None) -> None:
         self._command = shlex.join(["sim4dhs", *(context.obj or ())])
-        self._out = OutputFolder(out, inputs, will_write=[*files_of(kind), "map.png", REPORT_FILE])
+        files = [*files_of(kind), "map.png", REPORT_FILE]
+        self._out = OutputFolder(out, filter(None, inputs), will_write=files)
+        if (earlier := kind_in(self._out.folder)) not in (None, kind.__name__.lower()):
+            warn([f"This run replaces the {earlier} in {out}; another --out would keep it."])
         self._began = time.monotonic()
 
     def progress(self, step: str) -> None:

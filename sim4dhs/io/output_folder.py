@@ -19,6 +19,7 @@ from sim4dhs.io.csv_text import to_csv
 
 MANIFEST = ".sim4dhs-files.json"
 SETTINGS_FILE = "case.toml"
+RUN_FILE = "run.json"
 
 # The hashes that each of our files may have: one, or two while it is being replaced.
 Hashes = dict[str, list[str]]
@@ -66,7 +67,8 @@ class OutputFolder:
     Files written in a `with` block are staged and move into place when it ends without an error.
     They replace those of the last run, and its other files go unless `keep_previous` is set.
     `inputs` are files and folders that must stay as they are. `will_write` names files to check now
-    as well as at the end; it must name `case.toml` for a folder that holds a case.
+    as well as at the end; it must name `case.toml` for a folder that holds a case,
+    unless the files may lie `beside_case`.
     """
 
     def __init__(
@@ -76,6 +78,7 @@ class OutputFolder:
         *,
         will_write: Iterable[str] = (),
         keep_previous: bool = False,
+        beside_case: bool = False,
     ) -> None:
         self.folder = Path(path).expanduser()
         self._keep_previous = keep_previous
@@ -86,7 +89,7 @@ class OutputFolder:
         with self._clear_errors():
             self._root = self.folder.resolve()
             self._inputs = [Path(given).expanduser().resolve() for given in inputs]
-            self._check_folder(writes_case=SETTINGS_FILE in names)
+            self._check_folder(may_hold_case=beside_case or SETTINGS_FILE in names)
             ours = self._read_manifest()
             self._check_replaceable(names | self._stale(ours), ours)
 
@@ -148,14 +151,14 @@ class OutputFolder:
             cause = f"{error.strerror or error}{hint if isinstance(error, PermissionError) else ''}"
             raise InputError(f"cannot write to {self.folder}: {cause}") from error
 
-    def _check_folder(self, writes_case: bool) -> None:
+    def _check_folder(self, may_hold_case: bool) -> None:
         existing = next(path for path in (self._root, *self._root.parents) if path.exists())
         if not existing.is_dir():
             raise InputError(f"cannot write to {self.folder}: {existing} is a file, not a folder")
         if existing == self._root:
             if any(given.exists() and given.samefile(existing) for given in self._inputs):
-                raise InputError(f"{self.folder} is the input folder; choose another for output")
-            if not writes_case and SETTINGS_FILE in (e.name.lower() for e in existing.iterdir()):
+                raise InputError(f"{self.folder} is the input folder; choose another with --out")
+            if not may_hold_case and SETTINGS_FILE in (e.name.lower() for e in existing.iterdir()):
                 raise InputError(f"{self.folder} holds a case; choose another folder for output")
         Path(tempfile.mkdtemp(prefix=".sim4dhs-", dir=existing)).rmdir()
 

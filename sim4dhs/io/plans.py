@@ -1,10 +1,27 @@
 """The state of the network that a result stands for."""
 
+from pathlib import Path
+
 from sim4dhs.errors import InputError
-from sim4dhs.io.results_folder import Result
+from sim4dhs.io.case_folder import load
+from sim4dhs.io.output_folder import RUN_FILE
+from sim4dhs.io.results_folder import Result, load_results
 from sim4dhs.network.case import Case
 from sim4dhs.placement.results import Placement
 from sim4dhs.steady.results import Simulation
+
+
+def load_case_or_results(path: Path) -> Case | Result:
+    return load_results(path) if (path.expanduser() / RUN_FILE).is_file() else load(path)
+
+
+def state_in_words(result: Result, plan: int | str | None = None) -> str:
+    if isinstance(result, Placement):
+        return f"plan {max(result.plans) if plan is None else plan}"
+    if "aggregated" in vars(result):
+        is_thermal = result.summary["variant"] == "thermal"
+        return f"the aggregated case{', whose pressures mean nothing,' * is_thermal}"
+    return "the plan" if "plan" in vars(result) else "the unchanged case"
 
 
 def state_of(item: Case | Result, plan: int | str | None = None) -> Case | Simulation:

@@ -14,13 +14,12 @@ from sim4dhs import __version__
 from sim4dhs.errors import InputError
 from sim4dhs.io import case_folder
 from sim4dhs.io.csv_text import unguarded
-from sim4dhs.io.output_folder import OutputFolder
+from sim4dhs.io.output_folder import RUN_FILE, OutputFolder
 from sim4dhs.network.case import Case
 from sim4dhs.placement.results import Placement, with_added_sources
 from sim4dhs.steady.results import Simulation
 
 RESULTS_FORMAT = 1
-RUN_FILE = "run.json"
 SUMMARY_FILE = "summary.json"
 CASE_FOLDER = "case"
 SCENARIO_FOLDER = "scenarios"
@@ -109,9 +108,17 @@ def read_run(folder: Path) -> dict[str, Any]:
     return run
 
 
+def kind_in(folder: Path) -> str | None:
+    """The kind of result that a folder holds, if any."""
+    try:
+        return read_run(folder).get("kind")
+    except InputError:
+        return None
+
+
 def load_results(path: str | PathLike[str]) -> Any:
     """Open the folder that a command wrote, as the result that its Python twin returns."""
-    folder = Path(path)
+    folder = Path(path).expanduser()
     run = read_run(folder)
     try:
         name = {kind.lower(): kind for kind in _KINDS}[run["kind"]]

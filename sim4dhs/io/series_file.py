@@ -10,8 +10,9 @@ import pandas as pd
 
 from sim4dhs.errors import CaseError, InputError, Problem
 from sim4dhs.io import sheets
+from sim4dhs.io.case_folder import CASE_FILES
 from sim4dhs.io.decoding import read_text
-from sim4dhs.io.output_folder import OutputFolder
+from sim4dhs.io.output_folder import RUN_FILE, OutputFolder
 from sim4dhs.io.text_tables import Row, find_table, plain_name, read_numbers, split_text
 from sim4dhs.io.time_stamps import DATE, StampReader, clock_change_hint, zone_named
 from sim4dhs.io.workbook import write_workbook
@@ -76,7 +77,12 @@ def save_series(series: Series, path: str | PathLike[str]) -> None:
     path = Path(path).expanduser()
     if path.suffix.lower() not in (".csv", ".xlsx"):
         raise InputError(f"A series is saved as .csv or .xlsx, not as '{path.name}'.")
-    with OutputFolder(path.parent, will_write=[path.name], keep_previous=True) as out:
+    if (path.parent / RUN_FILE).exists():
+        raise InputError(f"{path.parent} holds results, which a rerun replaces; save elsewhere.")
+    if path.name.lower() in CASE_FILES:
+        raise InputError(f"{path.name} is the name of a case's table; choose another.")
+    folder = OutputFolder(path.parent, will_write=[path.name], keep_previous=True, beside_case=True)
+    with folder as out:
         if path.suffix.lower() == ".csv":
             out.write_table(path.name, series.table)
         else:
