@@ -91,7 +91,7 @@ def assemble(
 
     sources = named(circuit.sources) | {
         "heat_mwh": mwh(produced_kw),
-        "dumped_mwh": mwh(dumped_kw),
+        "dumped_heat_mwh": mwh(dumped_kw),
         "peak_kw": produced_kw.max(axis=0),
         "running_hours": (produced_kw > 0).sum(axis=0) * hours,
         "cost": fuel_cost.sum(axis=0),
@@ -120,7 +120,7 @@ def assemble(
         period.case,
         steps,
         by_step_and_id(
-            times, circuit.sources.id, heat_kw=produced_kw, dumped_kw=dumped_kw, cost=fuel_cost
+            times, circuit.sources.id, heat_kw=produced_kw, dumped_heat_kw=dumped_kw, cost=fuel_cost
         ),
         pd.DataFrame(sources),
         pd.DataFrame(sinks),

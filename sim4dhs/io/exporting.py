@@ -17,6 +17,7 @@ from sim4dhs.steady.results import Simulation
 FORMATS = ("gpkg", "geojson", "xlsx", "pandapipes", "case")
 _ALIASES = {"geopackage": "gpkg", "excel": "xlsx"}
 _STEM = "network"
+_ELEMENTS = {"pipes", "sinks", "sources"}
 
 
 def export(
@@ -29,7 +30,7 @@ def export(
     """Write into `folder` as "gpkg", "geojson", "xlsx", "pandapipes" or "case".
 
     Of a placement, `plan` picks the number of sources or "target"; by default the largest number.
-    Of the results of `boost`, the plan is written.
+    Of the results of `boost`, the plan is written; of `aggregate`, the aggregated case.
     """
     format = _ALIASES.get(format.lower(), format.lower())
     if format not in FORMATS:
@@ -69,6 +70,9 @@ def _sheets(
 def _layers(state: Case | Simulation, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
     if isinstance(state, Case):
         case, layers = state, gis_export.case_layers(state)
+        for name in _ELEMENTS & tables.keys():
+            layers[name] = gis_export.with_results(case, layers[name], tables[name])
+        tables = {name: table for name, table in tables.items() if name not in _ELEMENTS}
     else:
         case, layers = state.case, gis_export.simulation_layers(state)
     if len(tables.get("upgrades", ())):

@@ -43,6 +43,14 @@ def simulation_layers(simulation: Simulation) -> Layers:
     return layers | _fitting_layers(case, joined("pumps"), joined("valves"))
 
 
+def with_results(case: Case, layer: gpd.GeoDataFrame, results: pd.DataFrame) -> gpd.GeoDataFrame:
+    """A layer of the case with results by id. A result replaces an input of its name."""
+    beside = results.set_index("id").reindex(layer["id"])
+    table = pd.DataFrame(layer.drop(columns="geometry"))
+    table = table.assign(**{name: beside[name].array for name in beside if name != "node"})
+    return _layer(table, layer.geometry.to_numpy(), case.crs)
+
+
 def lines_layer(case: Case, table: pd.DataFrame) -> gpd.GeoDataFrame:
     """Each row along the pipe that its `pipe` column names."""
     return _layer(table, _routes(case)[_pipe_rows(case, table)], case.crs)

@@ -132,12 +132,12 @@ def describe(case: Case, setup: Setup, trace: Trace, sink_steps: bool = False) -
             "id": circuit.sinks.id,
             "node": circuit.node_of(circuit.sinks.supply),
             "demand_mwh": mwh(demand_w),
-            "delivered_mwh": mwh(trace.sink_heat_w),
+            "delivered_heat_mwh": mwh(trace.sink_heat_w),
             "undersupplied_hours": short.sum(axis=0) * step_s / HOUR_S,
             "undersupplied_mwh": mwh(demand_w * short),
             "too_cold_hours": cold.sum(axis=0) * step_s / HOUR_S,
-            "min_dp_bar": trace.sink_dp_pa.min(axis=0) / BAR,
-            "min_supply_temp_c": np.fmin.reduce(trace.sink_supply_c, axis=0),
+            "lowest_dp_bar": trace.sink_dp_pa.min(axis=0) / BAR,
+            "coldest_supply_temp_c": np.fmin.reduce(trace.sink_supply_c, axis=0),
         }
     )
     sources = pd.DataFrame(

@@ -50,7 +50,7 @@ def show_timeline(timeline: Timeline) -> None:
     say(f"{summary['name']}, {period_text(timeline)}.")
     say(f"{supply_text(timeline)}.")
     worst = timeline.sinks.sort_values(
-        ["undersupplied_hours", "min_dp_bar"], ascending=[False, True]
+        ["undersupplied_hours", "lowest_dp_bar"], ascending=[False, True]
     )
     show_table(
         ["Short h", "Short MWh", "Lowest Δp bar", "Coldest °C", "Worst-served sinks"],
@@ -58,8 +58,8 @@ def show_timeline(timeline: Timeline) -> None:
             [
                 number(s.undersupplied_hours, 1),
                 number(s.undersupplied_mwh, 2),
-                number(s.min_dp_bar, 2),
-                number(s.min_supply_temp_c, 1),
+                number(s.lowest_dp_bar, 2),
+                number(s.coldest_supply_temp_c, 1),
                 s.id,
             ]
             for s in worst.head(_WORST_SINKS).itertuples()

@@ -31,8 +31,8 @@ def dispatch_page(dispatch: Dispatch) -> Page:
 
 
 def _tables(dispatch: Dispatch) -> list[Table]:
-    sources = {"id": "Source", "heat_mwh": "MWh", "dumped_mwh": "Dumped MWh", "peak_kw": "Peak kW"}
-    sources |= {"running_hours": "Hours", "cost": "Cost"}
+    sources = {"id": "Source", "heat_mwh": "MWh", "dumped_heat_mwh": "Dumped MWh"}
+    sources |= {"peak_kw": "Peak kW", "running_hours": "Hours", "cost": "Cost"}
     shed = dispatch.sinks.query("deficit_mwh > 0").nlargest(_MOST_ROWS, "deficit_mwh")
     short = dispatch.undersupplied.groupby("id", as_index=False).agg(
         steps=("time", "size"), dp_bar=("dp_bar", "min")

@@ -53,7 +53,7 @@ def timeline_page(timeline: Timeline) -> Page:
 def _timeline_tables(timeline: Timeline) -> list[Table]:
     short = timeline.sinks.query("undersupplied_hours > 0")
     sinks = {"id": "Sink id", "undersupplied_hours": "Hours", "undersupplied_mwh": "MWh"}
-    sinks |= {"too_cold_hours": "Too cold h", "min_dp_bar": "Lowest Δp bar"}
+    sinks |= {"too_cold_hours": "Too cold h", "lowest_dp_bar": "Lowest Δp bar"}
     sources = {"id": "Source", "heat_mwh": "MWh", "peak_kw": "Peak kW"}
     sources |= {"max_dp_bar": "Highest Δp bar", "pump_mwh": "Pump MWh"}
     digits = {"Hours": 1, "MWh": 1, "Too cold h": 1, "Pump MWh": 2}
