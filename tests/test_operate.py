@@ -215,3 +215,15 @@ def test_the_command_saves_what_can_be_read_back(tmp_path, capsys):
     assert result.comparison["feasible"][0]
     assert "optimised" in result._repr_html_()
     assert "Tariff by day" in (tmp_path / "out/report.html").read_text("utf-8")
+
+
+def test_the_rating_and_boiling_are_checked_at_the_planned_lift():
+    def warnings(temp_c, **operation):
+        held = {"min_temp_c": temp_c, "max_temp_c": temp_c, "step_s": 3600.0}
+        case = make_case(PIPES, [sink("B", 100)], operation=operation)
+        return " ".join(sim4dhs.operate(case, series(load_factor=LOAD), **held).summary["warnings"])
+
+    # The plant's set point of 4 bar would break the first rating, and keep the water from boiling.
+    assert "The pressure" not in warnings(80, return_pressure_bar=4, rating_bar=6)
+    assert "exceeds the 4.2 bar rating" in warnings(80, return_pressure_bar=4, rating_bar=4.2)
+    assert "would boil" in warnings(135, return_pressure_bar=1)

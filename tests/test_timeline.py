@@ -131,3 +131,26 @@ def test_results_are_read_back_with_their_times(tmp_path, zone):
         write_results(result, out)
     again = sim4dhs.load_results(tmp_path).steps
     assert list(map(str, again["time"])) == list(map(str, result.steps["time"]))
+
+
+def test_a_source_keeps_its_set_heat_when_a_standstill_has_cooled_the_return():
+    pipes = [pipe(*ends, 500, u_w_per_mk=0.3) for ends in ("PA", "AB", "BC")]
+    added = {"id": "added", "node": "C", "control": "heat", "heat_kw": 300, "capacity_kw": 300}
+    case = make_case(pipes, [sink("A", 500), sink("C", 100)], [PLANT, added])
+    result = sim4dhs.simulate_series(case, series(load_factor=[1, 0.1, 0, 0, 1, 1]))
+    heat_kw = result.source_steps.query("id == 'added'")["heat_kw"]
+    assert heat_kw.iloc[-2:].tolist() == pytest.approx([300, 300], rel=0.005)
+    assert result.summary["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("columns", "caution"),
+    [
+        ({"plant.capacity_kw": [200, 50]}, "'plant' peaks at 100 kW, above its capacity"),
+        ({"plant.dp_bar": [4, 13]}, "01:00:00: The pressure exceeds the 16 bar rating"),
+        ({"load_factor": [0, 1]}, "start at the ground's temperature"),
+    ],
+)
+def test_a_planner_is_cautioned(columns, caution):
+    (warning,) = sim4dhs.simulate_series(LINE, series(**columns)).summary["warnings"]
+    assert caution in warning

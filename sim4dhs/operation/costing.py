@@ -9,7 +9,7 @@ from sim4dhs.network.case import Case
 from sim4dhs.operation.pump_curve import PumpCurve
 from sim4dhs.operation.setup import Setup
 from sim4dhs.operation.tariff import Tariff, daily
-from sim4dhs.operation.timeline import _SHORT_SHARE
+from sim4dhs.operation.timeline import SHORT_SHARE
 from sim4dhs.physics import water
 from sim4dhs.physics.pumping import pump_power_w
 from sim4dhs.physics.units import BAR, HOUR_S, MWH_J, Floats
@@ -164,7 +164,7 @@ class Costing:
         excesses = (
             2.0 * (1.0 - np.sign(room) * np.sqrt(np.abs(room))),
             (self.setup.min_supply_c - trace.sink_supply_c) / _TEMP_SCALE_K,
-            _SHORT_SHARE - (trace.sink_heat_w + 1e-9) / (drive.sink_heat_w + 1e-9),
+            SHORT_SHARE - (trace.sink_heat_w + 1e-9) / (drive.sink_heat_w + 1e-9),
         )
         hours = len(curve_c)
         account = [row.reshape(hours, -1).sum(axis=1) * drive.step_s / MWH_J for row in flows_w]

@@ -1,6 +1,7 @@
 """From a case and a series to what the time stepping takes."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from sim4dhs.network.fields import filled
 from sim4dhs.network.schema import SUBSTATIONS
 from sim4dhs.network.series import Inputs, Series
 from sim4dhs.physics import substation
-from sim4dhs.physics.units import BAR, KILO, Floats
+from sim4dhs.physics.units import BAR, KILO, Floats, Ints
 from sim4dhs.steady.solver import solve
 from sim4dhs.transient.arrays import Drive
 
@@ -36,17 +37,16 @@ class SubstationModels:
     secondary_return_c: Floats
     exponent: Floats
 
-    def __post_init__(self) -> None:
-        at = {kind: np.flatnonzero(self.kind == kind) for kind in SUBSTATIONS[1:]}
-        object.__setattr__(self, "_at", {kind: which for kind, which in at.items() if len(which)})
+    @cached_property
+    def _sinks_by_kind(self) -> dict[str, Ints]:
+        at = {kind: np.flatnonzero(self.kind == kind) for kind in SUBSTATIONS if kind != "fixed"}
+        return {kind: which for kind, which in at.items() if len(which)}
 
     def __call__(self, step: int, inlet_c: Floats, heat_w: Floats) -> Floats:
         aim_c = np.where(np.isnan(self.cooling_k), self.return_c, inlet_c - self.cooling_k)
-        for kind, at in vars(self)["_at"].items():
-            supply_c, known = (
-                inlet_c[..., at],
-                (self.known_supply_c[step, at], self.known_return_c[step, at]),
-            )
+        for kind, at in self._sinks_by_kind.items():
+            supply_c = inlet_c[..., at]
+            known = self.known_supply_c[step, at], self.known_return_c[step, at]
             if kind == "measured":
                 aim_c[..., at] = known[1]
             elif kind == "empirical":
@@ -70,6 +70,7 @@ class Setup:
     drive: Drive
     substations: SubstationModels
     min_supply_c: Floats  # per sink; -inf without a need
+    warnings: tuple[str, ...]
 
 
 def set_up(case: Case, series: Series, substations: str | None = None) -> Setup:
@@ -94,12 +95,19 @@ def set_up(case: Case, series: Series, substations: str | None = None) -> Setup:
     outlet_c = np.where(
         is_running, design.outlet_temp_c[design.sink_part], case.operation.return_temp_c
     )
+    warnings = [str(warning) for warning in inputs.warnings]
+    if (is_bypass := is_running & ~heat_w.any(axis=0) & (circuit.sinks.heat_w == 0)).any():
+        warnings.append(
+            f"Sink {name_some(circuit.sinks.id[is_bypass].tolist())} has a flow but no heat. Over "
+            "time, flow follows the demand, so such a bypass is shut."
+        )
     return Setup(
         circuit,
         inputs,
         _drive(case, circuit, inputs, heat_w, heat_w.sum(axis=1) / max(design_w.sum(), 1e-30)),
         _substations(case, circuit, inputs, substations, design_w, inlet_c, outlet_c),
         case.sinks["min_supply_temp_c"].fillna(-np.inf).to_numpy(),
+        tuple(warnings),
     )
 
 

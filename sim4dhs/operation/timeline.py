@@ -11,15 +11,16 @@ from sim4dhs import display
 from sim4dhs.errors import Interrupted
 from sim4dhs.network.case import Case
 from sim4dhs.network.series import Series
+from sim4dhs.operation.cautions import cautions
 from sim4dhs.operation.setup import Setup, set_up
+from sim4dhs.operation.stepwise import by_step_and_id, energy_mwh, report_step, totals_mwh
 from sim4dhs.physics.pumping import pump_power_w
 from sim4dhs.physics.units import BAR, HOUR_S, KILO, MWH_J, Bools, Floats
 from sim4dhs.steady.state import COMPLIANCE_TOLERANCE_PA
 from sim4dhs.transient.arrays import Trace
 from sim4dhs.transient.stepping import run
 
-_SHORT_SHARE = 0.99  # of the demand, below which a sink lacks heat
-_REPORTS = 10
+SHORT_SHARE = 0.99  # of the demand, below which a sink lacks heat
 
 
 @dataclass(frozen=True)
@@ -67,24 +68,22 @@ def simulate_series(
     count = len(setup.drive.ground_c)
 
     def report(step: int) -> None:
-        if progress and count > 100 * _REPORTS and step % (count // _REPORTS) == 0:
-            progress(f"Step {step + 1:,} of {count:,}")
+        report_step(progress, step + 1, count)
 
     try:
-        return describe(
-            case, setup, run(setup.circuit, setup.drive, setup.substations, report), sink_steps
-        )
+        trace = run(setup.circuit, setup.drive, setup.substations, report)
     except Interrupted as stop:
         if not len(stop.partial.stored_j):
             raise KeyboardInterrupt from None
         raise Interrupted(describe(case, setup, stop.partial, sink_steps)) from None
+    return describe(case, setup, trace, sink_steps)
 
 
 def shortfalls(setup: Setup, trace: Trace) -> tuple[Bools, Bools]:
     """By step and sink: whether it lacks pressure, and whether its water is too cold."""
     demand_w = setup.drive.sink_heat_w[: len(trace.stored_j)]
     starved = trace.sink_dp_pa < setup.circuit.sinks.min_dp_pa - COMPLIANCE_TOLERANCE_PA
-    cold = (trace.sink_heat_w < _SHORT_SHARE * demand_w) | (
+    cold = (trace.sink_heat_w < SHORT_SHARE * demand_w) | (
         trace.sink_supply_c < setup.min_supply_c - 1e-3
     )
     return starved & (demand_w > 0), cold
@@ -92,11 +91,8 @@ def shortfalls(setup: Setup, trace: Trace) -> tuple[Bools, Bools]:
 
 def describe(case: Case, setup: Setup, trace: Trace, sink_steps: bool = False) -> Timeline:
     circuit, drive, count = setup.circuit, setup.drive, len(trace.stored_j)
-    times, step_s, demand_w = (
-        setup.inputs.series.times[:count],
-        drive.step_s,
-        drive.sink_heat_w[:count],
-    )
+    times, step_s = setup.inputs.series.times[:count], drive.step_s
+    demand_w = drive.sink_heat_w[:count]
     starved, cold = shortfalls(setup, trace)
     short, main = starved | cold, circuit.main_plants[0]
     lacking_pa = np.where(demand_w > 0, circuit.sinks.min_dp_pa - trace.sink_dp_pa, 0.0)
@@ -125,7 +121,7 @@ def describe(case: Case, setup: Setup, trace: Trace, sink_steps: bool = False) -
     )
 
     def mwh(power_w: Floats) -> Floats:
-        return power_w.sum(axis=0) * step_s / MWH_J
+        return energy_mwh(power_w / KILO, step_s)
 
     sinks = pd.DataFrame(
         {
@@ -169,46 +165,16 @@ def describe(case: Case, setup: Setup, trace: Trace, sink_steps: bool = False) -
         dp_bar=trace.sink_dp_pa / BAR,
         compliant=~short,
     )
-    return Timeline(
-        case,
-        steps,
-        sinks,
-        sources,
-        by_source,
-        by_sink,
-        _summary(case, setup, steps, sinks, sources),
-    )
+    summary = _summary(case, setup, steps, sinks) | {"warnings": cautions(case, setup, trace)}
+    return Timeline(case, steps, sinks, sources, by_source, by_sink, summary)
 
 
-def by_step_and_id(times: pd.DatetimeIndex, ids: np.ndarray, **values: np.ndarray) -> pd.DataFrame:
-    columns = {name: array[: len(times)].ravel() for name, array in values.items()}
-    return pd.DataFrame({"time": times.repeat(len(ids)), "id": np.tile(ids, len(times))} | columns)
-
-
-def _summary(
-    case: Case, setup: Setup, steps: pd.DataFrame, sinks: pd.DataFrame, sources: pd.DataFrame
-) -> dict[str, Any]:
+def _summary(case: Case, setup: Setup, steps: pd.DataFrame, sinks: pd.DataFrame) -> dict[str, Any]:
     step_s, series = setup.drive.step_s, setup.inputs.series
-    totals = {
-        name.replace("_kw", "_mwh"): float(steps[name].sum() * KILO * step_s / MWH_J)
-        for name in (
-            "demand_kw",
-            "delivered_heat_kw",
-            "produced_heat_kw",
-            "heat_loss_kw",
-            "undersupplied_kw",
-        )
-    }
+    powers = "demand_kw", "delivered_heat_kw", "produced_heat_kw", "heat_loss_kw"
+    totals = totals_mwh(steps, [*powers, "undersupplied_kw"], step_s)
     stored_mwh = float(steps["stored_mwh"].iloc[-1])
     left_mwh = totals["produced_heat_mwh"] - totals["delivered_heat_mwh"] - totals["heat_loss_mwh"]
-    warnings = [str(warning) for warning in setup.inputs.warnings]
-    capacity_kw = case.sources.query("in_service")["capacity_kw"].to_numpy()
-    for source in sources[sources["peak_kw"] > capacity_kw * 1.01].itertuples():
-        warnings.append(
-            f"Source '{source.id}' peaks at {source.peak_kw:,.0f} kW, above its capacity."
-        )
-    if len(steps) < len(series):
-        warnings.append(f"Interrupted after {len(steps):,} of {len(series):,} steps.")
     return {
         "name": case.name,
         "series": series.name,
@@ -217,10 +183,9 @@ def _summary(
         "sinks": len(sinks),
         **totals,
         "stored_mwh": stored_mwh,
-        "pump_mwh": float(steps["pump_power_kw"].sum() * KILO * step_s / MWH_J),
+        "pump_mwh": float(energy_mwh(steps["pump_power_kw"], step_s)),
         "undersupplied_sinks": int((sinks["undersupplied_hours"] > 0).sum()),
         "undersupplied_hours": float((steps["undersupplied_sinks"] > 0).sum() * step_s / HOUR_S),
         "min_dp_bar": float(steps["min_dp_bar"].min()),
         "energy_residual_mwh": abs(left_mwh - stored_mwh),
-        "warnings": warnings,
     }

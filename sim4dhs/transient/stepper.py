@@ -1,6 +1,7 @@
 """One time step: the flows that meet the demand with the water that arrives, then its move."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,24 +18,27 @@ from sim4dhs.transient.arrays import Drive, Substations
 from sim4dhs.transient.plugs import Passage, Plugs
 
 _MOST_ROUNDS = 8
+_MOST_PASSES = 3
+_SET_HEAT_TOLERANCE = 0.005
 _TOLERANCE_J_PER_KG = 200.0  # 0.05 K, on the flow-weighted mean
 _LEAST_SPAN_J_PER_KG = 4200.0  # a valve opens no further than for 1 K of cooling
 _EXTRA_COOLING_J_PER_KG = 21_000.0  # 5 K: how far a sink cools below its aim before it falls short
 
 
-def _first_state(circuit: Circuit, drive: Drive, substations: Substations) -> State:
-    heat_w, unset = drive.sink_heat_w[0], np.full(len(circuit.sinks), np.nan)
+def steady_state(circuit: Circuit, drive: Drive, substations: Substations, step: int) -> State:
+    """What the network would settle on if the inputs of this step lasted."""
+    heat_w, unset = drive.sink_heat_w[step], np.full(len(circuit.sinks), np.nan)
     sources = replace(
         circuit.sources,
-        supply_c=drive.source_supply_c[0],
-        heat_w=drive.source_heat_w[0],
-        flow_kg_per_s=drive.source_flow_kg_per_s[0],
-        set_dp_pa=drive.source_dp_pa[0],
+        supply_c=drive.source_supply_c[step],
+        heat_w=drive.source_heat_w[step],
+        flow_kg_per_s=drive.source_flow_kg_per_s[step],
+        set_dp_pa=drive.source_dp_pa[step],
     )
     plant_c = sources.supply_c[circuit.main_plants][circuit.zone[circuit.sinks.supply]]
     inlet_c, return_c, state = plant_c, unset, None
     for _ in range(30):
-        aim_c = np.minimum(substations(0, inlet_c, heat_w), plant_c - 1.0)
+        aim_c = np.minimum(substations(step, inlet_c, heat_w), plant_c - 1.0)
         if state and np.abs(aim_c - return_c).max() < 1e-4:
             break
         return_c = aim_c
@@ -42,7 +46,7 @@ def _first_state(circuit: Circuit, drive: Drive, substations: Substations) -> St
             circuit.sinks, heat_w=heat_w, return_c=return_c, flow_kg_per_s=unset, cooling_k=unset
         )
         state = solve(
-            replace(circuit, sinks=sinks, sources=sources, ground_c=drive.ground_c[0]), state
+            replace(circuit, sinks=sinks, sources=sources, ground_c=drive.ground_c[step]), state
         )
         inlet_c = np.where(heat_w > 0, state.temp_c[sinks.supply], plant_c)
     assert state
@@ -56,11 +60,8 @@ class _Side:
         circuit, nodes = state.circuit, state.circuit.node_count
         self.part = np.flatnonzero((circuit.pipes.tail < nodes) == is_supply)
         pipes, flow = circuit.pipes.take(self.part), state.flows.pipe_kg_per_s[self.part]
-        self.tail, self.head, self.zone = (
-            pipes.tail % nodes,
-            pipes.head % nodes,
-            circuit.zone[pipes.tail],
-        )
+        self.tail, self.head = pipes.tail % nodes, pipes.head % nodes
+        self.zone = circuit.zone[pipes.tail]
         self.rank = rank
         terminal_c = state.outlet_temp_c[state.source_part if is_supply else state.sink_part]
         speeds = state.streams.flow_kg_per_s[state.source_part if is_supply else state.sink_part]
@@ -98,12 +99,20 @@ class _Side:
         return left_j - gained_j, gained_j
 
 
+class _Supplied(NamedTuple):
+    drawn: Floats  # kg/s per vertex
+    fed: Floats  # kg/s per source
+    flow: Floats  # kg/s per pipe
+    carried: tuple[Floats, Passage, Ints]
+    heat_w: Floats  # per sink
+
+
 class Stepper:
     def __init__(
         self, circuit: Circuit, drive: Drive, substations: Substations, plugs: int
     ) -> None:
         self.circuit, self.drive, self.substations = circuit, drive, substations
-        state, self.hydraulics = _first_state(circuit, drive, substations), Hydraulics(circuit)
+        state, self.hydraulics = steady_state(circuit, drive, substations, 0), Hydraulics(circuit)
         supply_rank, return_rank = np.argsort(
             np.argsort(self.hydraulics.forest.first.reshape(2, -1))
         )
@@ -139,17 +148,13 @@ class Stepper:
         flow = np.where(span > 2 * _LEAST_SPAN_J_PER_KG, flow, np.minimum(flow, flushing))
         return np.minimum(flow, heat_w / _LEAST_SPAN_J_PER_KG)
 
-    def advance(self, step: int) -> tuple[Floats, ...]:
-        circuit, drive, nodes = self.circuit, self.drive, self.circuit.node_count
-        sinks, sources, step_s = circuit.sinks, circuit.sources, drive.step_s
-        self._follow_ground(drive.ground_c[step])
-        self.hydraulics.set_plant_dp(drive.source_dp_pa[step])
-        demand_w, source_excess = drive.sink_heat_w[step], self._excess(drive.source_supply_c[step])
-        source_span = np.maximum(source_excess - self.source_inlet, _LEAST_SPAN_J_PER_KG)
-        offered = np.nan_to_num(
-            np.fmax(drive.source_heat_w[step] / source_span, drive.source_flow_kg_per_s[step])
-        )
+    def _source_span(self, source_excess: Floats) -> Floats:
+        return np.maximum(source_excess - self.source_inlet, _LEAST_SPAN_J_PER_KG)
 
+    def _supply(self, step: int, source_excess: Floats, offered: Floats) -> _Supplied:
+        """Find the flows that meet the demand. Updates `taken` and `inlet`, but moves no water."""
+        circuit, sinks, sources = self.circuit, self.circuit.sinks, self.circuit.sources
+        demand_w, step_s = self.drive.sink_heat_w[step], self.drive.step_s
         aim = self._excess(self.substations(step, self._temp_c(self.inlet), demand_w))
         for turn in range(_MOST_ROUNDS):
             taken = self._next_flows(demand_w, self.inlet - aim)
@@ -170,12 +175,32 @@ class Stepper:
                 break
 
         # What the iteration leaves is absorbed by the return temperature, so that energy closes.
-        heat_w = np.clip(
-            taken * (inlet - aim + _EXTRA_COOLING_J_PER_KG * ~is_capped), 0.0, demand_w
-        )
-        outlet = inlet - heat_w / np.maximum(taken, 1e-30)
-        returned = self.back.carry(flow[self.back.part], step_s, sinks.back - nodes, taken, outlet)
-        self.source_inlet = np.where(fed > 0, returned[0][sources.back - nodes], self.source_inlet)
+        most_w = taken * (inlet - aim + _EXTRA_COOLING_J_PER_KG * ~is_capped)
+        return _Supplied(drawn, fed, flow, carried, np.clip(most_w, 0.0, demand_w))
+
+    def advance(self, step: int) -> tuple[Floats, ...]:
+        """The step's row of each field of `Trace`."""
+        circuit, drive, nodes = self.circuit, self.drive, self.circuit.node_count
+        sinks, sources, step_s = circuit.sinks, circuit.sources, drive.step_s
+        self._follow_ground(drive.ground_c[step])
+        self.hydraulics.set_plant_dp(drive.source_dp_pa[step])
+        source_excess, set_w = self._excess(drive.source_supply_c[step]), drive.source_heat_w[step]
+        # The flow of a source with a set heat depends on the return that this step brings it.
+        for _ in range(_MOST_PASSES):
+            span = self._source_span(source_excess)
+            offered = np.nan_to_num(np.fmax(set_w / span, drive.source_flow_kg_per_s[step]))
+            drawn, fed, flow, carried, heat_w = self._supply(step, source_excess, offered)
+            taken, inlet = self.taken, self.inlet
+            outlet = inlet - heat_w / np.maximum(taken, 1e-30)
+            returned = self.back.carry(
+                flow[self.back.part], step_s, sinks.back - nodes, taken, outlet
+            )
+            arriving = returned[0][sources.back - nodes]
+            self.source_inlet = np.where(fed > 0, arriving, self.source_inlet)
+            miss = np.abs(self._source_span(source_excess) / span - 1.0)
+            if not (miss[set_w > 0] > _SET_HEAT_TOLERANCE).any():
+                break
+
         loss_j = np.zeros(circuit.zone_count)
         for side, result in ((self.supply, carried), (self.back, returned)):
             lost_j, gained_j = side.commit(flow[side.part], step_s, *result)
@@ -184,10 +209,8 @@ class Stepper:
             self.pipe_temp_c[side.part] = self._temp_c(side.plugs.mean_excess)
         if self.hydraulics.is_radial:
             self.flows = self.hydraulics.solve(drawn, self.pipe_temp_c)
-        pressure_pa, idle = (
-            self.flows.pressure_pa - circuit.static_pa,
-            np.where(taken > 0, 0.0, np.nan),
-        )
+        pressure_pa = self.flows.pressure_pa - circuit.static_pa
+        idle = np.where(taken > 0, 0.0, np.nan)
         return (
             heat_w,
             taken,
