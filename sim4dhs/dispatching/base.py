@@ -12,10 +12,11 @@ import pyomo.environ as pyo
 from sim4dhs.dispatching.inputs import Period
 from sim4dhs.errors import Interrupted, NoValidResult
 from sim4dhs.model.repeated_lp import InfeasibleStep, RepeatedLp
+from sim4dhs.operation.stepwise import report_step
 from sim4dhs.physics.units import KILO, Floats, Ints
 
-_DUMP_COST = 1e-4  # per MWh. The report's sign would reward dumping
-_REPORTS = 10
+# Per MWh. The report's −0.0001 would reward dumping, and per kWh is within the solver's tolerance.
+_DUMP_COST = 0.01
 
 Values = dict[str, Floats]  # by a variable's name; steps on the first axis
 
@@ -45,10 +46,11 @@ class DispatchModel:
         self.parameter("demand_kw", period.demand_kw)
         self.parameter("loss_kw", loss_kw)
         self.parameter("price", period.price)
-        least, most = (
-            self.parameter("must_run_kw", period.must_run_kw),
-            self.parameter("capacity_kw", period.capacity_kw),
-        )
+        # A negative price is paid for heat that is used, so dumping forfeits it.
+        forfeited = np.maximum(-period.price, 0.0) / period.connection_efficiency
+        self.parameter("dump_price", _DUMP_COST + forfeited)
+        least = self.parameter("must_run_kw", period.must_run_kw)
+        most = self.parameter("capacity_kw", period.capacity_kw)
         m.produced_kw = pyo.Var(self.sources, bounds=lambda _, j: (least[j], most[j]))
         m.dumped_kw = pyo.Var(self.sources, within=pyo.NonNegativeReals)
         m.source_deficit_kw = pyo.Var(self.sources, within=pyo.NonNegativeReals)
@@ -56,10 +58,17 @@ class DispatchModel:
         # A source's deficit only covers losses that nothing else can, so sinks are shed first.
         self.cost = sum(
             m.price[j] * m.produced_kw[j]
-            + _DUMP_COST * m.dumped_kw[j]
+            + m.dump_price[j] * m.dumped_kw[j]
             + 2 * period.penalty * m.source_deficit_kw[j]
             for j in self.sources
         ) / KILO + period.penalty / KILO * sum(m.deficit_kw.values())
+
+    def heat_cost(self, values: Values, steps: Ints) -> Floats:
+        """Per hour of each of these steps, with the penalty for deficits."""
+        lacking_kw = values["deficit_kw"].sum(axis=1) + 2 * values["source_deficit_kw"].sum(axis=1)
+        paid = self.period.price[steps] * values["produced_kw"]
+        paid += self.parameters["dump_price"][steps] * values["dumped_kw"]
+        return (paid.sum(axis=1) + self.period.penalty * lacking_kw) / KILO
 
     def parameter(self, name: str, values: Floats) -> Any:
         index = [range(values.shape[1])] if values.ndim > 1 else []
@@ -107,8 +116,7 @@ class DispatchModel:
                 for name, at in kept.items():
                     values[name][done] = solution[at]
                 done += 1
-                if steps > 100 * _REPORTS and done % (steps // _REPORTS) == 0:
-                    progress(f"Step {done:,} of {steps:,}")
+                report_step(progress, done, steps)
         except KeyboardInterrupt:
             raise Interrupted({name: array[:done] for name, array in values.items()}) from None
         except InfeasibleStep as error:

@@ -8,9 +8,9 @@ import pandas as pd
 
 from sim4dhs.dispatching import delay as transport_delay
 from sim4dhs.dispatching import pipe_limits
-from sim4dhs.dispatching.base import DispatchModel
+from sim4dhs.dispatching.base import DispatchModel, Values
 from sim4dhs.dispatching.energy import EnergyModel
-from sim4dhs.dispatching.hydraulic import HydraulicModel
+from sim4dhs.dispatching.hydraulic_passes import HydraulicDispatch
 from sim4dhs.dispatching.inputs import Period, read_period
 from sim4dhs.dispatching.results import Dispatch, assemble
 from sim4dhs.errors import InputError, Interrupted
@@ -87,12 +87,9 @@ def dispatch(
             "delay": delay,
             "idle_loss": idle_loss,
         }
-        arriving_c = (
-            transport_delay.arriving_c(period)
-            if delay
-            else period.supply_c[:, None] + 0 * period.return_c
-        )
-        lp = HydraulicModel(
+        at_once_c = np.broadcast_to(period.supply_c[:, None], period.return_c.shape)
+        arriving_c = transport_delay.arriving_c(period) if delay else at_once_c
+        lp = HydraulicDispatch(
             period,
             _pair_loss_kw(period),
             _limits(period, max_flow),
@@ -104,24 +101,33 @@ def dispatch(
     progress(f"Solving {period.steps:,} steps")
     try:
         values = lp.solve(progress)
-        in_use, full_kw = (
-            np.zeros(lp.parameters["loss_kw"].shape, dtype=bool),
-            lp.parameters["loss_kw"],
-        )
-        for _ in range(0 if idle_loss else _IDLE_PASSES):
-            # Whether a pipe is idle is a result, so solve again until the losses fit the flows.
-            in_use |= np.abs(lp.along_pipes(values["carried"])) > _IDLE
-            if (lp.parameters["loss_kw"] == full_kw * in_use).all():
-                break
-            progress("Solving again without the losses of idle pipes")
-            lp.parameters["loss_kw"] = full_kw * in_use
-            values = lp.solve(progress)
+        if not idle_loss:
+            values = _without_idle_losses(lp, values, progress)
     except Interrupted as stop:
         if not len(stop.partial["carried"]):
             raise KeyboardInterrupt from None
         raise Interrupted(assemble(lp, stop.partial, electricity, 0, settings)) from None
-    progress("Replaying in the steady simulator")
-    return assemble(lp, values, electricity, replay, settings)
+    try:
+        progress("Replaying in the steady simulator")
+        return assemble(lp, values, electricity, replay, settings)
+    except KeyboardInterrupt:
+        raise Interrupted(assemble(lp, values, electricity, 0, settings)) from None
+
+
+def _without_idle_losses(
+    lp: DispatchModel, values: Values, progress: Callable[[str], None]
+) -> Values:
+    """Whether a pipe is idle is a result, so solve again until the losses fit the flows."""
+    full_kw = lp.parameters["loss_kw"]
+    in_use = np.zeros(full_kw.shape, dtype=bool)
+    for _ in range(_IDLE_PASSES):
+        in_use |= np.abs(lp.along_pipes(values["carried"])) > _IDLE
+        if (lp.parameters["loss_kw"] == full_kw * in_use).all():
+            break
+        progress("Solving again without the losses of idle pipes")
+        lp.parameters["loss_kw"] = full_kw * in_use
+        values = lp.solve(progress)
+    return values
 
 
 def _with_power_price(

@@ -5,24 +5,18 @@ it since it left a source, which adds up linearly at junctions and is what the s
 back.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from sim4dhs.dispatching import curves
 from sim4dhs.dispatching.base import DispatchModel, Hydraulics, Values
 from sim4dhs.dispatching.inputs import Period
 from sim4dhs.dispatching.pipe_limits import PipeLimits
-from sim4dhs.errors import Interrupted
+from sim4dhs.dispatching.pressures import Pressures
 from sim4dhs.physics import water
-from sim4dhs.physics.pumping import pump_power_w
 from sim4dhs.physics.units import BAR, KILO, Floats
 
-_HONESTY_ROUNDS = 4
-_FIRST_PRICE = 0.01
-_NEGLIGIBLE_BAR = 0.01
 _LEAST_ELECTRICITY = 1.0  # per MWh: free pumping would leave flows and pressures undecided
 
 
@@ -41,13 +35,8 @@ class HydraulicModel(DispatchModel):
     ) -> None:
         super().__init__(period, loss_kw)
         self.limits, self.throttling, circuit, m = limits, throttling, period.circuit, self.model
-        efficiency = period.case.operation.pump_efficiency
-        self.kw_per_bar_flow = (
-            float(pump_power_w(np.array(BAR), np.array(1.0), period.return_c.mean(), efficiency))
-            / KILO
-        )
-        self.lift_bar = circuit.pipes.lift_pa.reshape(2, -1).sum(axis=0) / BAR
-        self.buoyancy_bar = np.diff(circuit.static_pa.reshape(2, -1), axis=0)[0] / BAR
+        self.pressures = Pressures(period, limits)
+        self.second_plants = np.setdiff1d(circuit.sources.plants, circuit.main_plants)
 
         def below_arrival(temp_c: Floats) -> Floats:
             return (water.enthalpy_j_per_kg(arriving_c) - water.enthalpy_j_per_kg(temp_c)) / KILO
@@ -72,6 +61,7 @@ class HydraulicModel(DispatchModel):
         self._add_supply_line()
         self._add_return_line()
         self._add_pressures()
+        self._add_second_plants()
         pumping = m.electricity / KILO * self._pump_kw()
         m.objective = pyo.Objective(expr=self.cost + pumping + self._overstated_drop_cost())
 
@@ -83,66 +73,27 @@ class HydraulicModel(DispatchModel):
         offered = np.minimum(period.capacity_kw, 1e9) / spread.min(axis=1, keepdims=True)
         spare = forest.gather(period.circuit.sources.supply, offered)
         spare -= forest.gather(period.circuit.sinks.supply, period.demand_kw / spread)
-        inward = forest.flows(-np.ones(forest.vertex_count))
-        spare_beyond = np.maximum(-forest.flows(spare) * np.sign(inward), 0.0)
+        outward = period.away_from_plant
+        spare_beyond = np.maximum(forest.flows(spare) * outward, 0.0)
         pipe, way = np.array(self.arcs, dtype=int).reshape(-1, 2).T
-        is_limited = (way * inward[pipe] > 0) & ~forest.on_loops()[pipe]
+        is_limited = (way * outward[pipe] < 0) & ~forest.on_loops()[pipe]
         return np.minimum(
             self.limits.flow_kg_per_s[pipe], np.where(is_limited, spare_beyond[:, pipe], np.inf)
         )
 
     def _overstated_drop_cost(self) -> Any:
         """A drop above its curve can pose as a pump where flow may go either way. Its distance from
-        one piece of the curve, zero at first, is what `solve` puts a price on."""
+        one piece of the curve, zero at first, is what `HydraulicDispatch` puts a price on."""
         m, steps = self.model, self.period.steps
-        self._two_way = [at for at, (e, _) in enumerate(self.arcs) if not self.period.outward[e]]
+        self.two_way = [at for at, (e, _) in enumerate(self.arcs) if not self.period.outward[e]]
         price = self.parameter("overstated_bar_price", np.zeros(steps))
-        slope = self.parameter("piece_slope", np.zeros((steps, len(self._two_way))))
-        arcs, drop_bar = (
-            [self.arcs[at] for at in self._two_way],
-            (self.limits.drop_pa / BAR).tolist(),
-        )
+        slope = self.parameter("piece_slope", np.zeros((steps, len(self.two_way))))
+        arcs = [self.arcs[at] for at in self.two_way]
+        drop_bar = (self.limits.drop_pa / BAR).tolist()
         return price * sum(
             drop_bar[arc[0]] * (m.drop[arc] - slope[at] * self._flow_share(arc))
             for at, arc in enumerate(arcs)
         )
-
-    def solve(self, progress: Callable[[str], None]) -> Values:
-        """Steps that keep the limits only by an overstated drop are solved again, at a rising
-        price for it."""
-        period, limits, price = self.period, self.limits, self.parameters["overstated_bar_price"]
-        price[:] = 0.0
-        values = super().solve(progress)
-        pipe, way = np.array([self.arcs[at] for at in self._two_way], dtype=int).reshape(-1, 2).T
-        lines, plant_bar = (
-            limits.drop_lines[..., pipe],
-            np.nanmax(period.circuit.sources.set_dp_pa) / BAR,
-        )
-        # About what a bar is worth when it saves load from being shed.
-        worth = period.penalty / KILO * period.demand_kw.sum(axis=1) / max(plant_bar, 1.0)
-        for turn in range(_HONESTY_ROUNDS):
-            share = (
-                np.maximum(way * self.along_pipes(values["carried"])[:, pipe], 0.0)
-                / limits.flow_kg_per_s[pipe]
-            )
-            overstated_bar = (
-                (values["drop"][:, self._two_way] - curves.on_curve(lines, share))
-                @ limits.drop_pa[pipe]
-                / BAR
-            )
-            over_limit_bar = (self._dp_bar(values) - self.most_bar).max(axis=1)
-            steps = np.flatnonzero(np.minimum(overstated_bar, over_limit_bar) > _NEGLIGIBLE_BAR)
-            if not len(steps):
-                break
-            progress(f"Solving {len(steps):,} steps again to keep pressure drops on their curves")
-            self.parameters["piece_slope"][steps] = curves.slope_at(lines, share[steps])
-            price[steps] = worth[steps] * _FIRST_PRICE * 10.0**turn
-            try:
-                for name, again in self.solve_steps(steps, progress).items():
-                    values[name][steps] = again
-            except Interrupted:
-                raise Interrupted(values) from None
-        return values
 
     def _add_mass_balance(self) -> None:
         m, circuit = self.model, self.period.circuit
@@ -174,7 +125,8 @@ class HydraulicModel(DispatchModel):
         # A loss cools the water at the pipe's far end. With no load beyond, that is the near end;
         # and where the flow may go either way, the model chooses.
         one_way = np.flatnonzero(period.outward).tolist()
-        fed_beyond = self.parameter("fed_beyond", (period.load_beyond_kw() > 0).astype(float))
+        has_load_beyond = period.beyond(period.demand_kw) > 0
+        fed_beyond = self.parameter("fed_beyond", has_load_beyond.astype(float))
         m.at_head_kw = pyo.Var(self.pipes, bounds=lambda m, e: (0, m.loss_kw[e]))
         m.loss_at_far_end = pyo.Constraint(
             one_way,
@@ -184,15 +136,10 @@ class HydraulicModel(DispatchModel):
             ),
         )
         # Heat lost in idle branches has no water to ride on, and goes to the nearest stream.
-        m.idle_kw = pyo.Var(
-            one_way,
-            bounds=lambda _, e: (
-                0,
-                (1 - fed_beyond[e]) * float(self.parameters["loss_kw"].sum(axis=1).max()),
-            ),
-        )
-        for e in self.pipes:
-            passed = float(period.outward[e]) * m.idle_kw[e] if period.outward[e] else 0
+        all_loss_kw = float(self.parameters["loss_kw"].sum(axis=1).max())
+        m.idle_kw = pyo.Var(self.pipes, bounds=lambda _, e: (0, (1 - fed_beyond[e]) * all_loss_kw))
+        for e, outward in enumerate(period.away_from_plant.tolist()):
+            passed = outward * m.idle_kw[e]
             terms.append((period.pipes.head[e], m.at_head_kw[e] - passed))
             terms.append((period.pipes.tail[e], m.loss_kw[e] - m.at_head_kw[e] + passed))
         # A plant reheats what is lost right at its door.
@@ -262,7 +209,7 @@ class HydraulicModel(DispatchModel):
     def _add_pressures(self) -> None:
         """Equations 18 and 22 to 25, for the differential pressure of each node."""
         m, circuit, pipes = self.model, self.period.circuit, self.period.pipes
-        plants = circuit.sources.take(circuit.sources.plants)
+        plants = circuit.sources.take(circuit.main_plants)
         self.most_bar = most_bar = np.full(
             circuit.node_count, self.period.case.placement.max_dp_bar or np.inf
         )
@@ -276,9 +223,11 @@ class HydraulicModel(DispatchModel):
             self.arcs, rule=lambda _, *arc: drop[arc] <= self._flow_share(arc)
         )
 
+        lift_bar, buoyancy_bar = self.pressures.lift_bar, self.pressures.buoyancy_bar
+
         def pressure_drop(m: Any, e: int) -> Any:
             tail, head = pipes.tail[e], pipes.head[e]
-            gained_bar = float(self.lift_bar[e] + self.buoyancy_bar[head] - self.buoyancy_bar[tail])
+            gained_bar = float(lift_bar[e] + buoyancy_bar[head] - buoyancy_bar[tail])
             lost = sum(way * drop[e, way] for way in (1, -1) if (e, way) in self.ends)
             return (
                 m.dp_bar[head]
@@ -286,6 +235,16 @@ class HydraulicModel(DispatchModel):
             )
 
         m.pressure_drop = pyo.Constraint(self.pipes, rule=pressure_drop)
+
+    def _add_second_plants(self) -> None:
+        """Limits on their lift and flow, which `HydraulicDispatch` sets."""
+        m, shape = self.model, (self.period.steps, len(self.second_plants))
+        most_bar = self.parameter("plant_bar", np.full(shape, np.inf))
+        most_flow = self.parameter("plant_kg_per_s", np.full(shape, np.inf))
+        m.second_plants = pyo.ConstraintList()
+        for at, j in enumerate(self.second_plants.tolist()):
+            m.second_plants.add(m.dp_bar[self.period.circuit.sources.supply[j]] <= most_bar[at])
+            m.second_plants.add(m.fed[j] <= most_flow[at])
 
     def _pump_kw(self) -> Any:
         """Equations 30 and 32; with throttling, each sink's whole Δp counts.
@@ -302,20 +261,16 @@ class HydraulicModel(DispatchModel):
         )
         total += sum(least_bar[i] * m.taken[i] for i in self.sinks)
         if self.throttling:
-            implied = self.parameter("implied_flow", period.demand_kw / self.parameters["spread"])
-            beyond = np.abs(
-                period.forest.flows(
-                    period.forest.gather(sinks.supply, self.parameters["implied_flow"])
-                )
-            )
-            through = self.parameter("implied_pipe_flow", beyond)
+            implied_flow = period.demand_kw / self.parameters["spread"]
+            implied = self.parameter("implied_flow", implied_flow)
+            through = self.parameter("implied_pipe_flow", period.beyond(implied_flow))
             total += sum(
                 implied[i] * (m.dp_bar[sinks.supply[i]] - least_bar[i]) for i in self.sinks
             )
             total += sum(
                 through[e] * drop_bar[e] * m.drop[e, w] for e, w in self.arcs if period.outward[e]
             )
-        return self.kw_per_bar_flow * total
+        return self.pressures.kw_per_bar_flow * total
 
     def reported(self) -> tuple[str, ...]:
         return *super().reported(), "taken", "fed", "drop"
@@ -326,35 +281,11 @@ class HydraulicModel(DispatchModel):
             "within max_dp_bar, and that the pipes' maximum flows can keep min_supply_temp_c."
         )
 
-    def _dp_bar(self, values: Values) -> Floats:
-        """By step and node, from the flows, with the least lift that serves every sink."""
-        period, circuit, limits = self.period, self.period.circuit, self.limits
-        share = self.along_pipes(values["carried"]) / limits.flow_kg_per_s
-        drop_bar = curves.on_curve(limits.drop_lines, share) * limits.drop_pa / BAR
-        dp_bar = period.forest.potentials(drop_bar - self.lift_bar) + self.buoyancy_bar
-        lacking_bar = circuit.sinks.min_dp_pa / BAR - dp_bar[:, circuit.sinks.supply]
-        zone = circuit.zone[circuit.sinks.supply]
-        levels_bar = [
-            lacking_bar[:, zone == z].max(axis=1, initial=-1e3) for z in range(circuit.zone_count)
-        ]
-        return dp_bar + np.column_stack(levels_bar)[:, circuit.zone[: circuit.node_count]]
-
     def hydraulics(self, values: Values) -> Hydraulics:
-        """The LP may leave a drop above its curve, so pressures follow from the flows instead."""
-        circuit, limits, flow = (
-            self.period.circuit,
-            self.limits,
-            self.along_pipes(values["carried"]),
-        )
-        source_bar = self._dp_bar(values)[:, circuit.sources.supply]
+        circuit, flow = self.period.circuit, self.along_pipes(values["carried"])
+        source_bar = self.pressures.dp_bar(flow)[:, circuit.sources.supply]
         if self.throttling:
-            lifted = (np.maximum(source_bar, 0.0) * values["fed"]).sum(axis=1) + np.maximum(
-                flow * self.lift_bar, 0.0
-            ).sum(axis=1)
+            pump_kw = self.pressures.whole_pump_kw(flow, source_bar, values["fed"])
         else:
-            power = curves.on_curve(limits.power_lines, np.abs(flow) / limits.flow_kg_per_s)
-            lifted = (
-                power @ (limits.drop_pa / BAR * limits.flow_kg_per_s)
-                + values["taken"] @ circuit.sinks.min_dp_pa / BAR
-            )
-        return Hydraulics(self.kw_per_bar_flow * lifted, source_bar[:, circuit.main_plants[0]])
+            pump_kw = self.pressures.unthrottled_pump_kw(flow, values["taken"])
+        return Hydraulics(pump_kw, source_bar[:, circuit.main_plants[0]])

@@ -58,10 +58,14 @@ class Period:
             np.maximum(self.supply_c - self.ground_c, 0.0), self.pipes.ua_w_per_k / KILO
         )
 
-    def load_beyond_kw(self) -> Floats:
-        """Per pipe; it has a meaning only for those with a known direction."""
-        sinks = self.circuit.sinks
-        return np.abs(self.forest.flows(self.forest.gather(sinks.supply, self.demand_kw)))
+    @property
+    def away_from_plant(self) -> Floats:
+        """Per pipe: 1 or -1 as it points away from the main plant or to it; 0 closes a loop."""
+        return np.sign(self.forest.flows(np.ones(self.forest.vertex_count)))
+
+    def beyond(self, by_sink: Floats) -> Floats:
+        """By step and pipe, the sum over the sinks on its far side in the spanning forest."""
+        return np.abs(self.forest.flows(self.forest.gather(self.circuit.sinks.supply, by_sink)))
 
 
 def read_period(
@@ -82,12 +86,17 @@ def read_period(
         "sinks", "return_temp_c", circuit.sinks.id, setup.substations(0, inlet_c, drive.sink_heat_w)
     )
     needed_c = np.maximum(return_c + _LEAST_SPREAD_K, setup.min_supply_c)
-    if (too_cold := np.argwhere(needed_c >= inlet_c)).size:
+    if (too_cold := np.argwhere((needed_c >= inlet_c) & (drive.sink_heat_w > 0))).size:
         step, sink = too_cold[0]
         raise InputError(
             f"At {series.times[step]} the supply temperature, {supply_c[step]:g} °C, is not above "
             f"the {needed_c[step, sink]:g} °C that sink '{circuit.sinks.id[sink]}' needs."
         )
+
+    # Only sinks without demand are left that hardly cool; they must not distort the spreads.
+    warmest_c = inlet_c - _LEAST_SPREAD_K
+    usual_c = np.minimum(case.operation.return_temp_c, warmest_c)
+    return_c = np.where(return_c < warmest_c, return_c, usual_c)
 
     sources, table = circuit.sources, case.sources.query("in_service")
     span_j_per_kg = water.enthalpy_j_per_kg(sources.supply_c) - water.enthalpy_j_per_kg(
@@ -97,14 +106,10 @@ def read_period(
     listed_kw = np.where(
         table["capacity_kw"].isna(), np.nan_to_num(set_kw, nan=np.inf), table["capacity_kw"]
     )
-    capacity_kw = inputs.each(
-        "sources",
-        "capacity_kw",
-        sources.id,
-        inputs.each("sources", "heat_kw", sources.id, listed_kw),
-    )
+    set_by_step_kw = inputs.each("sources", "heat_kw", sources.id, listed_kw)
+    capacity_kw = inputs.each("sources", "capacity_kw", sources.id, set_by_step_kw)
     price = inputs.each("sources", "cost_per_mwh", sources.id, _prices(table, prices))
-    warnings = [str(warning) for warning in inputs.warnings]
+    warnings = list(setup.warnings)
     if (free := np.isnan(price[0])).any():
         warnings.append(
             f"Source {name_some(sources.id[free].tolist())} has no price and counts as free; give "
@@ -113,22 +118,22 @@ def read_period(
     if np.ptp(sources.supply_c) > 0:
         warnings.append("The linear model gives all sources the main plant's supply temperature.")
     return Period(
-        case,
-        circuit,
-        inputs,
-        pipes,
-        forest,
-        _directions(forest, pipes, circuit),
-        drive.sink_heat_w / KILO,
-        supply_c,
-        return_c,
-        drive.ground_c,
-        setup.min_supply_c,
-        capacity_kw,
-        np.minimum(filled("sources", table, "min_heat_kw"), capacity_kw),
-        np.nan_to_num(price),
-        filled("sources", table, "connection_efficiency"),
-        tuple(warnings),
+        case=case,
+        circuit=circuit,
+        inputs=inputs,
+        pipes=pipes,
+        forest=forest,
+        outward=_directions(forest, pipes, circuit),
+        demand_kw=drive.sink_heat_w / KILO,
+        supply_c=supply_c,
+        return_c=return_c,
+        ground_c=drive.ground_c,
+        min_supply_c=setup.min_supply_c,
+        capacity_kw=capacity_kw,
+        must_run_kw=np.minimum(filled("sources", table, "min_heat_kw"), capacity_kw),
+        price=np.nan_to_num(price),
+        connection_efficiency=filled("sources", table, "connection_efficiency"),
+        warnings=tuple(warnings),
     )
 
 

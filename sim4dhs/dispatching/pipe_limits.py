@@ -1,6 +1,7 @@
 """Each pipe's maximum flow, and its pressure drop there: the scales of the piecewise curves."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -36,14 +37,15 @@ def from_design_load(period: Period, design_kw: float) -> PipeLimits:
     lines = (
         np.repeat(curve, len(flow), axis=2) for curve in (curves.PRESSURE_DROP, curves.PUMP_POWER)
     )
-    return PipeLimits(flow, 2 * DESIGN_PA_PER_M * period.pipes.bores.length_m, *lines)
+    return PipeLimits(flow, _design_drop_pa(period) + _throttled_pa(period, flow), *lines)
 
 
 def from_diameters(period: Period) -> PipeLimits:
     """The flow at which a pipe really loses the R-value."""
-    flow, wanted_pa = np.ones(len(period.pipes)), 2 * DESIGN_PA_PER_M * period.pipes.bores.length_m
+    flow, wanted_pa = np.ones(len(period.pipes)), _design_drop_pa(period)
     for _ in range(12):
-        flow = flow * np.sqrt(wanted_pa / _drop_pa(period, flow))
+        friction_pa = _drop_pa(period, flow) - _throttled_pa(period, flow)
+        flow = flow * np.sqrt(wanted_pa / friction_pa)
     return _with_real_curves(period, flow)
 
 
@@ -59,7 +61,7 @@ def from_simulation(period: Period) -> PipeLimits:
         [np.zeros(len(capacity_kw)), np.eye(len(capacity_kw))[others], np.ones(len(capacity_kw))]
     )
     flow = np.zeros(len(period.pipes))
-    for on, load in ((on, load) for on in running for load in (1.0, 0.5)):
+    for on, load in product(running, (1.0, 0.5)):
         try:
             state = solve(circuit_at(period, step, load * peak_kw, on * capacity_kw))
         except NoValidResult:
@@ -78,6 +80,17 @@ def _with_real_curves(period: Period, flow_kg_per_s: Floats) -> PipeLimits:
     drop = drop_pa / drop_pa[-1]
     lines = (curves.through(shares, heights) for heights in (drop, drop * shares[:, None]))
     return PipeLimits(flow_kg_per_s, drop_pa[-1], *lines)
+
+
+def _design_drop_pa(period: Period) -> Floats:
+    return 2 * DESIGN_PA_PER_M * period.pipes.bores.length_m
+
+
+def _throttled_pa(period: Period, flow_kg_per_s: Floats) -> Floats:
+    """In valves, and by the fall of the boosters' curves."""
+    pipes = period.circuit.pipes
+    throttle = np.broadcast_to(pipes.bores.throttle_pa_s2_per_kg2, len(pipes))
+    return throttle.reshape(2, -1).sum(axis=0) * flow_kg_per_s**2
 
 
 def _drop_pa(period: Period, flow_kg_per_s: Floats) -> Floats:

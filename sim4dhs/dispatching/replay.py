@@ -13,7 +13,7 @@ from sim4dhs.steady.pressures import required_pump_power_w
 from sim4dhs.steady.solver import solve
 from sim4dhs.steady.state import State
 
-_COLUMNS = ["plant_heat_kw", "heat_loss_kw", "plant_dp_bar", "pump_power_kw"]
+COMPARED = ["plant_heat_kw", "heat_loss_kw", "plant_dp_bar", "pump_power_kw"]
 _TOLERANCE_K = 0.05
 
 
@@ -63,7 +63,7 @@ def replay(
         try:
             state = solve(circuit_at(period, step, sink_kw[step], source_kw[step]))
         except NoValidResult:
-            rows.append([np.nan] * (len(_COLUMNS) + 1))
+            rows.append([np.nan] * (len(COMPARED) + 1))
             continue
         sinks, inlet_c = state.circuit.sinks, state.temp_c[state.circuit.sinks.supply]
         failing = (~state.compliant | (inlet_c < period.min_supply_c - _TOLERANCE_K)) & (
@@ -74,7 +74,7 @@ def replay(
             (times[step], sinks.id[i], sink_kw[step, i], state.sink_dp_pa[i] / BAR, inlet_c[i])
             for i in np.flatnonzero(failing)
         ]
-    table = pd.DataFrame(rows, columns=[*_COLUMNS, "undersupplied_sinks"], dtype=float)
+    table = pd.DataFrame(rows, columns=[*COMPARED, "undersupplied_sinks"], dtype=float)
     numbers = dict.fromkeys(["heat_kw", "dp_bar", "supply_temp_c"], float)
     return table, pd.DataFrame(short, columns=["time", "id", *numbers]).astype(numbers)
 

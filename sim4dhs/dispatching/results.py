@@ -9,13 +9,12 @@ import pandas as pd
 from sim4dhs import display
 from sim4dhs.dispatching.base import DispatchModel, Values
 from sim4dhs.dispatching.energy import loss_hint
-from sim4dhs.dispatching.replay import replay, steps_to_replay
+from sim4dhs.dispatching.replay import COMPARED, replay, steps_to_replay
 from sim4dhs.network.case import Case
-from sim4dhs.operation.timeline import by_step_and_id
+from sim4dhs.operation.stepwise import about_interruption, by_step_and_id, energy_mwh, totals_mwh
 from sim4dhs.physics.units import HOUR_S, KILO, Floats
 
 _NEGLIGIBLE_KW = 1e-6
-_COMPARED = ("plant_heat_kw", "heat_loss_kw", "plant_dp_bar", "pump_power_kw")
 
 
 @dataclass(frozen=True)
@@ -84,7 +83,7 @@ def assemble(
     )
 
     def mwh(power_kw: Floats) -> Floats:
-        return power_kw.sum(axis=0) * hours / KILO
+        return energy_mwh(power_kw, series.step_s)
 
     def named(terminals: Any) -> dict[str, np.ndarray]:
         return {"id": terminals.id, "node": circuit.node_of(terminals.supply)}
@@ -110,12 +109,8 @@ def assemble(
     }
     chosen = steps_to_replay(demand_kw.sum(axis=1), replayed)
     simulated, short = replay(period, chosen, demand_kw - deficit_kw, fed_kw)
-    checked = (
-        steps.iloc[chosen]
-        .reset_index(drop=True)[["time", *_COMPARED]]
-        .join(simulated.add_prefix("simulated_"))
-    )
-    checked = checked.rename(columns={"simulated_undersupplied_sinks": "undersupplied_sinks"})
+    simulated = simulated.rename(columns={name: f"simulated_{name}" for name in COMPARED})
+    checked = steps.iloc[chosen].reset_index(drop=True)[["time", *COMPARED]].join(simulated)
     return Dispatch(
         period.case,
         steps,
@@ -142,21 +137,15 @@ def _summary(
 ) -> dict[str, Any]:
     period, series = lp.period, lp.period.inputs.series
     powers = "demand_kw", "deficit_kw", "produced_heat_kw", "dumped_heat_kw", "heat_loss_kw"
-    totals = {
-        name.replace("_kw", "_mwh"): float(steps[name].sum() * series.step_s / HOUR_S / KILO)
-        for name in powers
-    }
+    totals = totals_mwh(steps, powers, series.step_s)
     loss_share = totals["heat_loss_mwh"] / totals["demand_mwh"] if totals["demand_mwh"] else None
     warnings = list(period.warnings)
     if settings["model"] == "energy" and loss_share is not None:
         warnings += loss_hint(loss_share, float(period.pipes.bores.length_m.sum()))
     if failed := int(checked["simulated_plant_heat_kw"].isna().sum()):
         warnings.append(f"{failed} replayed step(s) have no steady state.")
-    if len(steps) < len(series):
-        warnings.append(f"Interrupted after {len(steps):,} of {len(series):,} steps.")
-    errors = {
-        name: (checked[name] - checked[f"simulated_{name}"]).abs().max() for name in _COMPARED
-    }
+    warnings += about_interruption(len(steps), series)
+    errors = {name: (checked[name] - checked[f"simulated_{name}"]).abs().max() for name in COMPARED}
     return {
         "name": period.case.name,
         "series": series.name,
