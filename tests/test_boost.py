@@ -164,3 +164,8 @@ def test_nothing_to_do_and_nothing_that_can_be_done():
         sim4dhs.boost(LINE.replace(operation={"min_dp_bar": 3.5}))
     with pytest.raises(sim4dhs.InputError, match="Unknown cost 'pumps'"):
         sim4dhs.boost(LINE, costs={"pumps": 1})
+
+
+def test_without_pipes_nothing_can_be_done():
+    with pytest.raises(sim4dhs.NoValidResult, match="No measures"):
+        sim4dhs.boost(make_case([], [sink("P", 10, min_dp_bar=5)]))

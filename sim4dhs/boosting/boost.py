@@ -83,10 +83,8 @@ def boost(
 
     Raises `NoValidResult` if nothing reaches the target within the pressure limits.
     """
-    progress, prices = (
-        progress or (lambda _: None),
-        Costs.checked(costs) if costs else _FEWEST_PUMPS,
-    )
+    progress = progress or (lambda _: None)
+    prices = Costs.checked(costs) if costs else _FEWEST_PUMPS
     check_share(target_share)
     if side not in SIDES:
         raise InputError(f"Unknown side '{side}'; choose from {', '.join(SIDES)}.")
@@ -144,6 +142,8 @@ def _best_measures(problem: BoostProblem, cutoff: float) -> tuple[Attempt, bool]
     costs, circuit = problem.costs, problem.circuit
     if (idle := problem.attempt(problem.nothing)) and idle.is_valid:
         return idle, True
+    if not len(circuit.pipes):
+        return None
     is_radial = Hydraulics(circuit).is_radial
     only_pumps = costs.allows("pump") and not costs.allows("upgrade") and problem.target_share == 1
     hints = plans_on_tree(problem) if costs.allows("pump") and circuit.has_like_sides else []

@@ -183,10 +183,8 @@ class _Program:
         problem = self.problem
         pumping = self.is_pump[self.lever] & (problem.lift_share[self.pipe] > 0)
         lever, pipe = self.lever[pumping], self.pipe[pumping]
-        vertex, on_supply = (
-            problem.pump_vertices(pipe, self.levers.direction[lever]),
-            problem.is_supply[pipe],
-        )
+        vertex = problem.pump_vertices(pipe, self.levers.direction[lever])
+        on_supply = problem.is_supply[pipe]
         sign = np.where(on_supply, -1.0, 1.0)
         slopes = sign[:, None] * self.response[:, vertex].T
         slopes[np.arange(len(lever)), lever] += problem.lift_share[pipe]
@@ -213,11 +211,8 @@ class _Program:
         levers, count, share = self.levers, len(self.levers), self.problem.target_share
         worst_bar = self.lacking_bar - np.minimum(self.helps, 0.0).T @ self.most
         doubt = np.flatnonzero(worst_bar > 0)
-        heat_w, helps, worst_bar = (
-            self.at.state.sink_heat_w,
-            self.helps[:, doubt].T,
-            worst_bar[doubt],
-        )
+        heat_w = self.at.state.sink_heat_w
+        helps, worst_bar = self.helps[:, doubt].T, worst_bar[doubt]
         slopes, room = self._limits()
         inlet_slopes, by_use, inlet_room = self._pump_inlets()
         per_setting, per_use = self._costs()

@@ -113,10 +113,8 @@ class BoostProblem:
             self.base.temp_c + 1,
         )
         self.boiling_pa = water.vapour_pressure_pa(hottest_c) - ATMOSPHERE_PA
-        self.most_pa, self.least_pa = (
-            np.fmax(self.rating_pa, gauge_pa),
-            np.fmin(self.boiling_pa, gauge_pa),
-        )
+        self.most_pa = np.fmax(self.rating_pa, gauge_pa)
+        self.least_pa = np.fmin(self.boiling_pa, gauge_pa)
         self.nothing = Measures(np.zeros(self.row_count), np.full(self.row_count, -1))
 
     def gauge_pa(self, state: State) -> Floats:
@@ -175,15 +173,12 @@ class BoostProblem:
         return bool(heat_w[state.compliant].sum() >= self.target_share * heat_w.sum() * (1 - 1e-12))
 
     def _keeps_limits(self, measures: Measures, state: State) -> bool:
-        gauge_pa, lift_pa = (
-            self.gauge_pa(state),
-            self.lift_share * measures.lift_pa[self.circuit.pipes.row],
-        )
+        gauge_pa = self.gauge_pa(state)
+        lift_pa = self.lift_share * measures.lift_pa[self.circuit.pipes.row]
         pumped = np.flatnonzero(lift_pa)
         vertex = self.pump_vertices(pumped, lift_pa[pumped])
-        far_side_pa = gauge_pa[vertex] + np.where(self.is_supply[pumped], -1, 1) * np.abs(
-            lift_pa[pumped]
-        )
+        across_pa = np.where(self.is_supply[pumped], -1, 1) * np.abs(lift_pa[pumped])
+        far_side_pa = gauge_pa[vertex] + across_pa
         excesses_pa = (
             self.points.dp_pa(state.pressure_pa) - self.most_dp_pa,
             gauge_pa - self.most_pa,

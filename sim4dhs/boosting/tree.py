@@ -91,19 +91,15 @@ def _best_at_price(problem: BoostProblem, per_unserved_kw: float) -> tuple[Measu
     if not np.isfinite(total):
         return None
 
-    level, lift_pa = (
-        np.full(circuit.node_count, np.searchsorted(gains, 0.0)),
-        np.zeros(problem.row_count),
-    )
+    level = np.full(circuit.node_count, np.searchsorted(gains, 0.0))
+    lift_pa = np.zeros(problem.row_count)
     for node in forest.order[forest.parent[forest.order] >= 0].tolist():
         above = level[forest.parent[node]]
         level[node] = choices[node][above] if node in choices else above
-        lift_pa[pipes.row[forest.edge_above[node]]] = outward[node] * (
-            gains[level[node]] - gains[above]
-        )
-    return Measures(lift_pa, problem.nothing.size), sink_kw[
-        gains[level[sinks.supply]] >= needs
-    ].sum()
+        gained_pa = gains[level[node]] - gains[above]
+        lift_pa[pipes.row[forest.edge_above[node]]] = outward[node] * gained_pa
+    is_served = gains[level[sinks.supply]] >= needs
+    return Measures(lift_pa, problem.nothing.size), sink_kw[is_served].sum()
 
 
 def _allowed(gains: Floats, is_outward: bool, least: float, most: float) -> tuple[Floats, Floats]:
@@ -151,10 +147,8 @@ def _windows(problem: BoostProblem) -> tuple[Floats, Floats]:
             ]
         )
 
-    own, at_pump = (
-        window(problem.least_pa, problem.most_pa),
-        window(problem.boiling_pa, np.array(problem.rating_pa)),
-    )
+    own = window(problem.least_pa, problem.most_pa)
+    at_pump = window(problem.boiling_pa, np.array(problem.rating_pa))
     np.minimum.at(
         own[1], problem.points.supply, problem.most_dp_pa - problem.points.dp_pa(state.pressure_pa)
     )
