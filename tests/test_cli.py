@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import pandas as pd
+import pyogrio
 import pytest
 
 import sim4dhs
@@ -114,6 +115,9 @@ def test_check_lists_every_problem(run, tmp_path):
         ("place case --time-limit 0", "time limit"),
         ("study case --load-factor 0,8", "decimal point"),
         ("example atlantis", "town"),
+        ("boost case --plan 1", "results of `place`"),
+        ("dispatch case --step-min 30", "--step-min needs --series"),
+        ("aggregate case --fill-gaps", "--fill-gaps needs --series"),
     ],
 )
 def test_bad_usage_exits_with_2_and_writes_nothing(run, tmp_path, command, cause):
@@ -138,6 +142,68 @@ def test_a_node_name_with_a_comma_stays_whole():
 def test_help_imports_nothing_heavy():
     code = "import sys, sim4dhs.cli; sys.exit(any(m in sys.modules for m in ('numpy', 'pyomo')))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("command", ["--help", "loads --help"])
+def test_help_cuts_nothing_off(run, command):
+    listing = run(command)[1].split("Commands:")[1]
+    assert "..." not in listing
+    assert listing.split()[0] in ("place", "fit")
+
+
+def test_results_are_the_next_input_but_not_the_next_output(run, tmp_path):
+    case = bottleneck_network(3, 5)
+    sim4dhs.save(case, "case")
+    run("simulate case --load-factor 0.5")
+    before = (tmp_path / "results/summary.json").read_bytes()
+    status, _, err = run("boost results")
+    assert status == 2
+    assert "input folder; choose another with --out" in err
+    assert (tmp_path / "results/summary.json").read_bytes() == before
+    assert run("check results")[0] == 0
+
+    run("simulate case --out next")
+    status, _, err = run("dispatch results --load-factor 0.5 --out next")
+    assert status == 0
+    assert "replaces the simulation in next" in err
+    assert "150 per MWh of electricity" in err
+    demand_kw = sim4dhs.load_results("next").steps["demand_kw"]
+    assert demand_kw.to_numpy() == pytest.approx(case.sinks["heat_kw"].sum() / 4)
+
+
+def test_totals_over_time_reach_the_gis_layers_beside_the_users_columns(tmp_path):
+    case = make_case([pipe("P", "A")], [sink("A", 200)])
+    case = case.replace(
+        nodes=case.nodes.assign(x=[0.0, 100.0], y=0.0), sinks=case.sinks.assign(street="High")
+    )
+    sim4dhs.export(sim4dhs.dispatch(case), tmp_path)
+    sinks, pipes = (
+        pyogrio.read_dataframe(tmp_path / "network.gpkg", n) for n in ("sinks", "pipes")
+    )
+    assert sinks[["street", "demand_mwh"]].to_numpy().tolist() == [["High", pytest.approx(0.2)]]
+    assert "heat_loss_mwh" in pipes
+
+
+def test_a_series_is_saved_beside_a_case_but_over_no_table(run):
+    sim4dhs.save(bottleneck_network(3, 5), "case")
+    run("simulate case")
+    hours = pd.date_range("2024-01-15", periods=2, freq="h")
+    series = sim4dhs.Series(pd.DataFrame({"load_factor": 0.5}, hours))
+    sim4dhs.save_series(series, "case/day.csv")
+    assert len(sim4dhs.load_series("case/day.csv")) == 2
+    for path, cause in (("case/Sinks.csv", "case's table"), ("results/day.csv", "holds results")):
+        with pytest.raises(sim4dhs.InputError, match=cause):
+            sim4dhs.save_series(series, path)
+
+
+def test_operate_names_the_prices_that_it_assumes():
+    case = make_case([pipe("P", "A")], [sink("A", 200)])
+    hours = pd.date_range("2024-01-15", periods=2, freq="h")
+    series = sim4dhs.Series(pd.DataFrame({"load_factor": 0.5}, hours))
+    result = sim4dhs.operate(case, series, heat_price=40, step_s=3600.0)
+    (warning,) = (text for text in result.summary["warnings"] if "DKK" in text)
+    assert "--power-price" in warning
+    assert "--heat-price" not in warning
 
 
 def test_a_placement_is_dispatched_directly(run):

@@ -1,6 +1,7 @@
 """Commands that take a case as it is."""
 
 import shlex
+import tomllib
 from pathlib import Path
 from typing import Annotated
 
@@ -126,4 +127,6 @@ def example(
         print("\n".join(examples.example_names()))
         return
     folder = examples.copy_example(name, out or examples.example(name).name)
-    print(f"The case is in {folder}. Next: {shlex.join(['sim4dhs', 'place', str(folder)])}")
+    settings = tomllib.loads((folder / "case.toml").read_text("utf-8"))
+    following = ["sim4dhs", "retrofit" if "retrofit" in settings else "place", str(folder)]
+    print(f"The case is in {folder}. Next: {shlex.join(following)}")

@@ -34,7 +34,7 @@ def open_case(
     item = load_case_or_results(path)
     case = case_of(item, plan)
     if not isinstance(item, Case):
-        print(f"Using {state_in_words(item, plan)} in {path}", file=sys.stderr)
+        print(f"From {path}: {state_in_words(item, plan)}", file=sys.stderr)
     warn(case.warnings)
     if temperatures is not None:
         case = case.with_temperatures(*temperature_level(temperatures))

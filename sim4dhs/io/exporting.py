@@ -17,7 +17,7 @@ from sim4dhs.steady.results import Simulation
 FORMATS = ("gpkg", "geojson", "xlsx", "pandapipes", "case")
 _ALIASES = {"geopackage": "gpkg", "excel": "xlsx"}
 _STEM = "network"
-_ELEMENTS = {"pipes", "sinks", "sources"}
+_LAYER_OF = {"pipes": "pipes", "sinks": "sinks", "buildings": "sinks", "sources": "sources"}
 
 
 def export(
@@ -70,9 +70,10 @@ def _sheets(
 def _layers(state: Case | Simulation, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
     if isinstance(state, Case):
         case, layers = state, gis_export.case_layers(state)
-        for name in _ELEMENTS & tables.keys():
-            layers[name] = gis_export.with_results(case, layers[name], tables[name])
-        tables = {name: table for name, table in tables.items() if name not in _ELEMENTS}
+        for name in _LAYER_OF.keys() & tables.keys():
+            layer = _LAYER_OF[name]
+            layers[layer] = gis_export.with_results(case, layers[layer], tables[name])
+        tables = {name: table for name, table in tables.items() if name not in _LAYER_OF}
     else:
         case, layers = state.case, gis_export.simulation_layers(state)
     if len(tables.get("upgrades", ())):

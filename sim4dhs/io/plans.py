@@ -20,8 +20,8 @@ def state_in_words(result: Result, plan: int | str | None = None) -> str:
         return f"plan {max(result.plans) if plan is None else plan}"
     if "aggregated" in vars(result):
         is_thermal = result.summary["variant"] == "thermal"
-        return f"the aggregated case{', whose pressures mean nothing,' * is_thermal}"
-    return "the plan" if "plan" in vars(result) else "the unchanged case"
+        return "the aggregated case" + " (thermal: its pressures mean nothing)" * is_thermal
+    return "the plan" if "plan" in vars(result) else "the case as it was run"
 
 
 def state_of(item: Case | Result, plan: int | str | None = None) -> Case | Simulation:

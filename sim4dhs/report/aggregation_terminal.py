@@ -1,6 +1,7 @@
 """`aggregate` in words, for the terminal and the page."""
 
 from sim4dhs.aggregation.aggregate import Aggregation
+from sim4dhs.report.style import counted
 from sim4dhs.report.terminal import number, say, show_table
 
 PURPOSE = {
@@ -19,7 +20,8 @@ def size_sentence(result: Aggregation) -> str:
     summary = result.summary
     kept = f"; {summary['kept_pipes']:,} more stay as they are" * bool(summary["kept_pipes"])
     replaced = summary["original_pipes"] - summary["kept_pipes"]
-    return f"{replaced:,} pipe(s) become {branches_text(summary['branches'])}{kept}."
+    branches = branches_text(summary["branches"])
+    return f"{counted(replaced, 'pipe')} become{'s' * (replaced == 1)} {branches}{kept}."
 
 
 def show_aggregation(result: Aggregation) -> None:

@@ -12,6 +12,7 @@ from rich.text import Text
 from sim4dhs.boosting.boost import Boost
 from sim4dhs.placement.results import Placement
 from sim4dhs.placement.study import Study
+from sim4dhs.report.style import counted
 from sim4dhs.steady.results import Simulation
 
 _WORST_SINKS = 5
@@ -128,9 +129,9 @@ def show_placement(placement: Placement) -> None:
         say(f"Source number {counts} raises pressures but makes no further sink compliant.")
     if len(stuck := placement.beyond_help.drop_duplicates("sink")):
         say(
-            f"No sources at the {len(placement.candidates):,} candidates can help {len(stuck):,} "
-            f"sink(s) with {number(stuck['heat_kw'].sum())} kW; beyond_help.csv names the pipes "
-            "that cause it."
+            f"No sources at the {len(placement.candidates):,} candidates can help "
+            f"{counted(len(stuck), 'sink')} with {number(stuck['heat_kw'].sum())} kW; "
+            "beyond_help.csv names the pipes that cause it."
         )
     if target := placement.summary["target"]:
         say(_target(target))
@@ -140,12 +141,12 @@ def _target(target: dict[str, Any]) -> str:
     goal = f"a compliant share of {percent(target['share'])}"
     if not target["reached"]:
         verdict = "No plan" if target["proven_out_of_reach"] else "No plan was found that"
-        return f"{verdict} reaches {goal} with at most {target['most_sources']} source(s)."
+        return f"{verdict} reaches {goal} with at most {counted(target['most_sources'], 'source')}."
     if not target["sources"]:
         return f"No source is needed for {goal}."
     fewest = "the proven fewest" if target["proven_fewest"] else "the fewest found"
     return (
-        f"For {goal}: {target['sources']} source(s), {fewest}, with "
+        f"For {goal}: {counted(target['sources'], 'source')}, {fewest}, with "
         f"{number(target['added_heat_kw'])} kW in all: {_sites(pd.DataFrame(target['sites']))}."
     )
 
@@ -201,7 +202,8 @@ def show_boost(boost: Boost) -> None:
         show_table(["Length m", "DN today", "New DN", "Upgraded pipe"], cells, left=1)
     cost = "" if summary["cost"] is None else f", at a cost of {number(summary['cost'])}"
     say(
-        f"With {summary['sources']} source(s), {summary['boosters']} booster(s) of "
-        f"{number(summary['booster_power_kw'], 1)} kW and {summary['upgrades']} upgrade(s){cost} "
+        f"With {counted(summary['sources'], 'further source')}, "
+        f"{counted(summary['boosters'], 'booster')} of {number(summary['booster_power_kw'], 1)} kW "
+        f"and {counted(summary['upgrades'], 'upgrade')}{cost} "
         f"({summary['status']}): {_state(boost.plan.summary)}"
     )

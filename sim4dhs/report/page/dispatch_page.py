@@ -60,6 +60,7 @@ def _tables(dispatch: Dispatch) -> list[Table]:
 def _assumptions(dispatch: Dispatch) -> dict[str, str]:
     summary, assumptions = dispatch.summary, wording.case_assumptions(dispatch.case)
     assumptions["Network"] = assumptions["Network"].removesuffix(", in one steady state")
+    assumptions["Demand"] = "From the series; what cannot be delivered is a deficit"
     assumptions["Series"] = (
         f"{summary['series']}, in {summary['steps']:,} steps of {summary['step_s'] / 60:g} minutes"
     )

@@ -173,7 +173,9 @@ def certainty(sweep: pd.DataFrame, objective: str = "") -> str:
             )
     if len(gaps := others["gap"][others["gap"] < float("inf")]):
         best = f"{of_all(len(gaps))} {verb(len(gaps))} the best found"
-        if (others["objective_value"][gaps.index] > 0).all():
+        if gaps.max() > 1:
+            best += "; the bound is too weak to say how close that is to the best possible"
+        elif (others["objective_value"][gaps.index] > 0).all():
             percent = max(100 * gaps.max(), 0.1)  # an open gap must not read as none
             best += f"; a bound shows that no other is more than about {percent:,.1f} % better"
         words.append(f"{best}.")

@@ -26,14 +26,14 @@ def schedule_page(schedule: Schedule) -> Page:
         "Tariff by day": (schedule.days if summary["tariff"] else schedule.days[:0], _DAYS),
         "The curve": (curve.assign(time=curve["time"].dt.strftime("%Y-%m-%d %H:%M")), _CURVE),
     }
-    supply_c = curve["supply_temp_c"]
+    ends = dict.fromkeys(f"{temp_c:.0f}" for temp_c in curve["supply_temp_c"].agg(["min", "max"]))
     return Page(
         schedule.case,
         "Operation",
         words.headline(summary),
         key_figures={
             "cost": f"{summary['cost']:,.0f}",
-            "supply": f"{supply_c.min():.0f} to {supply_c.max():.0f} °C",
+            "supply": f"{' to '.join(ends)} °C",
             "heat loss": f"{summary['heat_loss_mwh']:,.2f} MWh",
             "pumping": f"{summary['pump_mwh']:,.2f} MWh",
         },
@@ -70,6 +70,6 @@ def _assumptions(schedule: Schedule) -> dict[str, str]:
         + (
             "within its curve and at the efficiency that this gives"
             if summary["pump"]
-            else f"up to max_dp_bar or else the set point, at {efficiency:.0%} efficiency"
+            else f"up to max_dp_bar or else the set point, at {100 * efficiency:g} % efficiency"
         ),
     }
