@@ -5,8 +5,9 @@ import shlex
 from pathlib import Path
 
 import pytest
+import typer
 
-from sim4dhs.cli import main
+from sim4dhs.cli import app, main
 
 DOCS = Path(__file__).parents[1] / "docs"
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -28,7 +29,27 @@ def test_examples_run(page, tmp_path, monkeypatch):
                 assert stop.value.code == 0, line
 
 
+def commands(command, words="sim4dhs"):
+    if not hasattr(command, "commands"):
+        return [words]
+    return [c for name, sub in command.commands.items() for c in commands(sub, f"{words} {name}")]
+
+
+@pytest.mark.parametrize("command", commands(typer.main.get_command(app)))
+def test_every_command_has_an_example_that_runs(command):
+    blocks = (block for page in PAGES for block in BLOCK.findall((DOCS / page).read_text("utf-8")))
+    lines = [line for language, code in blocks if language == "sh" for line in code.splitlines()]
+    assert any(line.startswith(f"{command} ") for line in lines)
+
+
 def test_links_lead_somewhere():
     for page in [*DOCS.glob("*.md"), DOCS.parent / "README.md"]:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", page.read_text("utf-8")):
+            target = page.parent / file if file else page
+            assert target.exists(), f"{page.name}: {file}"
+            assert not anchor or anchor in anchors(target), f"{page.name}: {file}#{anchor}"
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
