@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -204,6 +205,22 @@ def test_operate_names_the_prices_that_it_assumes():
     (warning,) = (text for text in result.summary["warnings"] if "DKK" in text)
     assert "--power-price" in warning
     assert "--heat-price" not in warning
+
+
+def test_what_a_solver_prints_stays_out_of_the_results(capfd, tmp_path, monkeypatch):
+    simulate = sim4dhs.simulate
+
+    def noisy(case, **options):
+        os.write(1, b"solver noise")
+        return simulate(case, **options)
+
+    monkeypatch.setattr(sim4dhs, "simulate", noisy)
+    sim4dhs.save(bottleneck_network(3, 5), tmp_path / "case")
+    with pytest.raises(SystemExit):
+        main(["simulate", str(tmp_path / "case"), "--out", str(tmp_path / "out")])
+    out = capfd.readouterr().out
+    assert "Results are in" in out
+    assert "noise" not in out
 
 
 def test_a_placement_is_dispatched_directly(run):

@@ -1,9 +1,11 @@
 """What every command does around its work: open the case, show progress, save the result."""
 
+import os
 import shlex
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -83,6 +85,20 @@ def warn_of_own_temperatures(case: Case) -> None:
     )
 
 
+@contextmanager
+def _standard_output_shut() -> Iterator[None]:
+    """SciPy's HiGHS prints debug lines from C, whatever its options; they are no results."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    try:
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), 1)
+        yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
 class Session:
     """Checks the output folder on construction, before any long work."""
 
@@ -100,7 +116,8 @@ class Session:
     def run(self, work: Callable[[], _R], show: Callable[[_R], Any]) -> None:
         """After Ctrl-C, what was finished is still saved and shown."""
         try:
-            result, interrupted = work(), False
+            with _standard_output_shut():
+                result, interrupted = work(), False
         except Interrupted as stop:
             result, interrupted = stop.partial, True
             self.progress("Interrupted; saving what is finished")

@@ -169,6 +169,8 @@ def show_study(study: Study) -> None:
     worst = study.worst_case.groupby("sources").agg(
         share=("compliant_share", "min"), sites=("sites", "first")
     )
+    if often.empty:
+        return
     show_table(
         ["Sources", "Sites chosen most often (in how many scenarios)"],
         (
