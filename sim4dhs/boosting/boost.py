@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from sim4dhs import display
 from sim4dhs.boosting.linear import best_by_milp, possible_levers
@@ -24,6 +25,7 @@ from sim4dhs.steady.hydraulics import Hydraulics
 from sim4dhs.steady.results import Simulation, simulate
 
 _FEWEST_PUMPS = Costs(pump=1.0)
+_SMALL_PIPES = 40
 _MOST_SETS = 150
 
 
@@ -137,6 +139,7 @@ def _source_choices(
     yield from (sites for count, sites in placement.sites.groupby("sources") if len(sites) == count)
 
 
+@threadpool_limits.wrap(1)
 def _best_measures(problem: BoostProblem, cutoff: float) -> tuple[Attempt, bool] | None:
     """The best valid attempt, and whether it is proven to be."""
     costs, circuit = problem.costs, problem.circuit
@@ -153,7 +156,7 @@ def _best_measures(problem: BoostProblem, cutoff: float) -> tuple[Attempt, bool]
         return (found[0], True) if found else None
     levers, cutoff = possible_levers(problem, hints), min([cutoff, *(a.cost for a in found)])
     found += filter(None, [best_by_milp(problem, levers, cutoff=cutoff)])
-    if only_pumps and not is_radial:
+    if only_pumps and not is_radial and len(circuit.pipes) <= _SMALL_PIPES:
         # A pump in a loop moves the flows far, so small networks get each set tried on its own.
         for count in range(1, len(levers) + 1):
             if comb(len(levers), count) > _MOST_SETS or any(

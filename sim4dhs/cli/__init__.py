@@ -1,5 +1,6 @@
 """The command line. Heavy modules are imported inside the commands, so that help is instant."""
 
+import os
 import sys
 from typing import Annotated
 
@@ -66,6 +67,7 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit status: 0 done, 1 no valid result, 2 bad input or usage, 130 interrupted."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are too small to share out
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a legacy console lacks Δ and ø

@@ -71,8 +71,7 @@ def _about_pressure(case: Case, setup: Setup, trace: Trace) -> list[str]:
         except NoValidResult:
             continue  # a step can be passed through without having a steady state
         gauge_pa = gauge_pressure_pa(state, case.operation.return_pressure_bar * BAR)
-        for finding in audit.warnings(case, state, gauge_pa):
-            if finding.startswith("The pressure"):
-                kind = finding.partition(" at ")[0]
-                found.setdefault(kind, f"At {setup.inputs.series.times[step]}: {finding}")
+        for finding in audit.about_pressure(case, state, gauge_pa):
+            kind = finding.partition(" at ")[0]
+            found.setdefault(kind, f"At {setup.inputs.series.times[step]}: {finding}")
     return list(found.values())

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
+from threadpoolctl import threadpool_limits
 
 from sim4dhs.errors import InputError, NoValidResult
 from sim4dhs.model.gateway import solve_model
@@ -88,6 +89,7 @@ class PlacementModel:
         raise NoValidResult("The solver's plan breaks a limit on the full network.")
 
 
+@threadpool_limits.wrap(1)
 def _good_plans(problem: SitingProblem, count: int) -> list[Trial]:
     """Best first, and varied, as the user's constraints may rule out the best."""
     planner = Planner(problem)

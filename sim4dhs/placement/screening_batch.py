@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from sim4dhs.physics.heat import retained_shares
 from sim4dhs.physics.units import BAR, Floats, Ints
@@ -13,7 +14,20 @@ from sim4dhs.steady.transport import Streams, mix
 if TYPE_CHECKING:
     from sim4dhs.placement.screening import Screen
 
+_FEW_PATHS = 8
 _FLOW_TOLERANCE = 1e-4  # of the total flow
+
+
+def _overlaps(paths: Floats) -> Floats | csr_array:
+    """A row for each pair of paths: their product on each pipe. Few loops share any one pipe."""
+    count, pipes = paths.shape
+    if count <= _FEW_PATHS:
+        return (paths[:, None] * paths).reshape(count * count, pipes)
+    path, pipe = np.nonzero(paths)
+    on_pipe = csr_array((paths[path, pipe], (np.arange(len(pipe)), pipe)), shape=(len(pipe), pipes))
+    pairs = (on_pipe @ on_pipe.T).tocoo()
+    rows = path[pairs.row] * count + path[pairs.col]
+    return csr_array((pairs.data, (rows, pipe[pairs.row])), shape=(count * count, pipes))
 
 
 class Batch:
@@ -30,7 +44,7 @@ class Batch:
         self.square, self.lesser = screen.curves.square[self.live], screen.curves.lesser[self.live]
         self.lift_pa = screen.primary.pipes.lift_pa[self.live]
         self.watched_paths = screen.watched_paths[:, self.live]
-        self.used = np.flatnonzero(self.common.any(axis=0))
+        self.overlaps = _overlaps(self.common)
         loops, self.shared = len(screen.forest.chords), len(screen.shared_paths)
         shared_head_pa = np.concatenate([np.zeros(loops), screen.other_plants_head_pa()])
         self.head_pa = np.hstack(
@@ -86,9 +100,11 @@ class Batch:
         return np.column_stack([values @ self.common.T, np.einsum("be,be->b", values, self.own)])
 
     def _hessian(self) -> Floats:
-        common, size = self.common[:, self.used], len(self.common) + 1
+        size = len(self.common) + 1
         hessian = np.empty((len(self.x), size, size))
-        hessian[:, :-1, :-1] = (self.slope[:, None, self.used] * common) @ common.T
+        hessian[:, :-1, :-1] = (self.overlaps @ self.slope.T).T.reshape(
+            len(self.x), size - 1, size - 1
+        )
         hessian[:, -1] = hessian[:, :, -1] = self._along_paths(self.slope * self.own)
         return hessian + 1e-6 * np.eye(size)
 

@@ -56,7 +56,7 @@ def warnings(case: Case, state: State, gauge_pa: Floats) -> list[str]:
         *_about_sources(case, state),
         *_about_sinks(state),
         *_about_frost(state),
-        *_about_pressure(case, state, gauge_pa),
+        *about_pressure(case, state, gauge_pa),
     ]
 
 
@@ -125,7 +125,7 @@ def _about_frost(state: State) -> list[str]:
     return [f"Slow or standing water would freeze at node {names}: the ground is below 0 °C."]
 
 
-def _about_pressure(case: Case, state: State, gauge_pa: Floats) -> list[str]:
+def about_pressure(case: Case, state: State, gauge_pa: Floats) -> list[str]:
     operation, found = case.operation, []
     boiling_pa = water.vapour_pressure_pa(state.temp_c) - ATMOSPHERE_PA
     for excess_pa, finding in (
