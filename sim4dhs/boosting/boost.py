@@ -108,7 +108,8 @@ def boost(
                     with_added_sources(case, sites), side, target_share, prices, max_dp_pa
                 )
                 if found := _best_measures(problem, cutoff):
-                    mixes.append(_Mix(sites, problem, *found, spent + found[0].cost))
+                    attempt, is_proven = found
+                    mixes.append(_Mix(sites, problem, attempt, is_proven, spent + attempt.cost))
     except KeyboardInterrupt:
         if not mixes:
             raise KeyboardInterrupt from None
