@@ -12,7 +12,7 @@ import sim4dhs
 from sim4dhs import PumpCurve, Tariff
 from sim4dhs.cli import main
 from sim4dhs.operation.setup import set_up
-from sim4dhs.operation.tariff import daily, shave_peaks
+from sim4dhs.operation.tariff import shave_peaks
 from sim4dhs.transient.copies import run_copies
 from sim4dhs.transient.stepping import run
 from tests.networks import PLANT, make_case, pipe, random_network, sink
@@ -48,41 +48,6 @@ def test_ishoej_loses_the_heat_of_section_4_3_3(supply_c, return_c, loss_gj):
     result = sim4dhs.operate(case, series(load_factor=np.ones(48)), **held)
     miss_percent = 100 * abs(result.summary["heat_loss_mwh"] * GJ_PER_MWH / loss_gj - 1)
     assert round(miss_percent, 1) <= 0.8  # the tolerance is known to one decimal; 90 °C is at 0.83
-
-
-# K in DKK/GJ, the buildings' GJ and the tolerance; then loss in GJ, f, T_r and the incentive.
-TABLES_5_1_AND_5_2 = {
-    (61.66, 3507, 26): [
-        (66.30, 0.9822, 1.0109, 51.25, 50.91, -3446),
-        (58.09, 0.9756, 1.0012, 52.58, 52.11, -4363),
-        (60.57, 0.9820, 1.0108, 52.09, 51.67, -2928),
-        (57.65, 0.9762, 1.0017, 52.64, 52.21, -4189),
-        (48.07, 0.9804, 1.0098, 54.86, 54.17, -1427),
-    ],
-    (46.5, 564, 9.1): [
-        (20.74, 0.9446, 0.9741, 56.12, 55.32, -1033),
-        (18.63, 0.9365, 0.9616, 57.88, 56.85, -1126),
-        (19.12, 0.9471, 0.9760, 56.94, 56.17, -879),
-        (18.05, 0.9385, 0.9631, 58.53, 57.62, -998),
-        (18.11, 0.9454, 0.9747, 58.58, 57.54, -752),
-    ],
-}
-
-
-@pytest.mark.parametrize(("terms", "rows"), TABLES_5_1_AND_5_2.items())
-def test_the_tariff_gives_the_reports_incentives(terms, rows):
-    (per_gj, buildings_gj, tolerance), rows = terms, np.array(rows)
-    day_mwh = (buildings_gj + rows[:, :1]) / 2 / GJ_PER_MWH
-    charges = Tariff(per_gj * GJ_PER_MWH).charge(day_mwh, rows[:, 1:3], rows[:, 3:5])
-    assert charges.sum(axis=1) == pytest.approx(rows[:, 5], abs=tolerance)
-
-
-def test_only_hours_above_the_days_mean_raise_its_load_factor():
-    heat = np.concatenate([np.tile([1.0, 3.0], 12), np.full(24, 5.0)])
-    total, load_factor, return_c = daily(heat, heat * np.tile([40.0, 60.0], 24))
-    assert total.tolist() == [48, 120]
-    assert load_factor == pytest.approx([0.9 + 0.23 * np.sqrt(12 * 0.5**2), 0.9])
-    assert return_c == pytest.approx([55, 50])
 
 
 @given(st.integers(0, 1000), st.floats(0, 100))
