@@ -17,14 +17,13 @@ from sim4dhs.io.text_tables import Row, find_table, plain_name, read_numbers, sp
 from sim4dhs.io.time_stamps import DATE, StampReader, clock_change_hint, zone_named
 from sim4dhs.io.workbook import write_workbook
 from sim4dhs.network.schema import SERIES
-from sim4dhs.network.series import Series
+from sim4dhs.network.series import MOST_STEPS, Series
 
 _DATE_NAMES = ("date", "datum", "dato", "datetime", "date_time", "timestamp", "time_stamp")
 _CLOCK_NAMES = ("time", "zeit", "uhrzeit", "tid")
 _HOUR_NAMES = ("hour", "stunde")
 _KNOWN = (*_DATE_NAMES, *_CLOCK_NAMES, "plant_kw", *(spec.name for spec in SERIES["network"]))
 _EXCEL_MIDNIGHT = ("1 day, 0:00:00", "1900-01-01")  # how a cell with 24:00 arrives
-_MOST_STEPS = 2_000_000
 _MOST_PROBLEMS = 20
 
 
@@ -213,7 +212,7 @@ def _at_equal_steps(
     steps_s = (times[1:] - times[:-1]).total_seconds().to_numpy()
     step_s = float(pd.Series(steps_s).mode().iloc[0])
     is_odd = steps_s % step_s != 0
-    if is_odd.any() or steps_s.sum() / step_s > min(100 * len(table), _MOST_STEPS):
+    if is_odd.any() or steps_s.sum() / step_s > min(100 * len(table), MOST_STEPS):
         at = int((is_odd if is_odd.any() else steps_s).argmax()) + 1
         cause = (
             f"{times[at]} comes {steps_s[at - 1] / 60:,.10g} minutes after row {rows[at - 1]}, but "

@@ -12,7 +12,7 @@ from sim4dhs.network.fields import Findings, typed_column
 from sim4dhs.network.schema import SERIES, Field
 from sim4dhs.physics.units import Floats
 
-_MOST_STEPS = 2_000_000
+MOST_STEPS = 2_000_000
 
 
 class Series:
@@ -72,8 +72,8 @@ class Series:
                 f"A step of {step_s / 60:g} minutes does not fit the {len(self)} steps of "
                 f"{self.step_s / 60:g} minutes in {self.name}."
             )
-        if len(self) * self.step_s / step_s > _MOST_STEPS:
-            raise InputError(f"That would be more than {_MOST_STEPS:,} steps; take longer ones.")
+        if len(self) * self.step_s / step_s > MOST_STEPS:
+            raise InputError(f"That would be more than {MOST_STEPS:,} steps; take longer ones.")
         numbers = self._table.apply(pd.to_numeric, errors="coerce").to_numpy(float)
         if step_s > self.step_s:
             numbers, rows = (

@@ -2,7 +2,7 @@
 
 from sim4dhs.aggregation.aggregate import Aggregation
 from sim4dhs.report.style import counted
-from sim4dhs.report.terminal import number, say, show_table
+from sim4dhs.report.terminal import number, show_table
 
 PURPOSE = {
     "thermal": "The thermal variant keeps delays and heat loss. For pressures, and so for placing "
@@ -26,8 +26,8 @@ def size_sentence(result: Aggregation) -> str:
 
 def show_aggregation(result: Aggregation) -> None:
     summary = result.summary
-    say(f"{summary['name']}: {size_sentence(result)}")
-    say(f"Standard deviation from the full network over {summary['series']}:")
+    print(f"{summary['name']}: {size_sentence(result)}")
+    print(f"Standard deviation from the full network over {summary['series']}:")
     show_table(
         ["Branches", "Heat kW", "Heat %", "Return K", "Needed Δp bar", ""],
         (
@@ -43,4 +43,4 @@ def show_aggregation(result: Aggregation) -> None:
         ),
         left=1,
     )
-    say(PURPOSE[summary["variant"]])
+    print(PURPOSE[summary["variant"]])

@@ -3,7 +3,7 @@
 from sim4dhs.dispatching.results import Dispatch
 from sim4dhs.errors import name_some
 from sim4dhs.report.style import counted
-from sim4dhs.report.terminal import number, percent, say, show_table
+from sim4dhs.report.terminal import number, percent, show_table
 from sim4dhs.report.timeline_terminal import mwh_text
 
 _ERRORS = {
@@ -52,7 +52,7 @@ def replay_text(dispatch: Dispatch) -> str:
 
 
 def show_dispatch(dispatch: Dispatch) -> None:
-    say(f"{dispatch.case.name}: {cost_text(dispatch)}.")
+    print(f"{dispatch.case.name}: {cost_text(dispatch)}.")
     total_mwh = dispatch.summary["produced_heat_mwh"] or 1.0
     show_table(
         ["Heat MWh", "Share", "Peak kW", "Hours", "Cost", "Source"],
@@ -69,5 +69,5 @@ def show_dispatch(dispatch: Dispatch) -> None:
         ),
         left=1,
     )
-    say(energy_text(dispatch))
-    say(replay_text(dispatch))
+    print(energy_text(dispatch))
+    print(replay_text(dispatch))

@@ -1,7 +1,7 @@
 """A retrofit on standard output."""
 
 from sim4dhs.report import retrofit_words as words
-from sim4dhs.report.terminal import number, say, show_table
+from sim4dhs.report.terminal import number, show_table
 from sim4dhs.retrofitting.results import Retrofit
 
 _MOST_BUILDINGS = 12
@@ -9,7 +9,7 @@ _MOST_BUILDINGS = 12
 
 def show_retrofit(result: Retrofit) -> None:
     summary, buildings = result.summary, result.buildings
-    say(f"{summary['name']}: {words.measures_sentence(summary)}")
+    print(f"{summary['name']}: {words.measures_sentence(summary)}")
     off_k = (buildings["indoor_temp_c_before"] - summary["comfort_temp_c"]).abs()
     show_table(
         ["Before °C", "After °C", "Flow kg/s", "Valve bar", "Building"],
@@ -25,15 +25,15 @@ def show_retrofit(result: Retrofit) -> None:
         left=1,
     )
     if len(buildings) > _MOST_BUILDINGS:
-        say(f"These were furthest from comfort; buildings.csv has all {len(buildings):,}.")
+        print(f"These were furthest from comfort; buildings.csv has all {len(buildings):,}.")
     if len(result.pumps):
         rows = result.pumps.itertuples()
         cells = ([number(p.lift_bar, 2), number(p.power_kw, 2), p.pipe] for p in rows)
         show_table(["Lift bar", "Power kW", "Added pump in pipe"], cells, left=1)
-    say(words.comfort_sentence(summary))
-    say(words.proof_sentence(summary))
+    print(words.comfort_sentence(summary))
+    print(words.proof_sentence(summary))
     if len(result.sweep):
-        say(f"\nSweep: {words.parameter_label(summary['swept_parameter'])}")
+        print(f"\nSweep: {words.parameter_label(summary['swept_parameter'])}")
         show_table(
             ["Value", "Comfort\nbefore", "Comfort\nafter", "Exchanger\nW/K", "Status", "Pumps in"],
             (

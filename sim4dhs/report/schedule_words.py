@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from sim4dhs.operation.schedule import Schedule
-from sim4dhs.report.terminal import number, say, show_table
+from sim4dhs.report.terminal import number, show_table
 
 # Each column's heading and decimals.
 FIGURES = {
@@ -64,7 +64,7 @@ def shown_figures(schedule: Schedule) -> dict[str, tuple[str, int]]:
 
 def show_schedule(schedule: Schedule) -> None:
     summary, figures = schedule.summary, shown_figures(schedule)
-    say(f"{summary['name']}: {headline(summary)}.")
+    print(f"{summary['name']}: {headline(summary)}.")
     rows = zip(schedule.comparison.to_dict("records"), verdicts(schedule), strict=True)
     show_table(
         ["Curve", *(heading for heading, _ in figures.values()), "Feasible"],
@@ -75,4 +75,4 @@ def show_schedule(schedule: Schedule) -> None:
         left=1,
     )
     for sentence in (prices_sentence, fairness_sentence, proof_sentence):
-        say(sentence(summary))
+        print(sentence(summary))

@@ -15,11 +15,10 @@ from sim4dhs.placement.study import Study
 from sim4dhs.report.style import counted
 from sim4dhs.steady.results import Simulation
 
-_WORST_SINKS = 5
-
-
-def say(text: str) -> None:
-    print(text)
+WORST_SINKS = 5
+ABOUT_NEGATIVE_DP = (
+    "Demand is imposed, so a negative Δp is lift that is missing, not a real pressure."
+)
 
 
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int = 0) -> None:
@@ -59,8 +58,8 @@ def _state(summary: dict[str, Any]) -> str:
 
 def show_simulation(simulation: Simulation) -> None:
     summary = simulation.summary
-    say(f"{summary['name']}: {_state(summary)}")
-    worst = simulation.sinks.nsmallest(_WORST_SINKS, "dp_bar")
+    print(f"{summary['name']}: {_state(summary)}")
+    worst = simulation.sinks.nsmallest(WORST_SINKS, "dp_bar")
     show_table(
         ["Δp bar", "Needs bar", "Heat kW", "Supply °C", "Sinks with least pressure"],
         (
@@ -76,13 +75,13 @@ def show_simulation(simulation: Simulation) -> None:
         left=1,
     )
     if summary["pressure_driven"]:
-        say(f"Pressure-driven: the sinks really get {number(summary['delivered_heat_kw'])} kW.")
+        print(f"Pressure-driven: the sinks really get {number(summary['delivered_heat_kw'])} kW.")
     elif summary["min_dp_bar"] < 0:
-        say("Demand is imposed, so a negative Δp is lift that is missing, not a real pressure.")
+        print(ABOUT_NEGATIVE_DP)
     lift = f"{summary['required_lift_bar']:.2f} bar more lift and " * (
         summary["required_lift_bar"] > 0
     )
-    say(
+    print(
         f"Full supply takes {lift}{number(summary['required_pump_power_kw'], 1)} kW of pump power. "
         f"The pipes lose {number(summary['heat_loss_kw'], 1)} kW."
     )
@@ -94,7 +93,7 @@ def _sites(sites: pd.DataFrame) -> str:
 
 def show_placement(placement: Placement) -> None:
     sites = placement.sites
-    say(f"{placement.case.name} today: {_state(placement.today.summary)}")
+    print(f"{placement.case.name} today: {_state(placement.today.summary)}")
     show_table(
         [
             "Sources",
@@ -121,20 +120,20 @@ def show_placement(placement: Placement) -> None:
         ),
         left=2,
     )
-    say("Gap: how much better any plan could be. Pump: the power that full supply would take.")
+    print("Gap: how much better any plan could be. Pump: the power that full supply would take.")
     sweep = placement.sweep
     no_gain = (sweep["compliant_heat_kw"].diff() <= 0) & (sweep["sources_built"].diff() > 0)
     if no_gain.any():
         counts = ", ".join(map(str, sweep["sources"][no_gain]))
-        say(f"Source number {counts} raises pressures but makes no further sink compliant.")
+        print(f"Source number {counts} raises pressures but makes no further sink compliant.")
     if len(stuck := placement.beyond_help.drop_duplicates("sink")):
-        say(
+        print(
             f"No sources at the {len(placement.candidates):,} candidates can help "
             f"{counted(len(stuck), 'sink')} with {number(stuck['heat_kw'].sum())} kW; "
             "beyond_help.csv names the pipes that cause it."
         )
     if target := placement.summary["target"]:
-        say(_target(target))
+        print(_target(target))
 
 
 def _target(target: dict[str, Any]) -> str:
@@ -153,7 +152,7 @@ def _target(target: dict[str, Any]) -> str:
 
 def show_study(study: Study) -> None:
     summary, table = study.summary, study.table
-    say(
+    print(
         f"{summary['name']}: {summary['finished']} of {summary['scenarios']} scenarios finished "
         f"({summary['reused']} reused, {summary['failed']} failed). Compliant share by sources:"
     )
@@ -189,9 +188,9 @@ def show_study(study: Study) -> None:
 
 def show_boost(boost: Boost) -> None:
     summary = boost.summary
-    say(f"{summary['name']} today: {_state(boost.today.summary)}")
+    print(f"{summary['name']} today: {_state(boost.today.summary)}")
     if len(boost.sites):
-        say(f"Added sources (kW): {_sites(boost.sites)}")
+        print(f"Added sources (kW): {_sites(boost.sites)}")
     if len(boost.boosters):
         rows = boost.boosters.itertuples()
         cells = (
@@ -203,7 +202,7 @@ def show_boost(boost: Boost) -> None:
         cells = ([number(u.length_m), number(u.old_dn), number(u.dn), u.pipe] for u in rows)
         show_table(["Length m", "DN today", "New DN", "Upgraded pipe"], cells, left=1)
     cost = "" if summary["cost"] is None else f", at a cost of {number(summary['cost'])}"
-    say(
+    print(
         f"With {counted(summary['sources'], 'further source')}, "
         f"{counted(summary['boosters'], 'booster')} of {number(summary['booster_power_kw'], 1)} kW "
         f"and {counted(summary['upgrades'], 'upgrade')}{cost} "

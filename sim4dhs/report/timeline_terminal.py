@@ -3,9 +3,8 @@
 from sim4dhs.operation.load_models import LoadModel
 from sim4dhs.operation.timeline import Timeline
 from sim4dhs.report.style import counted
-from sim4dhs.report.terminal import number, say, show_table
+from sim4dhs.report.terminal import ABOUT_NEGATIVE_DP, WORST_SINKS, number, show_table
 
-_WORST_SINKS = 5
 _MOST_ROWS = 15
 
 
@@ -47,8 +46,8 @@ def energy_text(timeline: Timeline) -> str:
 
 def show_timeline(timeline: Timeline) -> None:
     summary = timeline.summary
-    say(f"{summary['name']}, {period_text(timeline)}.")
-    say(f"{supply_text(timeline)}.")
+    print(f"{summary['name']}, {period_text(timeline)}.")
+    print(f"{supply_text(timeline)}.")
     worst = timeline.sinks.sort_values(
         ["undersupplied_hours", "lowest_dp_bar"], ascending=[False, True]
     )
@@ -62,13 +61,13 @@ def show_timeline(timeline: Timeline) -> None:
                 number(s.coldest_supply_temp_c, 1),
                 s.id,
             ]
-            for s in worst.head(_WORST_SINKS).itertuples()
+            for s in worst.head(WORST_SINKS).itertuples()
         ),
         left=1,
     )
     if summary["min_dp_bar"] < 0:
-        say("Demand is imposed, so a negative Δp is lift that is missing, not a real pressure.")
-    say(energy_text(timeline))
+        print(ABOUT_NEGATIVE_DP)
+    print(energy_text(timeline))
 
 
 def fit_text(model: LoadModel) -> str:
@@ -81,7 +80,7 @@ def fit_text(model: LoadModel) -> str:
 
 
 def show_load_model(model: LoadModel) -> None:
-    say(f"{model.summary['name']}, {counted(len(model.meters), 'meter')}. {fit_text(model)}")
+    print(f"{model.summary['name']}, {counted(len(model.meters), 'meter')}. {fit_text(model)}")
     show_table(
         ["Mean kW", "kW/K", "Standard error kW", "R²", "Largest meters"],
         (

@@ -8,6 +8,9 @@ import pandas as pd
 
 from sim4dhs.errors import Problem
 
+OTHER_SIDE = {"supply": "return", "return": "supply"}
+PLACES = ("sinks", "sources", "candidates")  # the tables whose rows sit at a node
+
 NoteKind = Literal["read", "assumed", "repaired", "not modelled"]
 
 

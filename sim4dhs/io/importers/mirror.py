@@ -4,10 +4,9 @@ from collections import defaultdict, deque
 
 import pandas as pd
 
-from sim4dhs.io.importers.draft import Draft, Note
+from sim4dhs.io.importers.draft import PLACES, Draft, Note
 
 _ALIKE = ("length_m", "dn", "inner_diameter_mm", "roughness_mm", "loss_coefficient")
-_PLACES = ("sinks", "sources", "candidates")
 
 Build = tuple[object, ...]  # all that two pipes must share to be a pair
 Neighbours = dict[str, list[tuple[Build, str]]]
@@ -41,7 +40,7 @@ def merge_sides(draft: Draft) -> bool:
     nodes = draft.tables["nodes"]
     nodes = nodes[~nodes["id"].isin(set(twin.values()) - set(twin))]
     draft.tables |= {"pipes": merged, "nodes": nodes.assign(return_name=nodes["id"].map(twin))}
-    for name in set(_PLACES) & set(draft.tables):
+    for name in set(PLACES) & set(draft.tables):
         draft.tables[name] = draft.tables[name].drop(columns="return_node", errors="ignore")
     _move_fittings(draft, dict(zip(back["id"], supply["id"], strict=True)), twin)
     text = (
@@ -84,7 +83,7 @@ def _neighbours(pipes: pd.DataFrame) -> Neighbours:
 
 def _facing_pairs(draft: Draft) -> set[tuple[str, str]]:
     pairs: set[tuple[str, str]] = set()
-    for table in (draft.tables[name] for name in _PLACES if name in draft.tables):
+    for table in (draft.tables[name] for name in PLACES if name in draft.tables):
         for node, back in table.reindex(columns=["node", "return_node"]).to_numpy():
             pairs.add((node, node if pd.isna(back) else back))
     return pairs

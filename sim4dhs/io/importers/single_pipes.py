@@ -6,14 +6,13 @@ import pandas as pd
 from scipy.cluster.hierarchy import DisjointSet
 
 from sim4dhs.errors import InputError, name_some
-from sim4dhs.io.importers.draft import Draft, Note, NoteKind
+from sim4dhs.io.importers.draft import OTHER_SIDE, Draft, Note, NoteKind
 
 SHORTEST_M = 1e-3
 _FITTING_COLUMNS = {
     "pumps": ["lift_bar", "shutoff_lift_bar", "design_flow_kg_per_s", "efficiency"],
     "valves": ["kv_m3_per_h", "open"],
 }
-_OTHER_SIDE = {"supply": "return", "return": "supply"}
 
 
 def note_each(draft: Draft, kind: NoteKind, topic: str, names: Sequence[str], text: str) -> None:
@@ -116,7 +115,7 @@ def _terminal_sides(draft: Draft) -> dict[str, str]:
     side: dict[str, str] = {}
     for table in (draft.tables["sinks"], draft.tables["sources"]):
         for column, name in (("node", "supply"), ("return_node", "return")):
-            if both := [node for node in table[column] if side.get(node) == _OTHER_SIDE[name]]:
+            if both := [node for node in table[column] if side.get(node) == OTHER_SIDE[name]]:
                 raise InputError(
                     f"{draft.files['pipes']}: node {name_some(both)} is on the supply side of one "
                     "sink or source and on the return side of another. Sinks or sources in series "

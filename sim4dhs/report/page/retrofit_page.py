@@ -2,8 +2,8 @@
 
 from sim4dhs.report import retrofit_figures  # noqa: F401 (register)
 from sim4dhs.report import retrofit_words as words
-from sim4dhs.report.page.content import Page, Table, page_of
-from sim4dhs.report.page.state_tables import headed
+from sim4dhs.report.page.content import Page, page_of
+from sim4dhs.report.page.state_tables import table_of
 from sim4dhs.retrofitting.reading import settings_of
 from sim4dhs.retrofitting.results import Retrofit
 from sim4dhs.retrofitting.sequential import PUMP_WORTH_K
@@ -63,14 +63,7 @@ def retrofit_page(result: Retrofit) -> Page:
             f"{summary['primary_supply_temp_c']:.1f}/{summary['primary_return_temp_c']:.1f} °C.",
             "How sure it is": words.proof_sentence(summary),
         },
-        tables=[
-            Table(
-                title,
-                headed(rows, {name: heading for name, (heading, _) in columns.items()}),
-                digits=dict(columns.values()),
-            )
-            for title, (rows, columns) in tables.items()
-        ],
+        tables=[table_of(title, rows, columns) for title, (rows, columns) in tables.items()],
         assumptions={
             "Outdoor air": f"{settings.outdoor_temp_c:g} °C",
             "Plant": "A boiler with a fixed flow of fuel"

@@ -3,8 +3,8 @@
 from sim4dhs.operation.schedule import Schedule
 from sim4dhs.report import schedule_figures  # noqa: F401 (register)
 from sim4dhs.report import schedule_words as words
-from sim4dhs.report.page.content import Page, Table, page_of
-from sim4dhs.report.page.state_tables import headed
+from sim4dhs.report.page.content import Page, page_of
+from sim4dhs.report.page.state_tables import table_of
 
 _DAYS = {
     "curve": ("Curve", 0),
@@ -41,14 +41,7 @@ def schedule_page(schedule: Schedule) -> Page:
             "What is compared": words.fairness_sentence(summary),
             "How sure it is": words.proof_sentence(summary),
         },
-        tables=[
-            Table(
-                title,
-                headed(rows, {name: heading for name, (heading, _) in columns.items()}),
-                digits=dict(columns.values()),
-            )
-            for title, (rows, columns) in tables.items()
-        ],
+        tables=[table_of(title, rows, columns) for title, (rows, columns) in tables.items()],
         assumptions=_assumptions(schedule),
         warnings=summary["warnings"],
     )

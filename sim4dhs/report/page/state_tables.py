@@ -17,6 +17,12 @@ def headed(table: pd.DataFrame, headings: Mapping[str, str]) -> pd.DataFrame:
     return table.reindex(columns=list(headings)).rename(columns=headings)
 
 
+def table_of(title: str, rows: pd.DataFrame, columns: Mapping[str, tuple[str, int]]) -> Table:
+    """`columns` gives each column's heading and decimals."""
+    headings = {name: heading for name, (heading, _) in columns.items()}
+    return Table(title, headed(rows, headings), digits=dict(columns.values()))
+
+
 def state_tables(simulation: Simulation) -> list[Table]:
     return [worst_sinks(simulation), bottleneck_pipes(simulation)]
 

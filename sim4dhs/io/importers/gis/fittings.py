@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from sim4dhs.io.importers.draft import OTHER_SIDE
 from sim4dhs.io.importers.fittings import UNDIRECTED
 from sim4dhs.io.importers.gis.features import EXACT_M, LINE, SHAPE, centres, texts
 from sim4dhs.io.importers.gis.report import Report
 
 _REACH_SNAPS = 10  # symbols are often drawn beside their line
-_OTHER_SIDE = {"supply": "return", "return": "supply"}
 
 
 def mounted(
@@ -26,7 +26,7 @@ def mounted(
     host, gap_m, is_tied = np.full(len(rows), -1), np.zeros(len(rows)), np.zeros(len(rows), bool)
     for at, (point, line, side) in enumerate(zip(points, stated, texts(rows, "side"), strict=True)):
         near = pieces[line] if line in pieces else np.sort(tree.query(point, "dwithin", reach_m))
-        near = near[pipe_side[near] != _OTHER_SIDE.get(side)]
+        near = near[pipe_side[near] != OTHER_SIDE.get(side)]
         if len(near):
             gaps_m = shapely.distance(routes[near], point)
             host[at], gap_m[at] = near[gaps_m.argmin()], gaps_m.min()

@@ -7,7 +7,7 @@ import pandas as pd
 import shapely
 
 from sim4dhs.errors import InputError, name_some
-from sim4dhs.io.importers.draft import ImportOptions
+from sim4dhs.io.importers.draft import OTHER_SIDE, PLACES, ImportOptions
 from sim4dhs.io.importers.fittings import FITTINGS
 from sim4dhs.io.importers.gis import tables
 from sim4dhs.io.importers.gis.connections import Connections, connect
@@ -21,9 +21,7 @@ from sim4dhs.io.importers.gis.report import Report
 from sim4dhs.network.sides import components
 from sim4dhs.physics.units import Floats, Ints
 
-PLACES = ("sinks", "sources", "candidates")
 _WORTH_A_NOTE_M = 0.005
-_OTHER_SIDE = {"both": "", "supply": "return", "return": "supply"}
 
 
 def build_network(
@@ -115,7 +113,7 @@ def _sides(lines: pd.DataFrame) -> list[str]:
 
 
 def _on_side(lines: pd.DataFrame, side: str, in_service: bool = False) -> Ints:
-    chosen = lines["side"] != _OTHER_SIDE[side]
+    chosen = lines["side"] != OTHER_SIDE.get(side, "")
     if in_service:
         chosen &= ~texts(lines, "in_service").fillna("").str.lower().isin(["false", "0", "no"])
     return np.flatnonzero(chosen)
