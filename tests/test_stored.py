@@ -6,7 +6,7 @@ import pytest
 
 import sim4dhs
 
-FORMAT_1 = Path(__file__).parent / "stored" / "format-1"
+FORMAT_1 = Path(__file__).parent / "stored" / "format-1" / "placement"
 
 
 def test_a_case_of_format_1_opens_whole():
