@@ -11,8 +11,8 @@ import sim4dhs
 from benchmarks.measure import Cases, command, print_table
 from sim4dhs.model.gateway import solve_model
 from sim4dhs.model.options import SolverOptions
-from sim4dhs.placement.minlp import PlacementMinlp
-from sim4dhs.placement.minlp_job import minlp_job
+from sim4dhs.placement.minlp.job import minlp_job
+from sim4dhs.placement.minlp.model import PlacementMinlp
 from sim4dhs.placement.problem import SitingProblem
 from tests.enumeration import best_value
 

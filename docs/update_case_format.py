@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sim4dhs.io.case_settings import TOP_KEYS
+from sim4dhs.io.store.case_settings import TOP_KEYS
 from sim4dhs.network import catalogue
 from sim4dhs.network.schema import SETTINGS, TABLES, Field
 

@@ -3,12 +3,12 @@ from itertools import combinations, product
 import numpy as np
 import pytest
 
-from sim4dhs.placement import maxplus
-from sim4dhs.placement.bounds import Bounds
-from sim4dhs.placement.optimism import Optimism
-from sim4dhs.placement.planner import Found, Planner
+from sim4dhs.placement.bounds import maxplus
+from sim4dhs.placement.bounds.envelope import Envelope
+from sim4dhs.placement.bounds.tree_programme import TreeProgramme
+from sim4dhs.placement.bounds.upper import Bounds
 from sim4dhs.placement.problem import OBJECTIVES, SitingProblem
-from sim4dhs.placement.tree_programme import TreeProgramme
+from sim4dhs.placement.search.planner import Found, Planner
 from tests.enumeration import best_value
 from tests.networks import bottleneck_network
 
@@ -59,7 +59,7 @@ def test_no_valid_plan_exceeds_the_relaxation_on_meshes(seed):
 def test_the_bound_is_close_to_the_enumerated_optimum(seed):
     """On the smooth objective, where no sink's threshold hides or inflates the slack."""
     problem = SitingProblem(bottleneck_network(seed, 6), "dp-heat")
-    programme = TreeProgramme(Optimism(problem), MOST)
+    programme = TreeProgramme(Envelope(problem), MOST)
     scale = (
         problem.base.sink_heat_w.sum()
         / 1e3
@@ -74,9 +74,9 @@ def test_the_bound_is_close_to_the_enumerated_optimum(seed):
 def test_a_sites_bound_equals_the_bound_with_that_site_required(seed):
     case = bottleneck_network(seed, 7, varied=seed % 2 == 1)
     problem = SitingProblem(case)
-    site_bounds = TreeProgramme(Optimism(problem), 3).site_bounds()
+    site_bounds = TreeProgramme(Envelope(problem), 3).site_bounds()
     for site, name in enumerate(problem.sites.id):
-        forced = TreeProgramme(Optimism(SitingProblem(case, require=[name])), 3)
+        forced = TreeProgramme(Envelope(SitingProblem(case, require=[name])), 3)
         assert site_bounds[1:, site] == pytest.approx([forced.bound(k) for k in (1, 2, 3)])
         assert site in forced.best_sites(3)
 

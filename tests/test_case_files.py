@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from docs import update_case_format
 from sim4dhs import CaseError, InputError, load, save
-from sim4dhs.io.number_text import to_number
-from sim4dhs.io.text_tables import read_table
+from sim4dhs.io.text.numbers import to_number
+from sim4dhs.io.text.tables import read_table
 from sim4dhs.network.schema import TABLES
 
 TOML = """format = 1

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from sim4dhs import InputError, load, simulate
-from sim4dhs.io import examples
-from sim4dhs.io.examples import copy_example, example, example_names
+from sim4dhs.io.store import examples
+from sim4dhs.io.store.examples import copy_example, example, example_names
 
 
 def test_names_and_spellings():

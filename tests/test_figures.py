@@ -12,13 +12,13 @@ from matplotlib.text import Text
 from shapely import MultiLineString
 
 import sim4dhs
-from sim4dhs.report.charts import pump_power_figure, sweep_figure
-from sim4dhs.report.layout import case_layout
-from sim4dhs.report.maps import map_figure, overview_figure
-from sim4dhs.report.profiles import pipe_distances_m, profile_comparison, profile_figure
-from sim4dhs.report.schematic import schematic
-from sim4dhs.report.study_plans import simulate_scenario
-from sim4dhs.report.style import figure_bytes, share_text
+from sim4dhs.report.figures.layout import case_layout
+from sim4dhs.report.figures.maps import map_figure, overview_figure
+from sim4dhs.report.figures.profiles import pipe_distances_m, profile_comparison, profile_figure
+from sim4dhs.report.figures.schematic import schematic
+from sim4dhs.report.figures.style import figure_bytes, share_text
+from sim4dhs.report.results.placement.figures import pump_power_figure, sweep_figure
+from sim4dhs.report.results.study.plans import simulate_scenario
 from tests.networks import PLANT, bottleneck_network, make_case, pipe, random_network, sink
 
 

@@ -9,7 +9,7 @@ import sim4dhs
 from sim4dhs.model.options import SolverOptions
 from sim4dhs.model.simulation import read_state, solve_alone
 from sim4dhs.network.circuit import build_circuit
-from sim4dhs.placement.bounds import Bounds
+from sim4dhs.placement.bounds.upper import Bounds
 from sim4dhs.placement.problem import SitingProblem
 from sim4dhs.reduction.reduced import reduce_network
 from sim4dhs.steady.solver import solve

@@ -4,7 +4,7 @@ import pytest
 
 import sim4dhs
 from sim4dhs.report.page import html_of, page_of
-from sim4dhs.report.page.placement_words import certainty
+from sim4dhs.report.results.placement.words import certainty
 from tests.networks import make_case, pipe, sink
 
 STARVED = make_case([pipe("P", "A"), pipe("A", "B", 900, dn=50)], [sink("A", 100), sink("B", 400)])

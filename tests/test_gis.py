@@ -13,10 +13,10 @@ from shapely import LineString, MultiLineString, Point
 
 import sim4dhs
 from sim4dhs.errors import InputError
-from sim4dhs.io import gis_export
-from sim4dhs.io.importers.gis.junctions import find_joins
-from sim4dhs.io.output_folder import OutputFolder
-from sim4dhs.report.layout import case_layout
+from sim4dhs.io.formats.gis import export as gis_export
+from sim4dhs.io.formats.gis.junctions import find_joins
+from sim4dhs.io.store.output_folder import OutputFolder
+from sim4dhs.report.figures.layout import case_layout
 from tests.networks import make_case, pipe, sink
 
 ORIGIN = np.array([500_000, 5_700_000])

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import sim4dhs
-from sim4dhs.io.importers import stanet
+from sim4dhs.io.formats.stanet import reader as stanet
 
 LINK = "ANFNAM;ENDNAM;STANETID"
 EXPORT = f"""DAKTEXNET

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from sim4dhs import InputError, import_network
-from sim4dhs.io.importers.columns import recognise, role_of
-from sim4dhs.io.importers.draft import Draft, ImportOptions
-from sim4dhs.io.importers.tables import read_tables
+from sim4dhs.io.formats.tables import read_tables
+from sim4dhs.io.importing.columns import recognise, role_of
+from sim4dhs.io.importing.draft import Draft, ImportOptions
 from tests.test_workbook import workbook
 
 

@@ -3,8 +3,8 @@ import pandas as pd
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sim4dhs.io.importers.draft import Draft
-from sim4dhs.io.importers.mirror import merge_sides
+from sim4dhs.io.importing.draft import Draft
+from sim4dhs.io.importing.mirror import merge_sides
 
 
 def two_sided_tree(seed, count=12):

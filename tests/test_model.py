@@ -9,10 +9,10 @@ from sim4dhs.model.gateway import solve_model
 from sim4dhs.model.options import SolverOptions
 from sim4dhs.model.simulation import read_state, solve_alone
 from sim4dhs.network.circuit import build_circuit
-from sim4dhs.placement.minlp import PlacementMinlp
-from sim4dhs.placement.minlp_job import minlp_job
+from sim4dhs.placement.minlp.job import minlp_job
+from sim4dhs.placement.minlp.model import PlacementMinlp
 from sim4dhs.placement.problem import SitingProblem
-from sim4dhs.placement.sizing import best_feed_in
+from sim4dhs.placement.search.sizing import best_feed_in
 from sim4dhs.reduction.reduced import reduce_network
 from sim4dhs.steady.solver import solve
 from tests.enumeration import best_value
@@ -76,7 +76,7 @@ def test_scip_accepts_the_start_on_any_small_network(seed, loops):
 def test_a_start_that_misses_one_bound_is_reported():
     _, minlp = started(SitingProblem(bottleneck_network(1)), (3,))
     assert minlp.set_start()
-    minlp.model.load_flow[0].setub(minlp.model.load_flow[0].value * 0.999)
+    minlp.model.offtake_flow[0].setub(minlp.model.offtake_flow[0].value * 0.999)
     assert not solve_model(minlp.model, SolverOptions(node_limit=1), from_start=True).start_accepted
 
 

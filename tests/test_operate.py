@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import sim4dhs
 from sim4dhs import PumpCurve, Tariff
 from sim4dhs.cli import main
-from sim4dhs.operation.setup import set_up
 from sim4dhs.operation.tariff import shave_peaks
+from sim4dhs.timeseries.setup import set_up
 from sim4dhs.transient.copies import run_copies
 from sim4dhs.transient.stepping import run
 from tests.networks import PLANT, make_case, pipe, random_network, sink

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sim4dhs import load
-from sim4dhs.io.importers.draft import ImportOptions
-from sim4dhs.io.importers.tables import read_tables
+from sim4dhs.io.formats.tables import read_tables
+from sim4dhs.io.importing.draft import ImportOptions
 from tests.test_case_files import FILES, TOML, assert_same
 
 TABLES = {

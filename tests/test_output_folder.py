@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from sim4dhs import InputError
-from sim4dhs.io.output_folder import MANIFEST, OutputFolder
-from sim4dhs.io.text_tables import read_table
+from sim4dhs.io.store.output_folder import MANIFEST, OutputFolder
+from sim4dhs.io.text.tables import read_table
 
 
 def run(path, files, **options):

@@ -8,7 +8,7 @@ import pytest
 from pandapipes import networks
 
 import sim4dhs
-from sim4dhs.io.pandapipes_export import to_json
+from sim4dhs.io.formats.pandapipes.export import to_json
 from tests.networks import PLANT, make_case, pipe, sink
 
 OPTIONS = {"mode": "bidirectional", "friction_model": "colebrook", "iter": 100, "use_numba": False}

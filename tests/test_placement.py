@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import sim4dhs
-from sim4dhs.io.examples import example
-from sim4dhs.model.options import Outcome
-from sim4dhs.placement import solver_queue
+from sim4dhs.io.store.examples import example
+from sim4dhs.model.options import SolverAnswer
+from sim4dhs.placement.minlp import solver_queue
 from sim4dhs.placement.problem import SitingProblem
 from tests.enumeration import best_for_sites, best_value
 from tests.networks import PLANT, bottleneck_network, make_case, pipe, sink
@@ -218,7 +218,7 @@ def test_the_plant_never_takes_in_heat_however_large_the_source():
 
 
 def says_infeasible(job, options):
-    return Outcome("infeasible"), None
+    return SolverAnswer("infeasible"), None
 
 
 def overruns(job, options):

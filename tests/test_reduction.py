@@ -46,10 +46,10 @@ def test_unlike_sides_are_cut_only_where_they_serve_the_same_sinks():
 def test_equivalent_sinks_follow_the_full_town_at_other_inlet_temperatures(town, supply_c):
     reduced = reduce_network(build_circuit(town), 80)
     full = solve(build_circuit(town.with_temperatures(supply_c, 50)))
-    at_loads = reduced.parts.loads
+    at_loads = reduced.parts.offtakes
     theta_k = to_theta_k(reduced.primary, full.temp_c[at_loads.supply])
-    flow = reduced.loads.flow_kg_per_s(theta_k)
-    assert flow == pytest.approx(reduced.restrict(full).load_flow_kg_per_s, rel=1e-3)
+    flow = reduced.offtakes.flow_kg_per_s(theta_k)
+    assert flow == pytest.approx(reduced.restrict(full).offtake_flow_kg_per_s, rel=1e-3)
     dp_pa = reduced.sink_dp_pa(at_loads.dp_pa(full.pressure_pa), flow)
     assert np.abs(dp_pa - full.sink_dp_pa).max() < 0.02 * BAR
 

@@ -17,8 +17,8 @@ import sim4dhs
 from sim4dhs.cli import main
 from sim4dhs.report.page import html_of, page_of
 from sim4dhs.report.page.map_data import packed_map
-from sim4dhs.report.page.placement_words import certainty
 from sim4dhs.report.page.state_tables import bottleneck_pipes
+from sim4dhs.report.results.placement.words import certainty
 from tests.networks import PLANT, make_case, pipe, sink
 
 MARKUP = ["<script>", "</script><b id=made>", "$x_$"]

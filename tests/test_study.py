@@ -6,9 +6,9 @@ import pytest
 
 import sim4dhs
 import sim4dhs.placement.study as study_module
-from sim4dhs.io.results_folder import ScenarioFiles
+from sim4dhs.io.store.results_folder import ScenarioFiles
 from sim4dhs.placement.problem import SitingProblem
-from sim4dhs.placement.scenarios import run_scenario
+from sim4dhs.placement.study.scenarios import run_scenario
 from tests.enumeration import best_for_sites
 from tests.networks import bottleneck_network
 

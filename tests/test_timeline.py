@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sim4dhs
-from sim4dhs.io.output_folder import OutputFolder
-from sim4dhs.io.results_folder import write_results
+from sim4dhs.io.store.output_folder import OutputFolder
+from sim4dhs.io.store.results_folder import write_results
 from sim4dhs.physics import substation
 from tests.networks import PLANT, make_case, pipe, random_network, sink
 

@@ -12,9 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sim4dhs import Case, CaseError, InputError, load
-from sim4dhs.io import limits
-from sim4dhs.io.output_folder import OutputFolder
-from sim4dhs.io.workbook import case_sheets, write_workbook
+from sim4dhs.io.store.output_folder import OutputFolder
+from sim4dhs.io.store.workbook import case_sheets, write_workbook
+from sim4dhs.io.text import limits
 from tests.test_case_files import assert_same
 
 SHEETS = {
@@ -147,7 +147,7 @@ def test_round_trip_is_exact(name, length_m):
     with tempfile.TemporaryDirectory() as folder:
         path = written(case, folder)
         assert_same(load(path), case)
-        cell = openpyxl.load_workbook(path)["sinks"]["A2"]
+        cell = openpyxl.read_case_workbook(path)["sinks"]["A2"]
     assert (cell.value, cell.data_type) == (name, "s")
 
 

@@ -15,10 +15,10 @@ from sim4dhs.aggregation.trees import MeanState, as_lines, find_trees, shortened
 from sim4dhs.errors import InputError, Interrupted
 from sim4dhs.network.case import Case
 from sim4dhs.network.series import Series
-from sim4dhs.operation.setup import Setup, set_up
 from sim4dhs.physics.units import BAR, KILO
 from sim4dhs.physics.water import MAX_TEMP_C
 from sim4dhs.steady.solver import solve
+from sim4dhs.timeseries.setup import Setup, set_up
 from sim4dhs.transient.arrays import Trace
 from sim4dhs.transient.stepping import run
 

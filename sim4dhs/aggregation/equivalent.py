@@ -10,11 +10,17 @@ from sim4dhs.aggregation.trees import MeanState, Trees
 from sim4dhs.network.case import Case, with_rows
 from sim4dhs.network.schema import SERIES, TABLES
 from sim4dhs.network.series import Series
-from sim4dhs.operation.setup import Setup
 from sim4dhs.physics.friction import Bores, cross_section_m2
 from sim4dhs.physics.units import KILO, MILLI, Floats
+from sim4dhs.timeseries.setup import Setup
 
 _ALLOWED = {spec.name: spec.allowed for spec in TABLES["pipes"]}
+_AVERAGED = ("secondary_supply_temp_c", "secondary_return_temp_c", "substation_exponent")
+# New sinks have places of their own and a heat in place of a flow, and cannot be retrofitted.
+_NOT_MERGED = (
+    *("id", "node", "return_node"),
+    *("mass_flow_kg_per_s", "radiator_w_per_k", "envelope_w_per_k"),
+)
 _LEAST_WEIGHT = 1e-12  # so that a mean over idle sinks exists
 
 
@@ -109,21 +115,28 @@ def _means(table: pd.DataFrame, weights: Floats) -> pd.DataFrame:
 
 def _sinks(full: Original, split: Floats, weights: Floats) -> pd.DataFrame:
     old, models, operation = full.case.sinks, full.setup.substations, full.case.operation
-    shared = ["secondary_supply_temp_c", "secondary_return_temp_c", "substation_exponent"]
-    new = _means(old[shared].assign(cooling_k=models.cooling_k), weights)
-    new["cooling_k"] = new["cooling_k"].where(new["cooling_k"] >= 0.01)
-    new["heat_kw"] = split @ full.design_kw
+    cooling_k = _means(pd.DataFrame({"k": models.cooling_k}), weights)["k"]
+    cooling_k = cooling_k.where(cooling_k >= 0.01)
     # A blank follows the case's setting, as it did before.
-    has_own = split @ (models.return_c != operation.return_temp_c) > 0
-    is_stated = has_own & new["cooling_k"].isna()
-    new["return_temp_c"] = np.where(is_stated, weights @ models.return_c, np.nan)
-    new["ka_kw_per_k"] = _means(old[["ka_kw_per_k"]], split)["ka_kw_per_k"].clip(lower=1e-6)
-    for need, usual in (("min_dp_bar", operation.min_dp_bar), ("min_supply_temp_c", 0.0)):
-        most = np.where(split > 0, old[need].fillna(usual).to_numpy(float), 0.0).max(axis=1)
-        new[need] = np.where(most == usual, np.nan, most)
+    is_stated = (split @ (models.return_c != operation.return_temp_c) > 0) & cooling_k.isna()
     kinds = pd.get_dummies(old["substation"].fillna(""), dtype=float)
-    new["substation"] = [kind or None for kind in kinds.columns[(weights @ kinds.values).argmax(1)]]
-    return new
+
+    def strictest(need: str, usual: float) -> Floats:
+        most = np.where(split > 0, old[need].fillna(usual).to_numpy(float), 0.0).max(axis=1)
+        return np.where(most == usual, np.nan, most)
+
+    merged = {name: _means(old[[name]], weights)[name] for name in _AVERAGED} | {
+        "heat_kw": split @ full.design_kw,
+        "cooling_k": cooling_k,
+        "return_temp_c": np.where(is_stated, weights @ models.return_c, np.nan),
+        "ka_kw_per_k": _means(old[["ka_kw_per_k"]], split)["ka_kw_per_k"].clip(lower=1e-6),
+        "min_dp_bar": strictest("min_dp_bar", operation.min_dp_bar),
+        "min_supply_temp_c": strictest("min_supply_temp_c", 0.0),
+        "substation": [kind or None for kind in kinds.columns[(weights @ kinds.values).argmax(1)]],
+    }
+    # By the schema, so that a new column fails here until it has a rule.
+    names = (spec.name for spec in TABLES["sinks"] if spec.name not in _NOT_MERGED)
+    return pd.DataFrame({name: merged[name] for name in names})
 
 
 def _pipes(full: Original, branches: list[Branch], variant: str) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from sim4dhs.errors import InputError, Interrupted, NoValidResult
 from sim4dhs.network import catalogue
 from sim4dhs.network.case import Case, with_rows
 from sim4dhs.physics.units import BAR
-from sim4dhs.placement.place import check_share, place, source_counts
+from sim4dhs.placement.place import check_share, place, source_counts, with_capacity
 from sim4dhs.placement.results import SITE_COLUMNS, with_added_sources
 from sim4dhs.placement.sweep import Progress
 from sim4dhs.steady.hydraulics import Hydraulics
@@ -74,6 +74,7 @@ def boost(
     target_share: float = 1.0,
     costs: Mapping[str, float] | None = None,
     side: str = "supply",
+    capacity_kw: float | None = None,
     progress: Progress | None = None,
 ) -> Boost:
     """Find the fewest booster pumps, and then the least pump power, that reach the target.
@@ -82,9 +83,11 @@ def boost(
     costs: find the cheapest mix instead. Keys are source, source_kw, pump, pump_kw, upgrade,
         upgrade_m and upgrade_m_dn; a measure without any of its costs is not used.
     side: where the pumps sit: "supply", "return" or "both".
+    capacity_kw: of each added source, in place of the case's.
 
     Raises `NoValidResult` if nothing reaches the target within the pressure limits.
     """
+    case = case if capacity_kw is None else with_capacity(case, capacity_kw)
     progress = progress or (lambda _: None)
     prices = Costs.checked(costs) if costs else _FEWEST_PUMPS
     check_share(target_share)

@@ -8,7 +8,6 @@ values are the programme's states.
 import numpy as np
 
 from sim4dhs.boosting.problem import MARGIN_PA, SIDES, BoostProblem, Measures
-from sim4dhs.network.forest import Forest
 from sim4dhs.physics.units import BAR, KILO, Floats
 from sim4dhs.steady.state import COMPLIANCE_TOLERANCE_PA
 
@@ -40,11 +39,8 @@ def plans_on_tree(problem: BoostProblem) -> list[Measures]:
 def _best_at_price(problem: BoostProblem, per_unserved_kw: float) -> tuple[Measures, float] | None:
     """The measures and the heat that they serve."""
     circuit, state, costs = problem.circuit, problem.base, problem.costs
-    half, plants = len(circuit.pipes) // 2, circuit.sources.supply[circuit.sources.plants]
-    pipes = circuit.pipes.take(np.arange(half))
-    forest = Forest(
-        circuit.node_count, pipes.tail, pipes.head, circuit.sources.supply[circuit.main_plants]
-    )
+    plants = circuit.sources.supply[circuit.sources.plants]
+    pipes, forest = circuit.supply_pipes, circuit.supply_forest()
     may_pump = ~forest.on_loops()[forest.edge_above] & ~forest.holds(plants) & (forest.parent >= 0)
     outward = np.where(pipes.head[forest.edge_above] == np.arange(circuit.node_count), 1.0, -1.0)
     flow = outward * state.flows.pipe_kg_per_s[forest.edge_above]

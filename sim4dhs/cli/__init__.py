@@ -2,24 +2,14 @@
 
 import os
 import sys
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from sim4dhs import __version__
-from sim4dhs.cli import (
-    aggregating,
-    cases,
-    dispatching,
-    exchange,
-    loads,
-    measures,
-    operating,
-    planning,
-    reporting,
-    retrofitting,
-)
 from sim4dhs.errors import InputError, Sim4dhsError
+from sim4dhs.registry import COMMANDS
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -28,23 +18,12 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    planning.place,
-    planning.study,
-    measures.boost,
-    cases.simulate,
-    cases.example,
-    exchange.import_,
-    cases.check,
-    exchange.export,
-    reporting.report,
-    dispatching.dispatch,
-    operating.operate,
-    aggregating.aggregate,
-    retrofitting.retrofit,
-):
-    app.command(command.__name__.rstrip("_"))(command)
-app.add_typer(loads.app, name="loads")
+for name in COMMANDS:
+    command = getattr(import_module(f"{__name__}.{name}"), name)
+    if isinstance(command, typer.Typer):
+        app.add_typer(command, name=name)
+    else:
+        app.command(name.rstrip("_"))(command)
 
 
 def _print_version(asked: bool) -> None:

@@ -17,7 +17,7 @@ from sim4dhs.cli.arguments import (
     is_day_first,
 )
 
-app = typer.Typer(
+loads = typer.Typer(
     no_args_is_help=True,
     rich_markup_mode=None,
     help="Make a series of loads from meters, weather or the plant.",
@@ -26,7 +26,7 @@ _OutFile = Annotated[Path, typer.Option(metavar="FILE", help="The new series: .c
 _DEFAULT_FILE = Path("loads.csv")
 
 
-@app.command()
+@loads.command()
 def fit(
     context: typer.Context,
     case: CaseFolder,
@@ -45,17 +45,15 @@ def fit(
 ) -> None:
     """Fit a degree-day term and a clock function to each meter."""
     from sim4dhs.cli.session import Session, open_case
-    from sim4dhs.report.timeline_terminal import show_load_model
 
     network = open_case(case)
     readings = sim4dhs.load_meters(meters, timezone=timezone, day_first=is_day_first(date_order))
     Session(context, sim4dhs.LoadModel, out, case, meters).run(
-        lambda: sim4dhs.fit_loads(network, readings, clock=clock.lower(), base_temp_c=base_temp_c),
-        show_load_model,
+        lambda: sim4dhs.fit_loads(network, readings, clock=clock.lower(), base_temp_c=base_temp_c)
     )
 
 
-@app.command()
+@loads.command()
 def predict(
     model: Annotated[Path, typer.Argument(metavar="DIR", help="The results of `loads fit`.")],
     series: Annotated[Path, typer.Option(metavar="FILE", help="The weather: outdoor_temp_c.")],
@@ -75,7 +73,7 @@ def predict(
     _save(fitted.predict(weather), out, series)
 
 
-@app.command()
+@loads.command()
 def split(
     case: CaseFolder,
     series: Annotated[
@@ -102,11 +100,11 @@ def split(
     _save(sim4dhs.split_load(network, plant, meters=readings), out, series, meters or series)
 
 
-def _save(loads: "sim4dhs.Series", out: Path, *inputs: Path) -> None:
+def _save(series: "sim4dhs.Series", out: Path, *inputs: Path) -> None:
     from sim4dhs.cli.session import warn
 
     if out.expanduser().resolve() in [path.expanduser().resolve() for path in inputs]:
         raise sim4dhs.InputError(f"{out} is an input of this run; choose another --out.")
-    warn(loads.warnings)
-    sim4dhs.save_series(loads, out)
-    print(f"{len(loads):,} steps from {loads.times[0]} are in {out}")
+    warn(series.warnings)
+    sim4dhs.save_series(series, out)
+    print(f"{len(series):,} steps from {series.times[0]} are in {out}")

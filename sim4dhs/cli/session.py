@@ -7,21 +7,19 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
 
 import typer
 
 from sim4dhs.cli.arguments import is_day_first, step_seconds, temperature_level
-from sim4dhs.cli.reporting import REPORT_FILE, add_report
 from sim4dhs.errors import Interrupted
-from sim4dhs.io.output_folder import OutputFolder
-from sim4dhs.io.plans import case_of, load_case_or_results, state_in_words
-from sim4dhs.io.results_folder import Result, files_of, kind_in, write_results
-from sim4dhs.io.series_file import load_series
+from sim4dhs.io.store.output_folder import OutputFolder
+from sim4dhs.io.store.plans import case_of, read_case_or_results, state_in_words
+from sim4dhs.io.store.results_folder import Result, kind_in, write_results
+from sim4dhs.io.store.series_file import load_series
 from sim4dhs.network.case import Case
 from sim4dhs.network.series import Series
-
-_R = TypeVar("_R", bound=Result)
+from sim4dhs.outputs import add_report, main_files
+from sim4dhs.registry import report_module
 
 
 def warn(warnings: Iterable[object]) -> None:
@@ -33,7 +31,7 @@ def open_case(
     path: Path, temperatures: str | None = None, load_factor: float = 1.0, plan: str | None = None
 ) -> Case:
     """A folder of results gives its plan, or else its case."""
-    item = load_case_or_results(path)
+    item = read_case_or_results(path)
     case = case_of(item, plan)
     if not isinstance(item, Case):
         print(f"From {path}: {state_in_words(item, plan)}", file=sys.stderr)
@@ -104,8 +102,7 @@ class Session:
 
     def __init__(self, context: typer.Context, kind: type, out: Path, *inputs: Path | None) -> None:
         self._command = shlex.join(["sim4dhs", *(context.obj or ())])
-        files = [*files_of(kind), "map.png", REPORT_FILE]
-        self._out = OutputFolder(out, filter(None, inputs), will_write=files)
+        self._out = OutputFolder(out, filter(None, inputs), will_write=main_files(kind))
         if (earlier := kind_in(self._out.folder)) not in (None, kind.__name__.lower()):
             warn([f"This run replaces the {earlier} in {out}; another --out would keep it."])
         self._began = time.monotonic()
@@ -113,7 +110,7 @@ class Session:
     def progress(self, step: str) -> None:
         print(f"[{time.monotonic() - self._began:5.1f} s] {step}", file=sys.stderr, flush=True)
 
-    def run(self, work: Callable[[], _R], show: Callable[[_R], Any]) -> None:
+    def run(self, work: Callable[[], Result]) -> None:
         """After Ctrl-C, what was finished is still saved and shown."""
         try:
             with _standard_output_shut():
@@ -123,7 +120,8 @@ class Session:
             self.progress("Interrupted; saving what is finished")
         self._save(result)
         warn(result.summary["warnings"])
-        show(result)
+        if module := report_module(result):
+            module.show(result)
         print(f"Results are in {self._out.folder}")
         if interrupted:
             raise typer.Exit(130)

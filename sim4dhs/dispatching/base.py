@@ -12,8 +12,8 @@ import pyomo.environ as pyo
 from sim4dhs.dispatching.inputs import Period
 from sim4dhs.errors import Interrupted, NoValidResult
 from sim4dhs.model.repeated_lp import InfeasibleStep, RepeatedLp
-from sim4dhs.operation.stepwise import report_step
 from sim4dhs.physics.units import KILO, Floats, Ints
+from sim4dhs.timeseries.stepwise import report_step
 
 # Per MWh. The report's −0.0001 would reward dumping, and per kWh is within the solver's tolerance.
 _DUMP_COST = 0.01
@@ -22,7 +22,7 @@ Values = dict[str, Floats]  # by a variable's name; steps on the first axis
 
 
 @dataclass(frozen=True)
-class Hydraulics:
+class Pumping:
     """By step, recomputed from the flows. NaN in a model without water."""
 
     pump_kw: Floats
@@ -132,6 +132,6 @@ class DispatchModel:
     def why_infeasible(self) -> str:
         return "Check that each pipe's capacity covers the losses beyond it."
 
-    def hydraulics(self, values: Values) -> Hydraulics:
+    def hydraulics(self, values: Values) -> Pumping:
         unknown = np.full(len(values["carried"]), np.nan)
-        return Hydraulics(unknown, unknown)
+        return Pumping(unknown, unknown)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from sim4dhs.dispatching.base import DispatchModel, Hydraulics, Values
+from sim4dhs.dispatching.base import DispatchModel, Pumping, Values
 from sim4dhs.dispatching.inputs import Period
 from sim4dhs.dispatching.pipe_limits import PipeLimits
 from sim4dhs.dispatching.pressures import Pressures
@@ -281,11 +281,11 @@ class HydraulicModel(DispatchModel):
             "within max_dp_bar, and that the pipes' maximum flows can keep min_supply_temp_c."
         )
 
-    def hydraulics(self, values: Values) -> Hydraulics:
+    def hydraulics(self, values: Values) -> Pumping:
         circuit, flow = self.period.circuit, self.along_pipes(values["carried"])
         source_bar = self.pressures.dp_bar(flow)[:, circuit.sources.supply]
         if self.throttling:
             pump_kw = self.pressures.whole_pump_kw(flow, source_bar, values["fed"])
         else:
             pump_kw = self.pressures.unthrottled_pump_kw(flow, values["taken"])
-        return Hydraulics(pump_kw, source_bar[:, circuit.main_plants[0]])
+        return Pumping(pump_kw, source_bar[:, circuit.main_plants[0]])

@@ -9,12 +9,12 @@ import pandas as pd
 from sim4dhs.errors import InputError, name_some
 from sim4dhs.network.case import Case
 from sim4dhs.network.circuit import Circuit, Pipes
-from sim4dhs.network.fields import filled
 from sim4dhs.network.forest import Forest
 from sim4dhs.network.series import Inputs, Series
-from sim4dhs.operation.setup import set_up
+from sim4dhs.network.typed_values import filled
 from sim4dhs.physics import water
 from sim4dhs.physics.units import KILO, Bools, Floats
+from sim4dhs.timeseries.setup import set_up
 
 ADDED = "added"  # as a key of the prices: all sources that a placement added
 _LEAST_PENALTY = 1e4
@@ -76,10 +76,7 @@ def read_period(
 ) -> Period:
     setup = set_up(case, series, "fixed")
     circuit, inputs, drive = setup.circuit, setup.inputs, setup.drive
-    pipes = circuit.pipes.take(circuit.pipes.tail < circuit.node_count)
-    forest = Forest(
-        circuit.node_count, pipes.tail, pipes.head, circuit.sources.supply[circuit.main_plants]
-    )
+    pipes, forest = circuit.supply_pipes, circuit.supply_forest()
     supply_c = _supply_c(inputs, heating_curve, drive.source_supply_c[:, circuit.main_plants[0]])
     inlet_c = np.broadcast_to(supply_c[:, None], drive.sink_heat_w.shape)
     return_c = inputs.each(

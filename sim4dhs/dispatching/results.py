@@ -11,8 +11,8 @@ from sim4dhs.dispatching.base import DispatchModel, Values
 from sim4dhs.dispatching.energy import loss_hint
 from sim4dhs.dispatching.replay import COMPARED, replay, steps_to_replay
 from sim4dhs.network.case import Case
-from sim4dhs.operation.stepwise import about_interruption, by_step_and_id, energy_mwh, totals_mwh
 from sim4dhs.physics.units import HOUR_S, KILO, Floats
+from sim4dhs.timeseries.stepwise import about_interruption, by_step_and_id, energy_mwh, totals_mwh
 
 _NEGLIGIBLE_KW = 1e-6
 

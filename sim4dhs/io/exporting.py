@@ -6,11 +6,13 @@ from typing import Any
 import pandas as pd
 
 from sim4dhs.errors import InputError
-from sim4dhs.io import gis_export, pandapipes_export, workbook
-from sim4dhs.io.case_folder import CASE_FILES, write_case
-from sim4dhs.io.output_folder import OutputFolder
-from sim4dhs.io.plans import case_of, state_of
-from sim4dhs.io.results_folder import Result, tables_of
+from sim4dhs.io.formats.gis import export as gis_export
+from sim4dhs.io.formats.pandapipes import export as pandapipes_export
+from sim4dhs.io.store import workbook
+from sim4dhs.io.store.case_folder import CASE_FILES, write_case
+from sim4dhs.io.store.output_folder import OutputFolder
+from sim4dhs.io.store.plans import case_of, state_of
+from sim4dhs.io.store.results_folder import Result, tables_of
 from sim4dhs.network.case import Case
 from sim4dhs.steady.results import Simulation
 

@@ -13,7 +13,7 @@ from pyomo.contrib.solver.solvers.gurobi.gurobi_direct_minlp import GurobiDirect
 from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
 
 from sim4dhs.errors import NoValidResult
-from sim4dhs.model.options import Outcome, SolverOptions
+from sim4dhs.model.options import SolverAnswer, SolverOptions
 
 _STATUS = {
     TerminationCondition.convergenceCriteriaSatisfied: "solved",
@@ -80,7 +80,7 @@ class _Gurobi(GurobiDirectMINLP):
             twin.setAttr("Start", variable.value or 0.0)
 
 
-def solve_model(model: Any, options: SolverOptions, from_start: bool = False) -> Outcome:
+def solve_model(model: Any, options: SolverOptions, from_start: bool = False) -> SolverAnswer:
     """Solve and load the best solution, if any. `from_start` passes the variables' values."""
     settings: dict[str, Any]
     if options.solver == "scip":
@@ -113,7 +113,7 @@ def solve_model(model: Any, options: SolverOptions, from_start: bool = False) ->
             variable.set_value(found, skip_validation=True)
         value = _objective_value(model)
     bound = results.objective_bound
-    return Outcome(
+    return SolverAnswer(
         _STATUS.get(results.termination_condition, "stopped"),
         value,
         bound if bound is not None and isfinite(bound) else None,

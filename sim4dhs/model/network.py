@@ -64,10 +64,10 @@ class NetworkModel:
         return pressure[supply] - pressure[back] - float(static_pa[supply] - static_pa[back]) / BAR
 
     def _nominal_temps_c(self) -> Floats:
-        loads, hottest_k = self.reduced.loads, self.feeder_k.max()
-        inlet_k = np.full(len(loads), hottest_k)
-        weights = loads.flow_kg_per_s(inlet_k) + 1e-9
-        return_k = np.average(polynomial(loads.outlet, inlet_k), weights=weights)
+        offtakes, hottest_k = self.reduced.offtakes, self.feeder_k.max()
+        inlet_k = np.full(len(offtakes), hottest_k)
+        weights = offtakes.flow_kg_per_s(inlet_k) + 1e-9
+        return_k = np.average(polynomial(offtakes.outlet, inlet_k), weights=weights)
         on_supply = self.primary.pipes.tail < self.primary.node_count
         return self.primary.ground_c + np.where(on_supply, hottest_k, return_k)
 
@@ -77,23 +77,23 @@ class NetworkModel:
         m.vertices = pyo.Set(initialize=np.flatnonzero(primary.zone >= 0).tolist())
         m.pipes = pyo.Set(initialize=range(len(primary.pipes)))
         m.two_way = pyo.Set(initialize=np.flatnonzero((least < 0) & (most > 0)).tolist())
-        m.loads = pyo.Set(initialize=range(len(self.reduced.loads)))
+        m.offtakes = pyo.Set(initialize=range(len(self.reduced.offtakes)))
         m.feeders = pyo.Set(initialize=range(len(self.feeders)))
 
         by_side = np.array([ranges.supply_theta_k, ranges.return_theta_k])
         theta = np.repeat(by_side.T, primary.node_count, axis=1)
-        at_loads = theta.copy()
-        np.maximum.at(at_loads[0], self.reduced.loads.supply, ranges.load_theta_k[0])
+        at_offtakes = theta.copy()
+        np.maximum.at(at_offtakes[0], self.reduced.offtakes.supply, ranges.offtake_theta_k[0])
         pressure = pressure_ranges_pa(primary, ranges.pipe_kg_per_s, self.curves) / BAR
         m.pressure = _bounded(m.vertices, pressure)
-        m.theta = _bounded(m.vertices, at_loads)
+        m.theta = _bounded(m.vertices, at_offtakes)
         m.forward = _bounded(m.pipes, np.maximum([least, most], 0.0))
         m.backward = _bounded(m.pipes, np.maximum([-most, -least], 0.0))
         m.inlet_theta = _bounded(m.two_way, theta[:, primary.pipes.tail])
         m.outlet_theta = _bounded(m.pipes, theta[:, primary.pipes.tail])
-        m.load_flow = _bounded(m.loads, ranges.load_kg_per_s)
-        m.load_flow_squared = _bounded(m.loads, ranges.load_kg_per_s**2)
-        m.load_outlet_theta = pyo.Var(m.loads, bounds=ranges.return_theta_k)
+        m.offtake_flow = _bounded(m.offtakes, ranges.offtake_kg_per_s)
+        m.offtake_flow_squared = _bounded(m.offtakes, ranges.offtake_kg_per_s**2)
+        m.offtake_outlet_theta = pyo.Var(m.offtakes, bounds=ranges.return_theta_k)
         m.feed_flow = _bounded(m.feeders, ranges.feeder_kg_per_s)
         m.feed_kw = pyo.Var(m.feeders, bounds=(0, None))
         for index in primary.sources.back[primary.main_plants].tolist():
@@ -143,30 +143,32 @@ class NetworkModel:
         self.model.heat_loss = pyo.Constraint(self.model.pipes, rule=heat_loss)
 
     def _add_equivalent_sinks(self) -> None:
-        m, loads, reduced = self.model, self.reduced.loads, self.reduced
-        m.demand, m.load_outlet = pyo.ConstraintList(), pyo.ConstraintList()
+        m, offtakes, reduced = self.model, self.reduced.offtakes, self.reduced
+        m.demand, m.offtake_outlet = pyo.ConstraintList(), pyo.ConstraintList()
         m.squaring = pyo.Constraint(
-            m.loads, rule=lambda m, i: m.load_flow_squared[i] == m.load_flow[i] ** 2
+            m.offtakes, rule=lambda m, i: m.offtake_flow_squared[i] == m.offtake_flow[i] ** 2
         )
-        for i in m.loads:
-            theta = m.theta[loads.supply[i]]
-            if np.isnan(steady := loads.steady_flow_kg_per_s[i]):
-                spread = theta - float(loads.pole_k[i])
-                m.demand.add(m.load_flow[i] * spread == _polynomial(loads.heat[i], theta))
+        for i in m.offtakes:
+            theta = m.theta[offtakes.supply[i]]
+            if np.isnan(steady := offtakes.steady_flow_kg_per_s[i]):
+                spread = theta - float(offtakes.pole_k[i])
+                m.demand.add(m.offtake_flow[i] * spread == _polynomial(offtakes.heat[i], theta))
             else:
-                m.demand.add(m.load_flow[i] == float(steady))
-            m.load_outlet.add(m.load_outlet_theta[i] == _polynomial(loads.outlet[i], theta))
+                m.demand.add(m.offtake_flow[i] == float(steady))
+            m.offtake_outlet.add(
+                m.offtake_outlet_theta[i] == _polynomial(offtakes.outlet[i], theta)
+            )
 
         position = {name: at for at, name in enumerate(reduced.sinks.id)}
 
         def sink_dp_bar(m: Any, name: str) -> Any:
             sink = position[name]
-            load = int(reduced.parts.load_of_sink[sink])
-            # One square per load keeps the many rows of its sinks linear.
-            powers = 1.0, m.load_flow[load], m.load_flow_squared[load]
+            offtake = int(reduced.parts.offtake_of_sink[sink])
+            # One square per offtake keeps the many rows of its sinks linear.
+            powers = 1.0, m.offtake_flow[offtake], m.offtake_flow_squared[offtake]
             coefficients = (reduced.inner_loss_pa[sink] / BAR).tolist()
             inner_bar = sum(c * power for c, power in zip(coefficients, powers, strict=True) if c)
-            return self.dp_bar(loads, load) - inner_bar
+            return self.dp_bar(offtakes, offtake) - inner_bar
 
         m.sink_dp_bar = pyo.Expression(list(position), rule=sink_dp_bar)
 
@@ -198,10 +200,10 @@ class NetworkModel:
                 m.non_return.add(m.feed_flow[j] <= m.feed_flow[j].ub * m.is_open[j])
 
     def _add_balances(self) -> None:
-        m, pipes, loads = self.model, self.primary.pipes, self.reduced.loads
+        m, pipes, offtakes = self.model, self.primary.pipes, self.reduced.offtakes
         streams = [
-            (loads.supply[i], loads.back[i], m.load_flow[i], m.load_outlet_theta[i])
-            for i in m.loads
+            (offtakes.supply[i], offtakes.back[i], m.offtake_flow[i], m.offtake_outlet_theta[i])
+            for i in m.offtakes
         ]
         for j in m.feeders:
             ends = self.feeders.back[j], self.feeders.supply[j]

@@ -32,7 +32,7 @@ class SolverOptions:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SolverAnswer:
     """`status` "solved" means that the gap asked for was reached, not that it is zero."""
 
     status: str

@@ -22,33 +22,33 @@ class Ranges:
     """Each array has two rows: least and most. Feeders are the sources, then the sites."""
 
     pipe_kg_per_s: Floats
-    load_kg_per_s: Floats
+    offtake_kg_per_s: Floats
     feeder_kg_per_s: Floats
-    load_theta_k: Floats
+    offtake_theta_k: Floats
     supply_theta_k: tuple[float, float]
     return_theta_k: tuple[float, float]
 
 
 def derive_ranges(reduced: ReducedNetwork, sites: Sites, most_built: int) -> Ranges:
-    primary, loads, sources = reduced.primary, reduced.loads, reduced.primary.sources
+    primary, offtakes, sources = reduced.primary, reduced.offtakes, reduced.primary.sources
     feeder_k = to_theta_k(primary, np.concatenate([sources.supply_c, sites.supply_c]))
     hottest_k, coolest_k = feeder_k.max(), feeder_k.min()
-    is_steady = ~np.isnan(loads.steady_flow_kg_per_s)
-    inlet_k = np.linspace(np.where(is_steady, 0.0, loads.pole_k), hottest_k, 33)
-    outlet_k = polynomial(loads.outlet, inlet_k)
+    is_steady = ~np.isnan(offtakes.steady_flow_kg_per_s)
+    inlet_k = np.linspace(np.where(is_steady, 0.0, offtakes.pole_k), hottest_k, 33)
+    outlet_k = polynomial(offtakes.outlet, inlet_k)
     return_k = min(outlet_k.min() - 0.1, 0.0), max(outlet_k.max() + 0.1, 0.0)
 
-    # Water reaches the loads cooler than the coolest source only by what the supply pipes lose.
-    # So any group of loads takes at most its heat plus that loss, over its spread.
+    # Water reaches the offtakes cooler than the coolest source only by what the supply pipes lose.
+    # So any group of offtakes takes at most its heat plus that loss, over its spread.
     lost = primary.leak_kg_per_s[primary.pipes.tail < primary.node_count].sum() * hottest_k
-    heat = polynomial(loads.heat, inlet_k)
-    spread_k = np.maximum(coolest_k - loads.pole_k, 0.1)
-    own = np.where(is_steady, loads.steady_flow_kg_per_s, heat.max(axis=0) / spread_k) * (
+    heat = polynomial(offtakes.heat, inlet_k)
+    spread_k = np.maximum(coolest_k - offtakes.pole_k, 0.1)
+    own = np.where(is_steady, offtakes.steady_flow_kg_per_s, heat.max(axis=0) / spread_k) * (
         1 + _SLACK
     )
     extra = np.where(is_steady, 0.0, lost / spread_k)
-    least = loads.flow_kg_per_s(inlet_k).min(axis=0) * (1 - _SLACK)
-    coldest_k = loads.pole_k + np.maximum(heat.min(axis=0), 0.0) / (own + extra + 1e-12)
+    least = offtakes.flow_kg_per_s(inlet_k).min(axis=0) * (1 - _SLACK)
+    coldest_k = offtakes.pole_k + np.maximum(heat.min(axis=0), 0.0) / (own + extra + 1e-12)
     total = own.sum() + extra.max()
 
     heat_w = np.concatenate([sources.heat_w, sites.capacity_w]) / primary.heat_capacity_j_per_kgk
@@ -64,7 +64,7 @@ def derive_ranges(reduced: ReducedNetwork, sites: Sites, most_built: int) -> Ran
         np.clip(pipe, -total - circling, total + circling),
         np.array([least, own + extra]),
         fed,
-        np.array([np.where(is_steady, 0.0, coldest_k), np.full(len(loads), hottest_k)]),
+        np.array([np.where(is_steady, 0.0, coldest_k), np.full(len(offtakes), hottest_k)]),
         (0.0, float(hottest_k)),
         return_k,
     )
@@ -89,7 +89,7 @@ def _pipe_flows(
     fed: Floats,
 ) -> Floats:
     """A pipe outside loops carries what is taken beyond it, less what is fed there."""
-    primary, loads, sources = reduced.primary, reduced.loads, reduced.primary.sources
+    primary, offtakes, sources = reduced.primary, reduced.offtakes, reduced.primary.sources
     forest = spanning_forest(primary)
     fed = fed.copy()
     fed[:, primary.main_plants] = 0.0
@@ -98,8 +98,8 @@ def _pipe_flows(
         at_both = forest.gather(np.concatenate([supply, back]), np.concatenate([values, values]))
         return forest.subtree_sums(at_both)
 
-    least, most = (beyond(loads.supply, loads.back, flow) for flow in taken)
-    most += np.minimum(beyond(loads.supply, loads.back, extra), extra.max())
+    least, most = (beyond(offtakes.supply, offtakes.back, flow) for flow in taken)
+    most += np.minimum(beyond(offtakes.supply, offtakes.back, extra), extra.max())
     most -= beyond(sources.supply, sources.back, fed[0, : len(sources)])
     least -= beyond(sources.supply, sources.back, fed[1, : len(sources)])
     added = fed[1, len(sources) :]

@@ -68,7 +68,7 @@ class RepeatedLp:
             costs, coefficients = chunk.values(self._costs), chunk.values([e[2] for e in varying])
             lower, upper = chunk.bounds(self._column_bounds)
             least, most = chunk.bounds(self._row_bounds)
-            highs = highs or self._loaded(chunk)
+            highs = highs or self._passed_to_highs(chunk)
             for at in range(chunk.count):
                 highs.changeColsCost(len(columns), columns, costs[at])
                 highs.changeColsBounds(len(columns), columns, lower[at], upper[at])
@@ -78,7 +78,7 @@ class RepeatedLp:
                 last = coefficients[at]
                 yield _solved(highs, first + at)
 
-    def _loaded(self, chunk: "_Chunk") -> Any:
+    def _passed_to_highs(self, chunk: "_Chunk") -> Any:
         rows, columns, coefficients = zip(*self._entries, strict=True)
         shape = len(self._row_bounds[0]), len(self._costs)
         matrix = csc_array((chunk.values(list(coefficients))[0], (rows, columns)), shape=shape)

@@ -8,7 +8,7 @@ from sim4dhs.errors import NoValidResult
 from sim4dhs.model.gateway import solve_model
 from sim4dhs.model.network import NetworkModel
 from sim4dhs.model.options import SolverOptions
-from sim4dhs.model.start import load_state
+from sim4dhs.model.start import set_start_values
 from sim4dhs.physics.units import BAR, KILO, Floats
 from sim4dhs.reduction.reduced import PrimaryState, ReducedNetwork
 
@@ -19,7 +19,7 @@ def solve_alone(reduced: ReducedNetwork, options: SolverOptions) -> NetworkModel
     _solve(first, options, from_start=False)
     state = read_state(first)
     second = NetworkModel(reduced, reference=state)
-    _solve(second, options, from_start=load_state(second, state))
+    _solve(second, options, from_start=set_start_values(second, state))
     return second
 
 
@@ -42,7 +42,7 @@ def read_state(network: NetworkModel) -> PrimaryState:
         primary.ground_c + values(m.outlet_theta),
         values(m.pressure, primary.vertex_count) * BAR,
         values(m.theta, primary.vertex_count),
-        values(m.load_flow),
+        values(m.offtake_flow),
         values(m.feed_flow),
         values(m.feed_kw) * KILO,
     )

@@ -1,6 +1,6 @@
 """Give every variable of a network model a value that satisfies its equations.
 
-A simulated state is close but not exact, as the model's heat loss and loads are simplified. Solvers
+A simulated state is close but not exact, as the model simplifies heat loss and offtakes. Solvers
 drop a start that misses by 1e-6, so Newton's method removes the difference.
 """
 
@@ -22,7 +22,7 @@ _TOLERANCE = 1e-9
 _IDLE_KG_PER_S = 1e-7
 
 
-def load_state(network: NetworkModel, state: PrimaryState) -> bool:
+def set_start_values(network: NetworkModel, state: PrimaryState) -> bool:
     """Set the model to the solution nearest to `state`, with the same feed-in. True if found.
 
     The state has one source entry per feeder of the model.
@@ -40,7 +40,7 @@ def load_state(network: NetworkModel, state: PrimaryState) -> bool:
 
 
 def _copy_values(network: NetworkModel, state: PrimaryState) -> None:
-    m, pipes, loads = network.model, network.primary.pipes, network.reduced.loads
+    m, pipes, offtakes = network.model, network.primary.pipes, network.reduced.offtakes
     flow, theta = state.pipe_flow_kg_per_s, state.theta_k
     flow = np.where(np.abs(flow) < _IDLE_KG_PER_S, 0.0, flow)
     inlet = theta[np.where(flow >= 0, pipes.tail, pipes.head)]
@@ -56,9 +56,9 @@ def _copy_values(network: NetworkModel, state: PrimaryState) -> None:
         (m.is_forward, flow >= 0),
         (m.inlet_theta, inlet),
         (m.outlet_theta, inlet * (1 - leak / np.maximum(np.abs(flow) + leak, 1e-30))),
-        (m.load_flow, state.load_flow_kg_per_s),
-        (m.load_flow_squared, state.load_flow_kg_per_s**2),
-        (m.load_outlet_theta, polynomial(loads.outlet, theta[loads.supply])),
+        (m.offtake_flow, state.offtake_flow_kg_per_s),
+        (m.offtake_flow_squared, state.offtake_flow_kg_per_s**2),
+        (m.offtake_outlet_theta, polynomial(offtakes.outlet, theta[offtakes.supply])),
         (m.feed_flow, state.source_flow_kg_per_s),
         (m.feed_kw, state.source_heat_w / KILO),
         (m.is_open, is_open),
@@ -73,8 +73,8 @@ def _unknowns(network: NetworkModel) -> list[Any]:
     """All but the decisions, and the sides of each complementarity that are at zero."""
     m, existing = network.model, len(network.primary.sources)
     of_network = m.pressure, m.theta, m.inlet_theta, m.outlet_theta
-    of_loads = m.load_flow, m.load_flow_squared, m.load_outlet_theta
-    unknowns = [entry for variable in of_network + of_loads for entry in variable.values()]
+    of_offtakes = m.offtake_flow, m.offtake_flow_squared, m.offtake_outlet_theta
+    unknowns = [entry for variable in of_network + of_offtakes for entry in variable.values()]
     for e in m.pipes:
         goes_forward = m.is_forward[e].value if e in m.two_way else m.forward[e].ub > 0
         unknowns.append(m.forward[e] if goes_forward else m.backward[e])

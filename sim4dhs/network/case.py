@@ -10,9 +10,9 @@ import pandas as pd
 from sim4dhs import display
 from sim4dhs.errors import CaseError, InputError, Problem
 from sim4dhs.network import checks
-from sim4dhs.network.fields import Findings, typed_settings, typed_table
 from sim4dhs.network.retrofit_checks import checked_retrofit
 from sim4dhs.network.schema import TABLES, Operation, PlacementSettings, RetrofitSettings
+from sim4dhs.network.typed_values import Findings, typed_settings, typed_table
 from sim4dhs.physics.water import MAX_TEMP_C
 
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from sim4dhs.errors import name_some
 from sim4dhs.network import catalogue, sides
-from sim4dhs.network.fields import Findings
 from sim4dhs.network.fitting_checks import check_fittings
 from sim4dhs.network.schema import TABLES
+from sim4dhs.network.typed_values import Findings
 from sim4dhs.physics import water
 from sim4dhs.physics.friction import cross_section_m2
 from sim4dhs.physics.units import KILO, MILLI

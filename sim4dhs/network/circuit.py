@@ -12,8 +12,9 @@ import pandas as pd
 from sim4dhs.network import catalogue, sides
 from sim4dhs.network.case import Case
 from sim4dhs.network.checks import SET_POINTS
-from sim4dhs.network.fields import filled
 from sim4dhs.network.fittings import pumps_of, valves_of
+from sim4dhs.network.forest import Forest
+from sim4dhs.network.typed_values import filled
 from sim4dhs.physics import water
 from sim4dhs.physics.friction import Bores
 from sim4dhs.physics.pumping import static_head_pa
@@ -148,6 +149,15 @@ class Circuit:
         rows, half = self.pipes.row, len(self.pipes) // 2
         paired = len(rows) % 2 == 0 and bool((rows[:half] == rows[half:]).all())
         return paired and self.faces_itself(self.sinks) and self.faces_itself(self.sources)
+
+    @property
+    def supply_pipes(self) -> Pipes:
+        return self.pipes.take(self.pipes.tail < self.node_count)
+
+    def supply_forest(self) -> Forest:
+        """Trees of the supply pipes over the nodes, rooted at the main plants."""
+        pipes, roots = self.supply_pipes, self.sources.supply[self.main_plants]
+        return Forest(self.node_count, pipes.tail, pipes.head, roots)
 
     def faces_itself(self, places: Terminals) -> bool:
         """Whether all these lie between the two sides of one node."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from sim4dhs.network.fields import Findings
+from sim4dhs.network.typed_values import Findings
 
 
 def check_fittings(tables: Mapping[str, pd.DataFrame], findings: Findings) -> None:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from sim4dhs.network.fields import Findings, typed_settings
 from sim4dhs.network.schema import RetrofitSettings
+from sim4dhs.network.typed_values import Findings, typed_settings
 
 _BOILER = ("flue_gas_temp_c", "flue_gas_w_per_k", "boiler_w_per_k")
 _RISING = (

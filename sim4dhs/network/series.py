@@ -8,8 +8,8 @@ import pandas as pd
 
 from sim4dhs.errors import CaseError, InputError, Problem
 from sim4dhs.network.case import Case
-from sim4dhs.network.fields import Findings, typed_column
 from sim4dhs.network.schema import SERIES, Field
+from sim4dhs.network.typed_values import Findings, typed_column
 from sim4dhs.physics.units import Floats
 
 MOST_STEPS = 2_000_000

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from sim4dhs.network.fields import filled
+from sim4dhs.network.typed_values import filled
 from sim4dhs.physics.units import Ints
 
 

@@ -1,1 +1,1 @@
-"""Running the network over time."""
+"""The cheapest supply temperature for the coming hours."""

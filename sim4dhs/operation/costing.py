@@ -7,12 +7,12 @@ import numpy as np
 from sim4dhs.errors import Interrupted
 from sim4dhs.network.case import Case
 from sim4dhs.operation.pump_curve import PumpCurve
-from sim4dhs.operation.setup import Setup
 from sim4dhs.operation.tariff import Tariff, daily
-from sim4dhs.operation.timeline import SHORT_SHARE
 from sim4dhs.physics import water
 from sim4dhs.physics.pumping import pump_power_w
 from sim4dhs.physics.units import BAR, HOUR_S, MWH_J, Floats
+from sim4dhs.timeseries.setup import Setup
+from sim4dhs.timeseries.timeline import SHORT_SHARE
 from sim4dhs.transient.arrays import Drive, Trace
 from sim4dhs.transient.copies import run_copies
 from sim4dhs.transient.stepping import run
@@ -42,7 +42,7 @@ class Prices:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Appraisal:
     """A curve's run, with the plants' lift following the worst sink."""
 
     curve_c: Floats
@@ -81,7 +81,7 @@ class Costing:
             drive, source_supply_c=np.where(self._follows, by_step, drive.source_supply_c)
         )
 
-    def outcome(self, curve_c: Floats) -> Outcome:
+    def outcome(self, curve_c: Floats) -> Appraisal:
         """By the very run that `simulate_series` makes."""
         try:
             trace = run(self.setup.circuit, self.drive(curve_c), self.setup.substations)
@@ -150,7 +150,7 @@ class Costing:
         power_w = pump_power_w(lift_pa, flow, trace.source_return_c, efficiency)
         return power_w.sum(axis=1) + trace.booster_w.sum(axis=1) / usual, max_lift_pa
 
-    def _judge(self, curve_c: Floats, trace: Trace) -> Outcome:
+    def _judge(self, curve_c: Floats, trace: Trace) -> Appraisal:
         trace, prices, drive = self._following_worst_sink(trace), self.prices, self.setup.drive
         pump_w, max_lift_pa = self._pumping(trace)
         # Produced less delivered heat, plus the cost of refilling the pipes, is the heat lost.
@@ -169,4 +169,4 @@ class Costing:
         hours = len(curve_c)
         account = [row.reshape(hours, -1).sum(axis=1) * drive.step_s / MWH_J for row in flows_w]
         account += [np.fmax.reduce(e.reshape(hours, -1), axis=1, initial=-1.0) for e in excesses]
-        return Outcome(curve_c, trace, pump_w, max_lift_pa, np.array(account))
+        return Appraisal(curve_c, trace, pump_w, max_lift_pa, np.array(account))

@@ -83,7 +83,7 @@ def best_constant_c(
     return float(temps_c[best])
 
 
-class Search:
+class CurveSearch:
     """`curve_c` is the best so far, at any moment."""
 
     def __init__(self, rough: Costing, rules: Rules, curve_c: Floats, account: Floats) -> None:

@@ -8,14 +8,14 @@ import numpy as np
 from sim4dhs.errors import InputError, Interrupted, NoValidResult
 from sim4dhs.network.case import Case
 from sim4dhs.network.series import Series
-from sim4dhs.operation.costing import LIMITS, Costing, Outcome, Prices
-from sim4dhs.operation.curve_search import Rules, Search, best_constant_c, overshoot
+from sim4dhs.operation.costing import LIMITS, Appraisal, Costing, Prices
+from sim4dhs.operation.curve_search import CurveSearch, Rules, best_constant_c, overshoot
 from sim4dhs.operation.pump_curve import PumpCurve
 from sim4dhs.operation.schedule import CHOSEN, MEASURED, Schedule, schedule_of
-from sim4dhs.operation.setup import set_up
 from sim4dhs.operation.tariff import Tariff, check_not_negative, shave_peaks
 from sim4dhs.physics.units import BAR, HOUR_S, Floats
 from sim4dhs.physics.water import MAX_TEMP_C
+from sim4dhs.timeseries.setup import set_up
 
 _REPORT_HEAT_PRICE, _REPORT_POWER_PRICE = 176.076, 1180.0  # DKK of 2004 per MWh
 _MOST_HOURS = 168
@@ -84,7 +84,7 @@ def operate(
     compared = {name: checks.of(curve_c, name) for name, curve_c in curves.items()}
 
     first = checks.best(rules)
-    search, status = Search(rough, rules, first.curve_c, first.account), "local optimum"
+    search, status = CurveSearch(rough, rules, first.curve_c, first.account), "local optimum"
     try:
         search.descend(progress)
     except KeyboardInterrupt:
@@ -140,9 +140,9 @@ class _Checks:
 
     def __init__(self, fine: Costing, progress: Callable[[str], None]) -> None:
         self._fine, self._progress = fine, progress
-        self._outcomes: dict[bytes, Outcome] = {}
+        self._outcomes: dict[bytes, Appraisal] = {}
 
-    def of(self, curve_c: Floats, name: str) -> Outcome:
+    def of(self, curve_c: Floats, name: str) -> Appraisal:
         if (key := curve_c.tobytes()) not in self._outcomes:
             self._progress(f"Checking {name} on the full network")
             self._outcomes[key] = self._fine.outcome(curve_c)
@@ -159,7 +159,7 @@ class _Checks:
                 return temp_c
         return rough_c
 
-    def best(self, rules: Rules) -> Outcome:
+    def best(self, rules: Rules) -> Appraisal:
         """The cheapest feasible one, or else the nearest to feasible."""
         return min(
             (each for each in self._outcomes.values() if not rules.broken_by(each.curve_c)),
@@ -217,7 +217,7 @@ def _range_c(
     return float(min_c), float(max_c)
 
 
-def _cause(fine: Costing, nearest: Outcome) -> str:
+def _cause(fine: Costing, nearest: Appraisal) -> str:
     """The limit that is broken first, at its worst step of that hour."""
     setup, trace, hours = fine.setup, nearest.trace, len(nearest.curve_c)
     hour, limit = np.argwhere(nearest.account[LIMITS].T > 0)[0]

@@ -8,11 +8,11 @@ import pandas as pd
 
 from sim4dhs import display
 from sim4dhs.network.case import Case
-from sim4dhs.operation.costing import COST, HEAT_MWH, RETURN_C_MWH, Costing, Outcome
+from sim4dhs.operation.costing import COST, HEAT_MWH, RETURN_C_MWH, Appraisal, Costing
 from sim4dhs.operation.curve_search import Rules
 from sim4dhs.operation.tariff import daily
-from sim4dhs.operation.timeline import describe
 from sim4dhs.physics.units import BAR, KILO, MWH_J
+from sim4dhs.timeseries.timeline import describe
 
 CHOSEN, MEASURED = "optimised", "measured"
 
@@ -39,7 +39,7 @@ class Schedule:
 
 
 def schedule_of(
-    fine: Costing, rules: Rules, outcomes: dict[str, Outcome], facts: dict[str, Any]
+    fine: Costing, rules: Rules, outcomes: dict[str, Appraisal], facts: dict[str, Any]
 ) -> Schedule:
     case, prices, chosen = fine.case, fine.prices, outcomes[CHOSEN]
     timeline = describe(case, replace(fine.setup, drive=fine.drive(chosen.curve_c)), chosen.trace)
@@ -76,7 +76,7 @@ def schedule_of(
     return Schedule(case, curve, pd.DataFrame(rows), days, steps, summary)
 
 
-def _figures(fine: Costing, rules: Rules, outcome: Outcome) -> dict[str, Any]:
+def _figures(fine: Costing, rules: Rules, outcome: Appraisal) -> dict[str, Any]:
     to_mwh, account = fine.setup.drive.step_s / MWH_J, outcome.account
     broken = outcome.broken + rules.broken_by(outcome.curve_c)
     return {
@@ -93,7 +93,7 @@ def _figures(fine: Costing, rules: Rules, outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def _days(fine: Costing, name: str, outcome: Outcome) -> pd.DataFrame:
+def _days(fine: Costing, name: str, outcome: Appraisal) -> pd.DataFrame:
     heat_mwh, load_factor, return_c = daily(*outcome.account[[HEAT_MWH, RETURN_C_MWH]])
     return pd.DataFrame(
         {

@@ -154,9 +154,9 @@ def _subnetwork_table(problem: SitingProblem) -> pd.DataFrame:
     cut = parts.entry_pipe >= 0
     about = {
         "entry_pipe": problem.case.pipes["id"].to_numpy()[circuit.pipes.row[parts.entry_pipe[cut]]],
-        "node": circuit.node_of(parts.loads.supply[cut]),
-        "sinks": np.bincount(parts.load_of_sink)[cut],
-        "heat_kw": np.bincount(parts.load_of_sink, problem.base.sink_heat_w)[cut] / KILO,
+        "node": circuit.node_of(parts.offtakes.supply[cut]),
+        "sinks": np.bincount(parts.offtake_of_sink)[cut],
+        "heat_kw": np.bincount(parts.offtake_of_sink, problem.base.sink_heat_w)[cut] / KILO,
     }
     return pd.DataFrame(about).join(problem.reduced.fit_errors[cut].reset_index(drop=True))
 

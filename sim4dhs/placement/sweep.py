@@ -10,14 +10,14 @@ import numpy as np
 
 from sim4dhs.model.options import SolverOptions
 from sim4dhs.physics.units import KILO
-from sim4dhs.placement.bounds import Bounds
-from sim4dhs.placement.minlp_job import LEAST_MARGIN_PA, minlp_job
-from sim4dhs.placement.planner import Found, Planner
+from sim4dhs.placement.bounds.upper import Bounds
+from sim4dhs.placement.minlp.job import LEAST_MARGIN_PA, minlp_job
+from sim4dhs.placement.minlp.solver_queue import Answer, SolverQueue
 from sim4dhs.placement.problem import SiteSet, SitingProblem, Trial
 from sim4dhs.placement.results import PROVEN_GAP
-from sim4dhs.placement.sizing import best_feed_in
-from sim4dhs.placement.solver_queue import Answer, SolverQueue
-from sim4dhs.placement.target import leanest_plan
+from sim4dhs.placement.search.planner import Found, Planner
+from sim4dhs.placement.search.sizing import best_feed_in
+from sim4dhs.placement.search.target import leanest_plan
 
 Progress = Callable[[str], None]
 

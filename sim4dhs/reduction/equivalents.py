@@ -1,4 +1,4 @@
-"""Equivalent sinks: regressions of what each load does as its inlet temperature falls.
+"""Equivalent sinks: regressions of what each offtake does as its inlet temperature falls.
 
 Temperatures here are `theta`: enthalpy above the ground's, divided by the circuit's heat capacity.
 That is the temperature above ground to within 0.3 K, and it mixes exactly linearly.
@@ -18,12 +18,12 @@ from sim4dhs.steady.transport import to_excess
 _STEP_K = 1.0
 _FEWEST_STATES = 6
 _WORKING_RANGE = 0.75  # errors are reported where at least this share of the spread is left
-_RANGE_WITHOUT_RETURN_K = 20.0  # for loads whose sinks all set a cooling or a flow
+_RANGE_WITHOUT_RETURN_K = 20.0  # for offtakes whose sinks all set a cooling or a flow
 
 
 @dataclass(frozen=True)
 class EquivalentSinks(Terminals):
-    """Per load, with inlet θ and flow m, and coefficients in rising powers:
+    """Per offtake, with inlet θ and flow m, and coefficients in rising powers:
 
         m · (θ − pole) = heat(θ), or m = steady_flow where that is not NaN
         outlet θ = outlet(θ)
@@ -44,11 +44,11 @@ class EquivalentSinks(Terminals):
 
 @dataclass(frozen=True)
 class Fit:
-    loads: EquivalentSinks
+    offtakes: EquivalentSinks
     inner_loss_pa: (
-        Floats  # per real sink: its load's Δp minus its own, in powers of the load's flow
+        Floats  # per real sink: its offtake's Δp minus its own, in powers of the offtake's flow
     )
-    errors: pd.DataFrame  # the largest of each load
+    errors: pd.DataFrame  # the largest of each offtake
 
 
 def polynomial(coefficients: Floats, x: Floats) -> Floats:
@@ -60,11 +60,11 @@ def to_theta_k(circuit: Circuit, temp_c: Floats) -> Floats:
 
 
 def fit_equivalents(circuit: Circuit, parts: Split, hottest_c: float, quick: bool = False) -> Fit:
-    """Simulate all loads with the inlet lowered in 1 K steps to 1 K above their return.
+    """Simulate all offtakes with the inlet lowered in 1 K steps to 1 K above their return.
 
     A `quick` fit takes a few large steps instead.
     """
-    of_sink, count = parts.load_of_sink, len(parts.loads)
+    of_sink, count = parts.offtake_of_sink, len(parts.offtakes)
     pole_c = np.full(count, np.nan)
     np.fmax.at(pole_c, of_sink, circuit.sinks.return_c)
     pole_c = np.where(np.isnan(pole_c), hottest_c - _RANGE_WITHOUT_RETURN_K, pole_c)
@@ -74,16 +74,16 @@ def fit_equivalents(circuit: Circuit, parts: Split, hottest_c: float, quick: boo
     inlet_c = np.maximum(planned_c, pole_c + step_k)
     flow, outlet_k, inner_pa = _simulate(_apart(circuit, parts), inlet_c)
     inner_pa += (
-        circuit.sinks.dp_pa(circuit.static_pa) - parts.loads.dp_pa(circuit.static_pa)[of_sink]
+        circuit.sinks.dp_pa(circuit.static_pa) - parts.offtakes.dp_pa(circuit.static_pa)[of_sink]
     )
 
     # A network spends its life near the top of the range, where the flow is least.
     theta_k, pole_k = to_theta_k(circuit, inlet_c), to_theta_k(circuit, pole_c)
     weight = ((theta_k - pole_k) / (theta_k[0] - pole_k)) ** 2 * (inlet_c - planned_c < step_k)
     is_steady = np.ptp(flow, axis=0) <= 5e-3 * flow[0]
-    loads = EquivalentSinks(
-        parts.loads.supply,
-        parts.loads.back,
+    offtakes = EquivalentSinks(
+        parts.offtakes.supply,
+        parts.offtakes.back,
         pole_k,
         _regress(theta_k, flow * (theta_k - pole_k), weight),
         _regress(theta_k, outlet_k, weight),
@@ -92,9 +92,9 @@ def fit_equivalents(circuit: Circuit, parts: Split, hottest_c: float, quick: boo
     inner = _regress(flow[:, of_sink], inner_pa, weight[:, of_sink] ** 2)
     inner[is_steady[of_sink]] = np.outer(inner_pa[0], [1, 0, 0])[is_steady[of_sink]]
 
-    fitted_flow = loads.flow_kg_per_s(theta_k)
+    fitted_flow = offtakes.flow_kg_per_s(theta_k)
     flow_error = np.abs(fitted_flow - flow) / np.maximum(flow, 1e-9)
-    outlet_error_k = np.abs(polynomial(loads.outlet, theta_k) - outlet_k)
+    outlet_error_k = np.abs(polynomial(offtakes.outlet, theta_k) - outlet_k)
     inner_error_bar = np.zeros(flow.shape[::-1])
     misfit_pa = np.abs(polynomial(inner, fitted_flow[:, of_sink]) - inner_pa)
     np.maximum.at(inner_error_bar, of_sink, misfit_pa.T / BAR)
@@ -105,44 +105,46 @@ def fit_equivalents(circuit: Circuit, parts: Split, hottest_c: float, quick: boo
         "pressure_loss_error_bar": (inner_error_bar.T * upper).max(axis=0),
         "flow_error_all_states": flow_error.max(axis=0),
     }
-    return Fit(loads, inner, pd.DataFrame(errors))
+    return Fit(offtakes, inner, pd.DataFrame(errors))
 
 
 def _apart(circuit: Circuit, parts: Split) -> Circuit:
-    """Every load as a zone of its own, fed by a plant at a new node."""
-    nodes, count = circuit.node_count, len(parts.loads)
+    """Every offtake as a zone of its own, fed by a plant at a new node."""
+    nodes, count = circuit.node_count, len(parts.offtakes)
 
-    def renumbered(vertices: Ints, load: Ints) -> Ints:
+    def renumbered(vertices: Ints, offtake: Ints) -> Ints:
         on_return = vertices >= nodes
-        node = np.where(parts.is_primary[vertices], nodes + load, vertices % nodes)
+        node = np.where(parts.is_primary[vertices], nodes + offtake, vertices % nodes)
         return node + on_return * (nodes + count)
 
-    load_of_pipe = np.maximum(
-        *(parts.load_of_vertex[v] for v in (circuit.pipes.tail, circuit.pipes.head))
+    offtake_of_pipe = np.maximum(
+        *(parts.offtake_of_vertex[v] for v in (circuit.pipes.tail, circuit.pipes.head))
     )
-    pipes, load = circuit.pipes.take(load_of_pipe >= 0), load_of_pipe[load_of_pipe >= 0]
+    pipes, offtake = circuit.pipes.take(offtake_of_pipe >= 0), offtake_of_pipe[offtake_of_pipe >= 0]
     sinks, each, unset = circuit.sinks, np.arange(count), np.full(count, np.nan)
     return replace(
         circuit,
         node_ids=pd.RangeIndex(nodes + count),
-        pipes=replace(pipes, tail=renumbered(pipes.tail, load), head=renumbered(pipes.head, load)),
+        pipes=replace(
+            pipes, tail=renumbered(pipes.tail, offtake), head=renumbered(pipes.head, offtake)
+        ),
         sinks=replace(
             sinks,
-            supply=renumbered(sinks.supply, parts.load_of_sink),
-            back=renumbered(sinks.back, parts.load_of_sink),
+            supply=renumbered(sinks.supply, parts.offtake_of_sink),
+            back=renumbered(sinks.back, parts.offtake_of_sink),
         ),
         sources=Sources(
             nodes + each, 2 * nodes + count + each, each, np.zeros(count), unset, unset, unset
         ),
         zone=np.concatenate(
-            [parts.load_of_vertex[:nodes], each, parts.load_of_vertex[nodes:], each]
+            [parts.offtake_of_vertex[:nodes], each, parts.offtake_of_vertex[nodes:], each]
         ),
         static_pa=np.zeros(2 * (nodes + count)),
     )
 
 
 def _simulate(apart: Circuit, inlet_c: Floats) -> tuple[Floats, Floats, Floats]:
-    """Flow and outlet θ of each load, and the pressure lost on the way to each sink, by state."""
+    """Flow and outlet θ of each offtake, and the pressure lost up to each sink, by state."""
     state, flow, outlet, lost = None, [], [], []
     for temps_c in inlet_c:
         state = solve(replace(apart, sources=replace(apart.sources, supply_c=temps_c)), state)

@@ -23,7 +23,7 @@ class PrimaryState:
     pipe_temp_c: Floats
     pressure_pa: Floats  # without static head
     theta_k: Floats
-    load_flow_kg_per_s: Floats
+    offtake_flow_kg_per_s: Floats
     source_flow_kg_per_s: Floats  # the case's sources, then added ones
     source_heat_w: Floats
 
@@ -31,7 +31,7 @@ class PrimaryState:
 @dataclass(frozen=True)
 class ReducedNetwork:
     primary: Circuit  # renumbered and without sinks
-    loads: EquivalentSinks
+    offtakes: EquivalentSinks
     sinks: Sinks  # the real ones, numbered as in the full network
     inner_loss_pa: Floats
     parts: Split
@@ -43,9 +43,11 @@ class ReducedNetwork:
         """Terminals of the full network in the primary one's numbers."""
         return _renumbered(terminals, self.full_vertex)
 
-    def sink_dp_pa(self, load_dp_pa: Floats, load_flow_kg_per_s: Floats) -> Floats:
-        load = self.parts.load_of_sink
-        return load_dp_pa[..., load] - polynomial(self.inner_loss_pa, load_flow_kg_per_s[..., load])
+    def sink_dp_pa(self, offtake_dp_pa: Floats, offtake_flow_kg_per_s: Floats) -> Floats:
+        offtake = self.parts.offtake_of_sink
+        return offtake_dp_pa[..., offtake] - polynomial(
+            self.inner_loss_pa, offtake_flow_kg_per_s[..., offtake]
+        )
 
     def restrict(self, state: State) -> PrimaryState:
         return PrimaryState(
@@ -53,7 +55,7 @@ class ReducedNetwork:
             state.pipe_temp_c[self.full_pipe],
             state.flows.pressure_pa[self.full_vertex],
             state.excess[self.full_vertex] / self.primary.heat_capacity_j_per_kgk,
-            np.bincount(self.parts.load_of_sink, state.sink_flow_kg_per_s),
+            np.bincount(self.parts.offtake_of_sink, state.sink_flow_kg_per_s),
             state.source_flow_kg_per_s,
             state.source_heat_w,
         )
@@ -62,7 +64,7 @@ class ReducedNetwork:
 def reduce_network(
     circuit: Circuit, primary_min_dn: float, sites: Sites | None = None, quick: bool = False
 ) -> ReducedNetwork:
-    """Split, and fit the loads. The `sites` stay on the primary network."""
+    """Split, and fit the offtakes. The `sites` stay on the primary network."""
     keep = None if sites is None else np.concatenate([sites.supply, sites.back])
     parts = split(circuit, primary_min_dn, keep)
     temps_c = np.concatenate([circuit.sources.supply_c, () if sites is None else sites.supply_c])
@@ -84,9 +86,9 @@ def reduce_network(
         zone=np.where(parts.is_primary, circuit.zone, -1)[vertices],
         static_pa=circuit.static_pa[vertices],
     )
-    loads = _renumbered(fit.loads, vertices)
+    offtakes = _renumbered(fit.offtakes, vertices)
     return ReducedNetwork(
-        primary, loads, circuit.sinks, fit.inner_loss_pa, parts, fit.errors, vertices, kept
+        primary, offtakes, circuit.sinks, fit.inner_loss_pa, parts, fit.errors, vertices, kept
     )
 
 

@@ -12,13 +12,13 @@ from sim4dhs.steady.hydraulics import spanning_forest
 
 @dataclass(frozen=True)
 class Split:
-    """A load is a subnetwork or a sink on the primary network, seen from where it is attached."""
+    """An offtake is a subnetwork, or a sink on the primary network, seen from its node."""
 
     is_primary: Bools  # per vertex
-    loads: Terminals
-    entry_pipe: Ints  # per load: the supply pipe that enters it, or -1 for a single sink
-    load_of_sink: Ints
-    load_of_vertex: Ints  # -1 on the primary network and on branches without sinks
+    offtakes: Terminals
+    entry_pipe: Ints  # per offtake: the supply pipe that enters it, or -1 for a single sink
+    offtake_of_sink: Ints
+    offtake_of_vertex: Ints  # -1 on the primary network and on branches without sinks
 
 
 def split(circuit: Circuit, primary_min_dn: float, keep: Ints | None = None) -> Split:
@@ -43,17 +43,17 @@ def split(circuit: Circuit, primary_min_dn: float, keep: Ints | None = None) -> 
 
     inside = entry[sinks.supply] >= 0
     key = np.where(inside, entry[sinks.supply], circuit.vertex_count + np.arange(len(sinks)))
-    _, first_sink, load_of_sink = np.unique(key, return_index=True, return_inverse=True)
+    _, first_sink, offtake_of_sink = np.unique(key, return_index=True, return_inverse=True)
     supply, back, is_cut = sinks.supply[first_sink], sinks.back[first_sink], inside[first_sink]
-    load_of_entry = np.full(circuit.vertex_count + 1, -1)  # the spare slot serves entry -1
+    offtake_of_entry = np.full(circuit.vertex_count + 1, -1)  # the spare slot serves entry -1
     for vertex in (supply, back):
-        load_of_entry[entry[vertex[is_cut]]] = np.flatnonzero(is_cut)
+        offtake_of_entry[entry[vertex[is_cut]]] = np.flatnonzero(is_cut)
     return Split(
         is_primary=(entry < 0) & (circuit.zone >= 0),
-        loads=Terminals(*(np.where(is_cut, forest.parent[entry[v]], v) for v in (supply, back))),
+        offtakes=Terminals(*(np.where(is_cut, forest.parent[entry[v]], v) for v in (supply, back))),
         entry_pipe=np.where(is_cut, forest.edge_above[entry[supply]], -1),
-        load_of_sink=load_of_sink,
-        load_of_vertex=load_of_entry[entry],
+        offtake_of_sink=offtake_of_sink,
+        offtake_of_vertex=offtake_of_entry[entry],
     )
 
 

@@ -5,9 +5,9 @@ from functools import partial
 from matplotlib.figure import Figure
 
 from sim4dhs.errors import InputError
-from sim4dhs.report import page  # noqa: F401 (registers the figures of every kind of result)
+from sim4dhs.registry import report_module
 from sim4dhs.report.figures import figures_of
-from sim4dhs.report.style import figure_bytes
+from sim4dhs.report.figures.style import figure_bytes
 
 
 def figures(result: object) -> dict[str, Figure]:
@@ -17,7 +17,7 @@ def figures(result: object) -> dict[str, Figure]:
     Placement: also "sweep", "pump-power" and, for each plan N, "plans/N/map".
     Study: "map" (of the hardest scenario), "sweep", "pump-power" and "site-frequency".
     """
-    if type(result) not in figures_of.registry:
+    if not report_module(result) and type(result) not in figures_of.registry:
         raise InputError(
             "Figures need the result of simulate, place or another command, "
             f"not an object of type {type(result).__name__}."

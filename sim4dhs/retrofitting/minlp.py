@@ -7,15 +7,15 @@ import pyomo.environ as pyo
 
 from sim4dhs.errors import NoValidResult
 from sim4dhs.model.gateway import solve_model
-from sim4dhs.model.options import DEFAULT_TIME_LIMIT_S, Outcome, SolverOptions
+from sim4dhs.model.options import DEFAULT_TIME_LIMIT_S, SolverAnswer, SolverOptions
 from sim4dhs.retrofitting.sequential import PUMP_WORTH_K, aimed_at, tuned
-from sim4dhs.retrofitting.system import State, System, head
+from sim4dhs.retrofitting.system import HeatingState, System, head
 
 _FEW_BUILDINGS = 8
 _NODES_IF_FEW, _NODES_IF_MANY = 2000, 20
 
 
-def check(system: System, start: State) -> tuple[Outcome, State | None]:
+def check(system: System, start: HeatingState) -> tuple[SolverAnswer, HeatingState | None]:
     """SCIP's verdict, and the exact state near its best solution."""
     model = _model(system, start)
     nodes = _NODES_IF_FEW if len(start.valves) <= _FEW_BUILDINGS else _NODES_IF_MANY
@@ -23,7 +23,7 @@ def check(system: System, start: State) -> tuple[Outcome, State | None]:
     try:
         outcome = solve_model(model, options, from_start=start.is_valid)
     except NoValidResult as error:
-        return Outcome("failed", failure=str(error)), None
+        return SolverAnswer("failed", failure=str(error)), None
     if outcome.status == "interrupted":
         raise KeyboardInterrupt
     if outcome.value is None:
@@ -35,7 +35,7 @@ def check(system: System, start: State) -> tuple[Outcome, State | None]:
     return outcome, found and tuned(system, found)
 
 
-def _model(system: System, start: State) -> Any:
+def _model(system: System, start: HeatingState) -> Any:
     """Temperatures are above the outdoor air. The bounds cut off no state within the limits."""
     buildings, branches = range(len(start.valves)), range(len(start.pumps))
     sites = np.flatnonzero(system.pump_allowed).tolist()

@@ -8,7 +8,6 @@ import pandas as pd
 from sim4dhs.errors import InputError, name_some
 from sim4dhs.network.case import Case
 from sim4dhs.network.circuit import Circuit, build_circuit
-from sim4dhs.network.forest import Forest
 from sim4dhs.network.schema import SETTINGS, RetrofitSettings
 from sim4dhs.physics import water
 from sim4dhs.physics.units import Floats, Ints
@@ -123,8 +122,7 @@ def _directions(case: Case, circuit: Circuit) -> np.ndarray:
             "A retrofit needs a return pipe beside each supply pipe: pipes with side = both, "
             "and no return_node."
         )
-    supply = circuit.pipes.take(np.arange(len(circuit.pipes) // 2))
-    forest = Forest(circuit.node_count, supply.tail, supply.head, circuit.sources.supply)
+    supply, forest = circuit.supply_pipes, circuit.supply_forest()
     if len(forest.chords):
         names = name_some(case.pipes["id"].iloc[supply.row[forest.chords]].tolist())
         raise InputError(

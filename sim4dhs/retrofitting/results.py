@@ -12,7 +12,7 @@ from sim4dhs.network.case import Case
 from sim4dhs.physics import water
 from sim4dhs.physics.pumping import pump_power_w
 from sim4dhs.physics.units import BAR, KILO
-from sim4dhs.retrofitting.system import State, System, head
+from sim4dhs.retrofitting.system import HeatingState, System, head
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Retrofit:
         return display.card(f"Retrofit: {self.case.name}", facts, tables, self.summary["warnings"])
 
 
-def building_table(system: System, today: State, plan: State) -> pd.DataFrame:
+def building_table(system: System, today: HeatingState, plan: HeatingState) -> pd.DataFrame:
     flow, heating = plan.flow_kg_per_s, plan.heating
     valves = np.where(plan.valves * flow**2 > 1e-6, plan.valves, 0.0)  # rounding is no setting
     return pd.DataFrame(
@@ -63,7 +63,7 @@ def building_table(system: System, today: State, plan: State) -> pd.DataFrame:
     )
 
 
-def pump_table(system: System, plan: State, efficiency: float) -> pd.DataFrame:
+def pump_table(system: System, plan: HeatingState, efficiency: float) -> pd.DataFrame:
     flow = (system.feeds @ plan.flow_kg_per_s)[plan.pumps]
     lift_pa = head(system.pump_curve, flow) * system.density_kg_per_m3
     return pd.DataFrame(
@@ -76,7 +76,7 @@ def pump_table(system: System, plan: State, efficiency: float) -> pd.DataFrame:
     )
 
 
-def key_figures(system: System, state: State, suffix: str = "") -> dict[str, float]:
+def key_figures(system: System, state: HeatingState, suffix: str = "") -> dict[str, float]:
     heating = state.heating
     heat_w, primary_c = heating.heat_w.sum(), heating.primary_supply_c.item()
     figures = {
@@ -92,7 +92,7 @@ def key_figures(system: System, state: State, suffix: str = "") -> dict[str, flo
     return {key + suffix: float(value) for key, value in figures.items()}
 
 
-def doubts(system: System, state: State, when: str) -> list[str]:
+def doubts(system: System, state: HeatingState, when: str) -> list[str]:
     """Where a state leaves the range that the model holds for."""
     found = []
     if state.starved.any():
@@ -123,6 +123,6 @@ def _named(system: System, which: np.ndarray) -> str:
     return name_some(system.building_ids[which].tolist())
 
 
-def _return_c(system: System, state: State) -> np.ndarray:
+def _return_c(system: System, state: HeatingState) -> np.ndarray:
     water_w_per_k = system.heat_capacity_j_per_kgk * state.flow_kg_per_s
     return state.heating.supply_c - state.heating.heat_w / water_w_per_k

@@ -31,17 +31,21 @@ _SWEPT_FIGURES = [
 def retrofit(
     case: Case,
     *,
+    changes: Mapping[str, float] | None = None,
     sweep: Mapping[str, Iterable[float]] | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Retrofit:
     """Minimise the buildings' summed departure from comfort, with the fewest pumps among ties.
 
+    changes: parameters to set first, as in {"B.resistance": 8}.
     sweep: one parameter and the values to solve for as well, as in {"B.radiator": [5000, 6000]}.
-        It is PIPE.resistance, SINK.radiator, SINK.envelope or a setting of [retrofit].
+        A parameter is PIPE.resistance, SINK.radiator, SINK.envelope or a setting of [retrofit].
 
     Raises `NoValidResult` if no measures keep the limits of the case as it is given.
     """
     progress = progress or (lambda _: None)
+    for change in (changes or {}).items():
+        case = with_parameter(case, *change)
     if sweep and len(sweep) > 1:
         raise InputError(f"A sweep varies one parameter, not {len(sweep)}.")
     typed, values = next(iter(sweep.items())) if sweep else (None, ())

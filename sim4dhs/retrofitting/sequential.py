@@ -11,7 +11,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from sim4dhs.errors import NoValidResult
 from sim4dhs.physics.units import Bools, Floats
-from sim4dhs.retrofitting.system import TRICKLE, State, System, head, head_slope, settle
+from sim4dhs.retrofitting.system import TRICKLE, HeatingState, System, head, head_slope, settle
 
 PUMP_WORTH_K = 0.005  # a pump that gains less than this is left out
 _RESIZING_K = 1e-5  # among ties, the exchanger stays as near its size as it can
@@ -23,11 +23,11 @@ _MOST_STEPS = 60
 _MOST_NODES = 200
 
 
-def objective_k(state: State) -> float:
+def objective_k(state: HeatingState) -> float:
     return state.departure_k + PUMP_WORTH_K * int(state.pumps.sum())
 
 
-def merit_k(system: System, state: State) -> float:
+def merit_k(system: System, state: HeatingState) -> float:
     return (
         objective_k(state)
         + _RESIZING_K * abs(system.exchanger_w_per_k / state.exchanger_w_per_k - 1)
@@ -36,7 +36,9 @@ def merit_k(system: System, state: State) -> float:
     )
 
 
-def aimed_at(system: System, pumps: Bools, flow: Floats, exchanger_w_per_k: float) -> State | None:
+def aimed_at(
+    system: System, pumps: Bools, flow: Floats, exchanger_w_per_k: float
+) -> HeatingState | None:
     """The exact state with the valves set for these flows, or open where the head falls short."""
     flow = np.maximum(flow, 2 * TRICKLE * system.design_flow_kg_per_s)
     valves = np.maximum(system.spare_head(pumps, flow), 0.0) / flow**2
@@ -47,7 +49,7 @@ def aimed_at(system: System, pumps: Bools, flow: Floats, exchanger_w_per_k: floa
         return None
 
 
-def search(system: System, today: State) -> State:
+def search(system: System, today: HeatingState) -> HeatingState:
     """Choose pumps and tune the rest in turn, until no other choice is better."""
     best, tried = tuned(system, today), {today.pumps.tobytes()}
     while better := _with_other_pumps(system, best, tried):
@@ -55,8 +57,8 @@ def search(system: System, today: State) -> State:
     return best
 
 
-def _with_other_pumps(system: System, best: State, tried: set[bytes]) -> State | None:
-    def if_better(start: State | None) -> State | None:
+def _with_other_pumps(system: System, best: HeatingState, tried: set[bytes]) -> HeatingState | None:
+    def if_better(start: HeatingState | None) -> HeatingState | None:
         if start is None or start.pumps.tobytes() in tried:
             return None
         tried.add(start.pumps.tobytes())
@@ -74,7 +76,7 @@ def _with_other_pumps(system: System, best: State, tried: set[bytes]) -> State |
     return None
 
 
-def tuned(system: System, state: State) -> State:
+def tuned(system: System, state: HeatingState) -> HeatingState:
     """The best valves and exchanger near a state, with its pumps."""
     limit = _STEP_LIMITS[1]
     for _ in range(_MOST_STEPS):
@@ -110,8 +112,8 @@ def _responses(system: System, point: Floats) -> Floats:
 
 
 def _step(
-    system: System, state: State, limit: float, choose_pumps: bool
-) -> tuple[State | None, float]:
+    system: System, state: HeatingState, limit: float, choose_pumps: bool
+) -> tuple[HeatingState | None, float]:
     """The exact state after one linear step, and the merit that the linear model promised."""
     flow, count = state.flow_kg_per_s, len(state.valves)
     point = np.append(flow, system.exchanger_w_per_k / state.exchanger_w_per_k)

@@ -95,7 +95,7 @@ class System:
 
 
 @dataclass(frozen=True)
-class State:
+class HeatingState:
     """Some measures, and what they lead to."""
 
     pumps: Bools
@@ -114,7 +114,7 @@ class State:
 
 def settle(
     system: System, pumps: Bools, valves: Floats, exchanger_w_per_k: float, guess: Floats
-) -> State:
+) -> HeatingState:
     flow, starved = _flows(system, pumps, valves, guess)
     heating = system.heating(flow, exchanger_w_per_k)
     (least_k, most_k), cooling_k = system.cooling_range_k, heating.cooling_k.item()
@@ -122,10 +122,12 @@ def settle(
     if system.max_primary_c is not None:
         breach_k += max(heating.primary_supply_c.item() - system.max_primary_c, 0.0)
     departure_k = float(np.abs(heating.indoor_c - system.comfort_c).sum())
-    return State(pumps, valves, exchanger_w_per_k, flow, heating, departure_k, breach_k, starved)
+    return HeatingState(
+        pumps, valves, exchanger_w_per_k, flow, heating, departure_k, breach_k, starved
+    )
 
 
-def as_it_is(system: System) -> State:
+def as_it_is(system: System) -> HeatingState:
     no_pumps, flow = np.zeros_like(system.pump_allowed), system.design_flow_kg_per_s
     return settle(system, no_pumps, np.zeros_like(flow), system.exchanger_w_per_k, flow)
 

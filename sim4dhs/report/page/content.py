@@ -7,6 +7,7 @@ from functools import singledispatch
 import pandas as pd
 
 from sim4dhs.network.case import Case
+from sim4dhs.registry import report_module
 from sim4dhs.steady.results import Simulation
 
 
@@ -56,5 +57,6 @@ class Page:
 
 @singledispatch
 def page_of(result: object) -> Page | None:
-    """The page of a result, or None for a kind that has registered none."""
-    return None
+    """The page of a result, or None if it has none. Users may register their own kinds."""
+    module = report_module(result)
+    return module.page_of(result) if module else None

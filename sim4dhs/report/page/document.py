@@ -13,7 +13,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from sim4dhs import __version__
-from sim4dhs.report import style
+from sim4dhs.report.figures import style
 from sim4dhs.report.page import wording
 from sim4dhs.report.page.content import Page, Table
 from sim4dhs.report.page.map_data import packed_map

@@ -14,7 +14,7 @@ from sim4dhs.network.case import Case
 from sim4dhs.network.circuit import build_circuit
 from sim4dhs.physics.units import Bools, Floats
 from sim4dhs.reduction.split import split
-from sim4dhs.report.layout import Layout, case_layout
+from sim4dhs.report.figures.layout import Layout, case_layout
 from sim4dhs.report.page.content import View
 from sim4dhs.steady.results import Simulation
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from sim4dhs.network.case import Case
-from sim4dhs.report.style import counted, kw_text, power_unit
+from sim4dhs.report.figures.style import counted, kw_text, power_unit
 from sim4dhs.steady.results import Simulation
 
 

@@ -1,0 +1,120 @@
+"""The command that dispatches the sources."""
+
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+import sim4dhs
+from sim4dhs.cli import arguments
+from sim4dhs.cli.arguments import (
+    DEFAULT_OUT,
+    CaseFolder,
+    DateOrder,
+    FillGaps,
+    LoadFactor,
+    Out,
+    Plan,
+    SeriesFile,
+    StepMin,
+    Temperatures,
+    Timezone,
+)
+from sim4dhs.errors import InputError
+
+
+def dispatch(
+    context: typer.Context,
+    case: CaseFolder,
+    series: SeriesFile = None,
+    out: Out = DEFAULT_OUT,
+    model: Annotated[
+        str,
+        typer.Option(metavar="hydraulic|energy", help="With flows and pressures, or heat only."),
+    ] = "hydraulic",
+    cost: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ID=PRICE",
+            help="A source's price per MWh; 'added' means all that a placement added. Repeatable.",
+        ),
+    ] = None,
+    power_price: Annotated[
+        float | None,
+        typer.Option(metavar="PRICE", help="Per MWh for the pumps; else 150, with a warning."),
+    ] = None,
+    heating_curve: Annotated[
+        str | None,
+        typer.Option(metavar="-10:90,15:65", help="Outdoor and supply temperatures in °C."),
+    ] = None,
+    max_flow: Annotated[
+        str,
+        typer.Option(
+            metavar="simulation|diameter|KW", help="Where each pipe's maximum flow comes from."
+        ),
+    ] = "simulation",
+    throttling: Annotated[
+        bool, typer.Option(help="Price the pressure that sinks throttle away.")
+    ] = True,
+    delay: Annotated[
+        bool, typer.Option("--delay", help="A change of supply temperature takes time to arrive.")
+    ] = False,
+    idle_loss: Annotated[bool, typer.Option(help="Pipes without flow lose heat.")] = True,
+    replay: Annotated[
+        str, typer.Option(metavar="N|all", help="Steps to check in the steady simulator.")
+    ] = "100",
+    plan: Plan = None,
+    temperatures: Temperatures = None,
+    load_factor: LoadFactor = 1.0,
+    timezone: Timezone = None,
+    date_order: DateOrder = None,
+    fill_gaps: FillGaps = False,
+    step_min: StepMin = None,
+) -> None:
+    """Find which source should run when.
+
+    The cheapest production for each step of a series, by linear programming, checked in the steady
+    simulator.
+    """
+    arguments.refuse_without_series(
+        series, step_min=step_min, timezone=timezone, date_order=date_order, fill_gaps=fill_gaps
+    )
+    costs = arguments.named_numbers("--cost", cost)
+    if replay.lower() != "all" and not replay.isdecimal():
+        raise InputError(f"--replay takes a number of steps or 'all'; not '{replay}'.")
+    limit: str | float = max_flow.lower()
+    with suppress(ValueError):
+        limit = float(max_flow)
+    from sim4dhs.cli.session import Session, open_case, open_series, warn_of_overridden
+
+    network = open_case(case, temperatures, load_factor, plan)
+    inputs = open_series(series, timezone, date_order, fill_gaps, step_min) if series else None
+    if inputs is not None:
+        warn_of_overridden(network, inputs, temperatures, load_factor)
+    session = Session(context, sim4dhs.Dispatch, out, case, series)
+    session.run(
+        lambda: sim4dhs.dispatch(
+            network,
+            inputs,
+            model=model.lower(),
+            costs=costs,
+            power_price=power_price,
+            heating_curve=_points(heating_curve),
+            max_flow=limit,
+            throttling=throttling,
+            delay=delay,
+            idle_loss=idle_loss,
+            replay=int(replay) if replay.isdecimal() else None,
+            progress=session.progress,
+        )
+    )
+
+
+def _points(text: str | None) -> list[tuple[float, float]]:
+    try:
+        pairs = (point.split(":") for point in (text.split(",") if text else ()))
+        return [(float(outdoor_c), float(supply_c)) for outdoor_c, supply_c in pairs]
+    except ValueError:
+        raise InputError(
+            f"--heating-curve takes OUTDOOR:SUPPLY pairs such as -10:90,15:65; not '{text}'."
+        ) from None

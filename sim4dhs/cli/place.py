@@ -1,0 +1,95 @@
+"""`sim4dhs place`."""
+
+from typing import Annotated
+
+import typer
+
+import sim4dhs
+from sim4dhs.cli import arguments
+from sim4dhs.cli.arguments import (
+    DEFAULT_OUT,
+    CapacityKw,
+    CaseFolder,
+    Exclude,
+    Gap,
+    LoadFactor,
+    Out,
+    Plan,
+    Require,
+    Solver,
+    Sources,
+    Temperatures,
+)
+from sim4dhs.model.options import DEFAULT_TIME_LIMIT_S
+
+
+def place(
+    context: typer.Context,
+    case: CaseFolder,
+    sources: Sources = "0..5",
+    out: Out = DEFAULT_OUT,
+    plan: Plan = None,
+    temperatures: Temperatures = None,
+    load_factor: LoadFactor = 1.0,
+    capacity_kw: CapacityKw = None,
+    objective: Annotated[
+        str,
+        typer.Option(
+            metavar="compliant-heat|dp-heat",
+            help="The heat of the sinks with enough pressure, or the sum of pressure times heat.",
+        ),
+    ] = "compliant-heat",
+    require: Require = None,
+    exclude: Exclude = None,
+    target_share: Annotated[
+        float | None,
+        typer.Option(
+            metavar="FRACTION",
+            help="Also find the fewest sources and least added heat for this compliant share.",
+        ),
+    ] = None,
+    solver: Solver = "scip",
+    all_candidates: Annotated[
+        bool,
+        typer.Option(
+            "--all-candidates",
+            help="Give the solver all sites, not a shortlist, until --gap or --time-limit.",
+        ),
+    ] = False,
+    time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", help="For the whole optimisation.")
+    ] = DEFAULT_TIME_LIMIT_S,
+    gap: Gap = 0.0,
+    node_limit: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Branch-and-bound nodes per solve; by default set by size."),
+    ] = None,
+) -> None:
+    """Find where added heat sources should go.
+
+    For each number of sources: the sites, the heat that then arrives with enough pressure, and who
+    is still undersupplied.
+    """
+    counts = arguments.source_counts(sources)
+    from sim4dhs.cli.session import Session, open_case
+
+    network = open_case(case, temperatures, load_factor, plan)
+    nodes = frozenset(network.nodes["id"])
+    session = Session(context, sim4dhs.Placement, out, case)
+    session.run(
+        lambda: sim4dhs.place(
+            network,
+            counts,
+            objective=objective.lower(),
+            capacity_kw=capacity_kw,
+            require=arguments.listed(require, nodes),
+            exclude=arguments.listed(exclude, nodes),
+            target_share=target_share,
+            solver=solver.lower(),
+            all_candidates=all_candidates,
+            time_limit_s=time_limit,
+            gap=gap,
+            node_limit=node_limit,
+            progress=session.progress,
+        )
+    )

@@ -1,0 +1,83 @@
+"""`sim4dhs simulate`."""
+
+from typing import Annotated
+
+import typer
+
+import sim4dhs
+from sim4dhs.cli.arguments import (
+    DEFAULT_OUT,
+    CaseFolder,
+    DateOrder,
+    FillGaps,
+    LoadFactor,
+    Out,
+    Plan,
+    SeriesFile,
+    StepMin,
+    Substations,
+    Temperatures,
+    Timezone,
+    refuse_without_series,
+    step_seconds,
+)
+
+
+def simulate(
+    context: typer.Context,
+    case: CaseFolder,
+    out: Out = DEFAULT_OUT,
+    plan: Plan = None,
+    temperatures: Temperatures = None,
+    load_factor: LoadFactor = 1.0,
+    pressure_driven: Annotated[
+        bool,
+        typer.Option(
+            "--pressure-driven", help="Give each sink only the flow that its pressure allows."
+        ),
+    ] = False,
+    series: SeriesFile = None,
+    step_min: StepMin = None,
+    substations: Substations = None,
+    sink_steps: Annotated[
+        bool, typer.Option("--sink-steps", help="Also save each sink's values at each step.")
+    ] = False,
+    timezone: Timezone = None,
+    date_order: DateOrder = None,
+    fill_gaps: FillGaps = False,
+) -> None:
+    """Compute flows, pressures and temperatures.
+
+    For one steady state, or over time with --series.
+    """
+    refuse_without_series(
+        series,
+        step_min=step_min,
+        substations=substations,
+        sink_steps=sink_steps,
+        timezone=timezone,
+        date_order=date_order,
+        fill_gaps=fill_gaps,
+    )
+    if series is not None and pressure_driven:
+        raise sim4dhs.InputError("--pressure-driven is for steady states; it takes no --series.")
+    from sim4dhs.cli.session import Session, open_case, open_series, warn_of_overridden
+
+    network = open_case(case, temperatures, load_factor, plan)
+    if series is not None:
+        inputs = open_series(series, timezone, date_order, fill_gaps)
+        warn_of_overridden(network, inputs, temperatures, load_factor)
+        session = Session(context, sim4dhs.Timeline, out, case, series)
+        session.run(
+            lambda: sim4dhs.simulate_series(
+                network,
+                inputs,
+                step_s=step_seconds(step_min),
+                substations=substations and substations.lower(),
+                sink_steps=sink_steps,
+                progress=session.progress,
+            )
+        )
+        return
+    session = Session(context, sim4dhs.Simulation, out, case)
+    session.run(lambda: sim4dhs.simulate(network, pressure_driven=pressure_driven))

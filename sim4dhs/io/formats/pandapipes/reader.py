@@ -1,0 +1,368 @@
+"""A heating network as `pandapipes.to_json` writes it."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sim4dhs.errors import InputError
+from sim4dhs.io.formats.pandapipes.json_tables import Net, read_net
+from sim4dhs.io.formats.pandapipes.reader_fittings import pump_columns, valve_columns
+from sim4dhs.io.importing import mirror, single_pipes
+from sim4dhs.io.importing.draft import Draft, ImportOptions, Note, NoteKind
+from sim4dhs.io.importing.single_pipes import unique_names
+from sim4dhs.network.checks import SET_POINTS
+from sim4dhs.physics import water
+from sim4dhs.physics.units import KELVIN, KILO, MILLI
+
+_DEFAULT_AMBIENT_K = 293.15  # pandapipes' own
+_PASSED_THROUGH = ("compressor", "press_control", "flow_control", "heat_exchanger")
+_PUMPS = {
+    "circ_pump_pressure": ("pressure", "plift_bar"),
+    "circ_pump_mass": ("flow", "mdot_flow_kg_per_s"),
+}
+_READ = (
+    "junction",
+    "pipe",
+    "valve",
+    "pump",
+    "heat_consumer",
+    "ext_grid",
+    *_PUMPS,
+    *_PASSED_THROUGH,
+)
+
+
+def recognises(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        start = file.read(4096).replace(b"\0", b"")
+    return b'"_module"' in start and b"pandapipes" in start
+
+
+def read(path: Path, options: ImportOptions) -> Draft:
+    net = read_net(path)
+    fluid = net.settings("fluid")
+    if fluid.get("is_gas") is True:
+        raise InputError(f"{path.name} is a gas network ({fluid.get('name')}), not a heating one.")
+    name, crs = net.entries.get("name"), net.settings("sim4dhs").get("crs")
+    draft = Draft(name if name and isinstance(name, str) else path.stem)
+    draft.crs = crs if isinstance(crs, str) else options.crs
+    draft.files = {
+        table: f"{path.name}, {table}" for table in ("nodes", "pipes", "sinks", "sources")
+    }
+    draft.operation = net.settings("sim4dhs", "operation")
+    draft.placement = net.settings("sim4dhs", "placement")
+    if fluid.get("name", "water") != "water":
+        text = f"The fluid '{fluid['name']}' is taken as water."
+        draft.notes.append(Note("not modelled", "fluid", text))
+    if (model := net.settings("user_pf_options").get("friction_model", "nikuradse")) != "colebrook":
+        text = f"The file uses {model} friction; compare with friction_model='colebrook'."
+        draft.notes.append(Note("assumed", "friction", text))
+
+    reader = _Reader(net, draft)
+    reader.add_sinks()
+    reader.add_pipes()
+    reader.add_pumps()
+    reader.add_external_grids(single_pipes.assign_sides(draft))
+    single_pipes.tabulate_fittings(draft, reader.in_pipes)
+    reader.add_nodes()
+    reader.take_settings_from_plant()
+    _estimate_return_temp(draft)
+    reader.name_the_rest()
+    mirror.merge_sides(draft)
+    return draft
+
+
+def _estimate_return_temp(draft: Draft) -> None:
+    """A case needs a return temperature even if no sink has one."""
+    sinks, supply_c = draft.tables["sinks"], draft.operation.get("supply_temp_c")
+    if "return_temp_c" in draft.operation or not isinstance(supply_c, float):
+        return
+    kw_per_k = sinks["mass_flow_kg_per_s"] * water.heat_capacity_j_per_kgk(supply_c) / KILO
+    cooling_k = sinks["cooling_k"].fillna(sinks["heat_kw"] / kw_per_k)
+    cooling_k = cooling_k[cooling_k.between(0.1, supply_c - 1)]
+    if len(cooling_k):
+        draft.operation["return_temp_c"] = return_c = round(supply_c - cooling_k.median(), 1)
+        text = f"return_temp_c = {return_c:g}, from the median cooling of the sinks."
+        draft.notes.append(Note("assumed", "return_temp_c", text))
+
+
+def _stacked(tables: list[pd.DataFrame], kind: str) -> pd.DataFrame:
+    filled = [table.dropna(axis=1, how="all") for table in tables if len(table)]
+    joined = pd.concat(filled).reindex(columns=tables[0].columns) if filled else tables[0]
+    return joined.assign(id=unique_names(joined["id"].reset_index(drop=True), kind).to_numpy())
+
+
+def _route(points: object) -> str | None:
+    try:
+        xy = np.array(points, dtype=float)[:, :2]
+    except (IndexError, TypeError, ValueError):
+        return None
+    if xy.ndim != 2 or min(xy.shape) < 2 or not np.isfinite(xy).all():
+        return None
+    return f"LINESTRING ({', '.join(f'{x} {y}' for x, y in xy)})"
+
+
+class _Reader:
+    def __init__(self, net: Net, draft: Draft) -> None:
+        self.net, self.draft = net, draft
+        self.ids = unique_names(net.column("junction", "name"), "junction")
+        self.inactive = self.ids[net.column("junction", "in_service").eq(False)]
+        self.in_sinks: dict[str, list[int]] = {"heat_exchanger": [], "flow_control": []}
+        self.inner_nodes: list[str] = []
+        self.in_pipes = pd.DataFrame()
+        self.degree = Counter(
+            self.ids.get(number)
+            for name, table in net.tables.items()
+            for column in table.columns
+            if str(column).endswith("junction") or (name, column) == ("valve", "element")
+            for number in net.number(name, column)[
+                (net.column(name, "et") != "pi") | (column != "element")
+            ].dropna()
+        )
+
+    def _note(self, kind: NoteKind, topic: str, rows: pd.DataFrame, text: str) -> None:
+        single_pipes.note_each(self.draft, kind, topic, rows["id"].tolist(), text)
+
+    def _links(
+        self, table: str, ends: dict[str, str], rows: pd.Series | None = None
+    ) -> pd.DataFrame:
+        net = self.net
+        links = pd.DataFrame({"id": unique_names(net.column(table, "name"), table)})
+        links["in_service"] = ~net.column(table, "in_service").eq(False)
+        links = links if rows is None else links[rows].copy()
+        for end, column in ends.items():
+            numbers = net.number(table, column)[links.index]
+            links[end] = numbers.map(self.ids).astype(object)
+            for index, number in numbers[links[end].isna()].items():
+                raise InputError(f"{net.file}, {table} {index}, {column}: no junction {number:g}")
+            links["in_service"] &= ~links[end].isin(self.inactive)
+        return links
+
+    def _branches(self, table: str) -> pd.DataFrame:
+        return self._links(table, {"from": "from_junction", "to": "to_junction"})
+
+    def add_sinks(self) -> None:
+        def given(column: str) -> pd.Series:
+            return self.net.number("heat_consumer", column)
+
+        consumers = self._branches("heat_consumer").assign(
+            heat_kw=given("qext_w") / KILO,
+            mass_flow_kg_per_s=given("controlled_mdot_kg_per_s"),
+            cooling_k=given("deltat_k"),
+            return_temp_c=(given("treturn_k") - KELVIN).round(9),
+            min_dp_bar=given("min_dp_bar"),
+        )
+        sinks = _stacked([consumers, self._exchangers()], "sink")
+        if sinks.empty:
+            raise InputError(
+                f"{self.net.file} has no heat_consumer and no heat_exchanger that takes heat, "
+                "so it is no heating network with a supply and a return side."
+            )
+        active, feeds = sinks.pop("in_service").astype(bool), sinks["heat_kw"] < 0
+        self._note("read", "inactive", sinks[~active], "is out of service and left out.")
+        text = "feeds heat in and is left out; add it as a source."
+        self._note("not modelled", "feed-in", sinks[active & feeds], text)
+        sinks = sinks[active & ~feeds].rename(columns={"from": "node", "to": "return_node"})
+        outlets_c = sinks["return_temp_c"]
+        if outlets_c.notna().any():
+            usual_c = self.draft.operation.setdefault("return_temp_c", float(outlets_c.mode()[0]))
+            sinks["return_temp_c"] = outlets_c.mask(outlets_c == usual_c)
+        self.draft.tables["sinks"] = sinks
+
+    def _exchangers(self) -> pd.DataFrame:
+        """A heat exchanger that takes heat is a sink, together with a flow control next to it."""
+        net, controls = self.net, self._branches("flow_control")
+        heat_kw = net.number("heat_exchanger", "qext_w") / KILO
+        sinks = self._branches("heat_exchanger").assign(heat_kw=heat_kw)[heat_kw >= 0].copy()
+        sinks["mass_flow_kg_per_s"] = np.nan
+        self.in_sinks["heat_exchanger"] = sinks.index.tolist()
+        set_flow = net.number("flow_control", "controlled_mdot_kg_per_s")
+        controls = controls[~net.column("flow_control", "control_active").eq(False)]
+        for end, facing in (("from", "to"), ("to", "from")):
+            beside = dict(zip(controls[facing], controls.index, strict=True))
+            for row, node in sinks[end][sinks["mass_flow_kg_per_s"].isna()].items():
+                if node in beside and self.degree[node] == 2:
+                    control = beside[node]
+                    sinks.at[row, end] = controls.at[control, end]
+                    sinks.at[row, "mass_flow_kg_per_s"] = set_flow[control]
+                    sinks.at[row, "in_service"] &= controls.at[control, "in_service"]
+                    self.in_sinks["flow_control"].append(control)
+                    self.inner_nodes.append(node)
+        text = "has no flow control beside it, so it cools its water to the return temperature."
+        self._note("assumed", "heat exchanger", sinks[sinks["mass_flow_kg_per_s"].isna()], text)
+        return sinks
+
+    def add_pipes(self) -> None:
+        net, types = self.net, self.net.settings("std_types", "pipe")
+        types = types or net.settings("std_type", "pipe")
+
+        def of_type(key: str) -> pd.Series:
+            entries = (types.get(str(name)) for name in net.column("pipe", "std_type"))
+            values = [entry.get(key) if isinstance(entry, dict) else None for entry in entries]
+            return pd.to_numeric(pd.Series(values, net.table("pipe").index), errors="coerce")
+
+        bore_mm = net.bore_mm("pipe").fillna(of_type("inner_diameter_mm"))
+        surface_mm = net.number("pipe", "outer_diameter_mm").fillna(bore_mm)
+        routes = net.column("pipe_geodata", "coords").map(_route)
+        pipes = self._branches("pipe").assign(
+            length_m=(net.number("pipe", "length_km") * KILO).round(9),
+            dn=net.number("pipe", "dn").fillna(of_type("nominal_width_mm")),
+            inner_diameter_mm=bore_mm,
+            roughness_mm=net.number("pipe", "k_mm"),
+            loss_coefficient=net.number("pipe", "loss_coefficient"),
+            u_w_per_mk=net.number("pipe", "u_w_per_m2k") * np.pi * surface_mm * MILLI,
+            geometry=routes.reindex(net.table("pipe").index),
+            may_be_bypass=False,
+        )
+        if pipes.empty:
+            raise InputError(f"{net.file} has no pipes.")
+        heated = net.number("pipe", "qext_w").fillna(0) != 0
+        self._note("not modelled", "pipe heat", pipes[heated], "has a qext_w, which is left out.")
+        ambient_k = net.settings("user_pf_options").get("ambient_temperature")
+        ambient_k = ambient_k if isinstance(ambient_k, int | float) else _DEFAULT_AMBIENT_K
+        ground_c = (net.number("pipe", "text_k").fillna(ambient_k) - KELVIN).round(9)
+        self.draft.operation["ground_temp_c"] = usual_c = float(ground_c.mode()[0])
+        text = f"has an ambient temperature of its own; {usual_c:g} °C applies to all pipes."
+        self._note("not modelled", "ambient", pipes[ground_c != usual_c], text)
+        fittings = self._fittings(pipes)
+        self.draft.tables["pipes"] = single_pipes.with_fittings(pipes, fittings)
+
+    def _fittings(self, pipes: pd.DataFrame) -> list[pd.DataFrame]:
+        """Valves, pumps and controls: the one place that handles them. May change `pipes`."""
+        net = self.net
+        at_pipe = net.column("valve", "et") == "pi"
+        columns = valve_columns(net, pipes["inner_diameter_mm"].max())
+        mounted = self._links("valve", {}).join(columns)
+        in_pipes = []
+        for valve, pipe in net.number("valve", "element")[at_pipe].items():
+            if pipe not in pipes.index:
+                raise InputError(f"{net.file}, valve {valve}, element: no pipe {pipe:g}")
+            in_pipes.append(mounted.loc[valve].to_dict() | {"pipe": pipes.at[int(pipe), "id"]})
+        text = "is a valve; its loss coefficient became a Kv."
+        self._note("read", "valve", mounted, text)
+        valves = self._links("valve", {"from": "junction", "to": "element"}, ~at_pipe).join(columns)
+        pumps = self._branches("pump")
+        pumps = pumps.join(pump_columns(net, pumps["id"], self.draft))
+        fittings = []
+        # The export adds pumps first, so valves lie between them and their pipe.
+        for table, links in (("valve", valves), ("pump", pumps)):
+            restored = self._put_back(links, net.number(table, "sim4dhs_pipe"), pipes)
+            in_pipes += restored.values()
+            fittings.append(links.drop(index=list(restored)))
+        for row in (row for row in in_pipes if "host" in row):
+            ends = pipes.loc[row["host"], ["from", "to"]].tolist()
+            row["from"], row["to"] = ends if row["is_along"] else ends[::-1]
+        self.in_pipes = pd.DataFrame(in_pipes)
+        for table in _PASSED_THROUGH:
+            links = self._branches(table).drop(index=self.in_sinks.get(table, []))
+            text = f"is a {table}; water passes it without its effect on pressure, flow or heat."
+            self._note("not modelled", table, links, text)
+            fittings.append(links.assign(inner_diameter_mm=np.nan))
+        return fittings
+
+    def _put_back(
+        self, links: pd.DataFrame, hosts: pd.Series, pipes: pd.DataFrame
+    ) -> dict[int, dict[str, Any]]:
+        """An exported fitting returns into its pipe, unless something now branches off between."""
+        restored = {}
+        for index, row in links[links["in_service"]][::-1].iterrows():
+            if hosts[index] not in pipes.index:
+                continue
+            host, ends = int(hosts[index]), {row["from"]: row["to"], row["to"]: row["from"]}
+            for end in ("from", "to"):
+                if (inner := pipes.at[host, end]) in ends and self.degree[inner] == 2:
+                    pipes.at[host, end] = ends[inner]
+                    self.inner_nodes.append(inner)
+                    # Its place in the pipe is all that is left of its two junctions.
+                    is_along = (row["from"] == inner) == (end == "to")
+                    restored[index] = row.to_dict() | {"pipe": pipes.at[host, "id"]}
+                    restored[index] |= {"host": host, "is_along": is_along}
+                    break
+        return restored
+
+    def add_pumps(self) -> None:
+        net, pumps = self.net, []
+        for table, (control, column) in _PUMPS.items():
+            value = net.number(table, column)
+            # An exported source gets its own control back, unless it was edited since.
+            unedited = np.isclose(value, net.number(table, "sim4dhs_written"), atol=1e-9)
+            controls = net.column(table, "sim4dhs_control").where(unedited, control)
+            set_point = net.number(table, "sim4dhs_set_point").where(unedited, value)
+            links = self._links(table, {"node": "flow_junction", "return_node": "return_junction"})
+            pumps.append(
+                links.assign(
+                    control=controls,
+                    **{name: set_point.where(controls == c) for c, name in SET_POINTS.items()},
+                    supply_temp_c=(net.number(table, "t_flow_k") - KELVIN).round(9),
+                    capacity_kw=net.number(table, "capacity_kw"),
+                    outlet_bar=net.number(table, "p_flow_bar"),
+                    in_service=links["in_service"] | (unedited & (value == 0)),
+                )
+            )
+        self.draft.tables["sources"] = _stacked(pumps, "source")
+
+    def add_external_grids(self, side_of: dict[str, str]) -> None:
+        """Without a circulation pump, a fixed pressure on each side makes a plant."""
+        net, sources = self.net, self.draft.tables["sources"]
+        grids = self._links("ext_grid", {"node": "junction"}).assign(
+            outlet_bar=net.number("ext_grid", "p_bar").mask(net.column("ext_grid", "type") == "t"),
+            supply_temp_c=(net.number("ext_grid", "t_k") - KELVIN).round(9),
+        )
+        grids = grids[grids["in_service"]]
+        holding = grids[grids["outlet_bar"].notna()]
+        supply, back = (holding[holding["node"].map(side_of) == s] for s in ("supply", "return"))
+        if len(supply) and len(back) and not sources["control"].eq("pressure").any():
+            plant = supply[:1].assign(
+                return_node=back["node"].iloc[0],
+                control="pressure",
+                dp_bar=supply["outlet_bar"].iloc[0] - back["outlet_bar"].iloc[0],
+            )
+            text = f"and '{back['id'].iloc[0]}' fix the pressures of the sides and became a plant."
+            self._note("read", "ext_grid", plant, text)
+            self.draft.tables["sources"] = _stacked([sources[:0], plant, sources], "source")
+            grids = grids.drop(index=[supply.index[0], back.index[0]])
+        self._note("not modelled", "ext_grid", grids, "is an ext_grid and is left out.")
+
+    def add_nodes(self) -> None:
+        net = self.net
+        nodes = pd.DataFrame({"id": self.ids, "elevation_m": net.number("junction", "height_m")})
+        nodes = nodes.join([net.number("junction_geodata", axis).rename(axis) for axis in "xy"])
+        self.draft.tables["nodes"] = nodes[~nodes["id"].isin(self.inner_nodes)]
+
+    def take_settings_from_plant(self) -> None:
+        sources, operation = (
+            self.draft.tables["sources"].reset_index(drop=True),
+            self.draft.operation,
+        )
+        outlet_bar, running = sources.pop("outlet_bar"), sources["in_service"].astype(bool)
+        if running.any() and not sources["control"][running].eq("pressure").any():
+            row = sources["mass_flow_kg_per_s"][running].fillna(0).idxmax()
+            sources.loc[row, ["control", "mass_flow_kg_per_s"]] = ["pressure", np.nan]
+            text = "has a set flow, but now holds the pressure and delivers what the sinks draw."
+            self._note("assumed", "plant", sources.loc[[row]], text)
+        for row in sources.index[running & sources["control"].eq("pressure")][:1]:
+            raised_bar = self.net.settings("sim4dhs").get("raised_by_bar")
+            inlet_bar = outlet_bar[row] - sources["dp_bar"][row]
+            inlet_bar -= raised_bar if isinstance(raised_bar, float) else 0.0
+            if round(inlet_bar, 9) >= 0:
+                operation["return_pressure_bar"] = abs(round(float(inlet_bar), 9))
+            if pd.notna(supply_c := sources["supply_temp_c"][row]):
+                usual_c = operation.setdefault("supply_temp_c", float(supply_c))
+                own_c = sources["supply_temp_c"]
+                sources["supply_temp_c"] = own_c.mask(own_c == usual_c)
+        self.draft.tables["sources"] = sources
+
+    def name_the_rest(self) -> None:
+        for name, table in self.net.tables.items():
+            if name in _READ or name.startswith("res_") or name.endswith("_geodata"):
+                continue
+            if any(str(column).endswith("junction") for column in table.columns):
+                self._note("not modelled", name, self._links(name, {}), f"is a {name}; left out.")
+            elif len(table):
+                text = f"The table '{name}' is not read; it has {len(table)} rows."
+                self.draft.notes.append(Note("not modelled", "other table", text, name))

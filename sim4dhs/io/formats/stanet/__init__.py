@@ -1,0 +1,1 @@
+"""STANET's CSV export."""

@@ -1,0 +1,142 @@
+"""A return side that mirrors the supply side becomes one row for each pair of pipes."""
+
+from collections import defaultdict, deque
+
+import pandas as pd
+
+from sim4dhs.io.importing.draft import PLACES, Draft, Note
+
+_ALIKE = ("length_m", "dn", "inner_diameter_mm", "roughness_mm", "loss_coefficient")
+
+Build = tuple[object, ...]  # all that two pipes must share to be a pair
+Neighbours = dict[str, list[tuple[Build, str]]]
+
+
+def merge_sides(draft: Draft) -> bool:
+    """Merge the sides if topology, lengths, sizes and heights are alike, and say so in a note.
+
+    The return side's names stay in `return_name` columns. Unlike sides are left as they are.
+    """
+    pipes = draft.tables["pipes"]
+    if "side" not in pipes or not pipes["side"].isin(["supply", "return"]).all():
+        return False
+    supply, back = pipes[pipes["side"] == "supply"], pipes[pipes["side"] == "return"]
+    twin = _twin_nodes(draft, supply, back) if len(supply) == len(back) else None
+    partners = _twin_rows(supply, back, twin) if twin else None
+    if not twin or partners is None or not _nodes_can_merge(draft.tables["nodes"], twin):
+        text = (
+            "The return side does not mirror the supply side, so each pipe keeps a row of its own. "
+            "The proven bound of a placement needs like sides."
+        )
+        draft.notes.append(Note("read", "unlike sides", text))
+        return False
+
+    back = back.iloc[partners]
+    merged = supply.assign(side="both", return_name=back["id"].to_numpy())
+    if "u_w_per_mk" in pipes:
+        own = back["u_w_per_mk"]
+        own = (back["u_return_w_per_mk"].fillna(own) if "u_return_w_per_mk" in back else own).array
+        merged["u_return_w_per_mk"] = pd.Series(own, merged.index).mask(own == merged["u_w_per_mk"])
+    nodes = draft.tables["nodes"]
+    nodes = nodes[~nodes["id"].isin(set(twin.values()) - set(twin))]
+    draft.tables |= {"pipes": merged, "nodes": nodes.assign(return_name=nodes["id"].map(twin))}
+    for name in set(PLACES) & set(draft.tables):
+        draft.tables[name] = draft.tables[name].drop(columns="return_node", errors="ignore")
+    _move_fittings(draft, dict(zip(back["id"], supply["id"], strict=True)), twin)
+    text = (
+        f"The return side mirrors the supply side, so its {len(back)} pipes share the rows of the "
+        "supply pipes. Its names are in the columns return_name."
+    )
+    draft.notes.append(Note("read", "sides merged", text))
+    return True
+
+
+def _move_fittings(draft: Draft, partner: dict[str, str], twin: dict[str, str]) -> None:
+    """A pump or valve stays on its own side of the pair."""
+    supply_node = {back: node for node, back in twin.items()}
+    for name in {"pumps", "valves"} & set(draft.tables):
+        table = draft.tables[name].reset_index(drop=True)
+        is_return = table["pipe"].isin(list(partner))
+        table["side"] = is_return.map({True: "return", False: "supply"})
+        for column, names in (("pipe", partner), ("node", supply_node)):
+            if column in table:
+                table[column] = table[column].mask(is_return, table[column].map(names))
+        draft.tables[name] = table.set_axis(draft.tables[name].index)
+
+
+def _builds(pipes: pd.DataFrame) -> list[Build]:
+    numbers = pipes.reindex(columns=[*_ALIKE, "insulation_series"]).astype(float).round(6)
+    flags = pipes.reindex(columns=["in_service", "u_w_per_mk"])
+    build = numbers.fillna(-1.0).assign(
+        is_off=flags["in_service"].eq(False).to_numpy(), lacks_u=flags["u_w_per_mk"].isna().array
+    )
+    return list(build.itertuples(index=False, name=None))
+
+
+def _neighbours(pipes: pd.DataFrame) -> Neighbours:
+    found: Neighbours = defaultdict(list)
+    for start, end, build in zip(pipes["from"], pipes["to"], _builds(pipes), strict=True):
+        found[start].append((build, end))
+        found[end].append((build, start))
+    return found
+
+
+def _facing_pairs(draft: Draft) -> set[tuple[str, str]]:
+    pairs: set[tuple[str, str]] = set()
+    for table in (draft.tables[name] for name in PLACES if name in draft.tables):
+        for node, back in table.reindex(columns=["node", "return_node"]).to_numpy():
+            pairs.add((node, node if pd.isna(back) else back))
+    return pairs
+
+
+def _twin_nodes(draft: Draft, supply: pd.DataFrame, back: pd.DataFrame) -> dict[str, str] | None:
+    """The return node of each supply node, spreading from the sinks and sources along like pipes.
+
+    A choice between like neighbours waits until nothing else is left. `_twin_rows` checks it all.
+    """
+    pairs = _facing_pairs(draft)
+    twin, taken = dict(pairs), {node for _, node in pairs}
+    if not len(pairs) == len(twin) == len(taken):
+        return None
+    ahead, behind = _neighbours(supply), _neighbours(back)
+    certain, doubtful = deque(sorted(twin, key=str)), deque[str]()
+    while certain or doubtful:
+        may_choose = not certain
+        node = (certain or doubtful).popleft()
+        free: dict[Build, list[str]] = defaultdict(list)
+        for build, other in behind[twin[node]]:
+            free[build].append(other)
+        for build, neighbour in ahead[node]:
+            if neighbour in twin:
+                continue
+            choices = [other for other in dict.fromkeys(free[build]) if other not in taken]
+            if not choices:
+                return None
+            if len(choices) > 1 and not may_choose:
+                doubtful.append(node)
+                continue
+            twin[neighbour], may_choose = choices[0], False
+            taken.add(choices[0])
+            certain.append(neighbour)
+    return twin
+
+
+def _twin_rows(supply: pd.DataFrame, back: pd.DataFrame, twin: dict[str, str]) -> list[int] | None:
+    """For each supply pipe, the position of its return pipe."""
+    waiting: dict[object, deque[int]] = defaultdict(deque)
+    for at, (*ends, build) in enumerate(zip(back["from"], back["to"], _builds(back), strict=True)):
+        waiting[frozenset(ends), build].append(at)
+    partners = []
+    for start, end, build in zip(supply["from"], supply["to"], _builds(supply), strict=True):
+        like = waiting[frozenset((twin.get(start), twin.get(end))), build]
+        if not like:
+            return None
+        partners.append(like.popleft())
+    return partners
+
+
+def _nodes_can_merge(nodes: pd.DataFrame, twin: dict[str, str]) -> bool:
+    """Twins must be known nodes of one height."""
+    heights = nodes.reindex(columns=["elevation_m"])["elevation_m"].astype(float).fillna(0.0)
+    height_m = dict(zip(nodes["id"], heights.round(3), strict=True))
+    return all(a in height_m and height_m[a] == height_m.get(b) for a, b in twin.items())

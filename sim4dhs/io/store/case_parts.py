@@ -1,0 +1,52 @@
+"""Between a case and the settings and tables that a folder or a workbook holds."""
+
+import pandas as pd
+
+from sim4dhs.errors import CaseError, Problem
+from sim4dhs.io.store.case_settings import Settings
+from sim4dhs.network.case import Case
+from sim4dhs.network.schema import FORMAT, TABLES
+
+
+def check_format(settings: Settings) -> None:
+    if settings.format > FORMAT:  # nothing else can be judged by this version's rules
+        cause = f"{settings.format} is newer than format {FORMAT}; update sim4dhs to read this case"
+        raise CaseError([Problem(settings.file, cause, column="format")])
+
+
+def assembled(
+    settings: Settings,
+    tables: dict[str, pd.DataFrame],
+    files: dict[str, str],
+    problems: list[Problem],
+    default_name: str,
+) -> Case:
+    """The case, or a `CaseError` with all problems in the order of `files` and their rows."""
+    try:
+        return Case(
+            **tables,
+            operation=settings.sections["operation"],
+            placement=settings.sections["placement"],
+            retrofit=settings.sections["retrofit"],
+            name=default_name if settings.name is None else settings.name,
+            crs=settings.crs,
+            files=files,
+            problems=problems,
+        )
+    except CaseError as error:
+        order = {file: place for place, file in enumerate(files.values())}
+        by_place = sorted(error.problems, key=lambda p: (order.get(p.file, -1), p.row or 0))
+        raise CaseError(by_place) from None
+
+
+def without_blank_columns(table: str, frame: pd.DataFrame) -> pd.DataFrame:
+    """Drop the columns that loading restores: empty ones, and flags that are all at default."""
+    blank = [
+        spec.name
+        for spec in TABLES[table]
+        if not spec.required
+        and (
+            frame[spec.name].eq(spec.default) if spec.kind == "flag" else frame[spec.name].isna()
+        ).all()
+    ]
+    return frame.drop(columns=blank)

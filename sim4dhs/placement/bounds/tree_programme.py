@@ -1,0 +1,270 @@
+"""An upper bound over all candidates of a radial network, by dynamic programming on its tree.
+
+The state at a node is (sources below, surplus feed-in below, pressure gain), the last two as
+intervals. Every valid plan passes through the tables, and each table entry is rounded in the plan's
+favour. docs/bounds.md has the proof.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sim4dhs.physics.units import BAR, KILO, Floats, Ints
+from sim4dhs.placement.bounds import maxplus
+from sim4dhs.placement.bounds.envelope import Envelope, most_sink_heat_w
+from sim4dhs.placement.bounds.maxplus import Array, Table
+from sim4dhs.placement.problem import SiteSet
+from sim4dhs.steady.state import COMPLIANCE_TOLERANCE_PA
+
+_FINEST = (32, 2400)  # steps per source and across the pressure range
+_MOST_ENTRIES = 4e7  # in all tables of a few sources; larger trees get coarser steps
+_ANY_LOWER = -(2**20)
+
+
+@dataclass
+class _Node:
+    """A node with candidates at or below it. Row i is surplus in (i − 1, i] steps, row 0 at most 0;
+    column j is gain in (j − 1, j] steps, column 0 at most 0."""
+
+    columns: int
+    site: int  # -1 without one
+    site_rows: int = 0
+    required: bool = False
+    shifts: Ints = field(default_factory=lambda: np.zeros((1, 2), int))  # per row, through the pipe
+    value: Array = field(default_factory=lambda: np.zeros(0, np.int32))
+    children: list["_Node"] = field(default_factory=list)
+    table: Table = field(default_factory=list)  # over the parent's columns
+
+
+def fits_tree_programme(envelope: Envelope) -> bool:
+    one_plant = len(envelope.circuit.sources.plants) == 1
+    return one_plant and not len(envelope.forest.chords) and envelope.has_finite_flows
+
+
+class TreeProgramme:
+    """Runs on construction. `checkpoint` is called often, and may raise to stop it."""
+
+    def __init__(
+        self, envelope: Envelope, most_sources: int, checkpoint: Callable[[], None] = lambda: None
+    ) -> None:
+        self._most, self._checkpoint = most_sources, checkpoint
+        self._site_count = len(envelope.problem.sites)
+        self._nodes = self._lay_out(envelope)
+        for node in self._nodes[:0:-1]:
+            checkpoint()
+            node.table = self._through_pipe(
+                self._at_node(node), node, self._parent_columns[id(node)]
+            )
+        self._root = [int(array[0, 0]) for array in self._at_node(self._nodes[0])]
+
+    def bound(self, count: int) -> float:
+        """No valid plan with at most `count` sources has a higher objective."""
+        return float(self._unscaled(np.array(max(self._root[: count + 1]))))
+
+    def _unscaled(self, values: np.ndarray) -> Floats:
+        return np.where(values >= 0, values * self._unit + self._offset, -np.inf)
+
+    def _lay_out(self, envelope: Envelope) -> list[_Node]:
+        forest, sites, plant = envelope.forest, envelope.problem.sites, envelope.circuit.sources
+        root = int(plant.supply[plant.plants[0]])
+        on_tree = forest.holds(np.append(sites.supply, root))
+        loss_pa = np.zeros(forest.vertex_count)
+        loss_pa[forest.children] = envelope.least_loss_pa(
+            forest.children, envelope.least_inflow[forest.children]
+        )
+        start_pa = plant.set_dp_pa[plant.plants[0]] - envelope.buoyancy_pa[root]
+        base_pa = start_pa - forest.path_sums(loss_pa) + envelope.buoyancy_pa
+        ceiling_pa = envelope.ceilings_pa(self._most)[0]
+        room_pa = np.maximum(ceiling_pa - base_pa, 0.0) * on_tree
+        room_pa[root] = 0.0
+
+        order = forest.order[on_tree[forest.order]]
+        flow = envelope.site_kg_per_s
+        below = forest.subtree_sums(forest.gather(sites.supply, flow))
+        below = np.minimum(below, self._most * flow.max())
+        size = ((below / flow.max()) ** 2 * room_pa / max(room_pa.max(), 1.0))[order].sum() / 2
+        coarser = max(1.0, np.sqrt(size * _FINEST[0] * _FINEST[1] / _MOST_ENTRIES))
+        step_kg_per_s = flow.max() / max(4, int(_FINEST[0] / coarser))
+        step_pa = max(room_pa.max(), 1.0) / max(100, int(_FINEST[1] / coarser))
+
+        nodes = {v: _Node(int(np.ceil(room_pa[v] / step_pa)) + 1, -1) for v in order.tolist()}
+        for site, vertex in enumerate(sites.supply.tolist()):
+            nodes[vertex].site, nodes[vertex].required = site, bool(sites.required[site])
+            nodes[vertex].site_rows = int(np.ceil(flow[site] / step_kg_per_s - 1e-9))
+        self._parent_columns = {}
+        pipes = order[1:]
+        steps = np.arange(self._most * max(n.site_rows for n in nodes.values()) + 1)[:, None]
+        inflow = envelope.least_inflow[pipes] - steps * step_kg_per_s
+        most_gain = np.ceil(
+            (loss_pa[pipes] - envelope.least_loss_pa(pipes, inflow)) / step_pa - 1e-9
+        )
+        least_gain = np.floor(
+            (loss_pa[pipes] - envelope.most_loss_pa(pipes, inflow[:-1])) / step_pa
+        )
+        least_gain = np.vstack([np.full(len(pipes), _ANY_LOWER), least_gain])
+        for at, vertex in enumerate(pipes.tolist()):
+            node, parent = nodes[vertex], nodes[int(forest.parent[vertex])]
+            rows = np.flatnonzero(least_gain[:, at] < node.columns)[-1] + 1
+            shifts = np.column_stack([least_gain[:rows, at], np.maximum(most_gain[:rows, at], 0)])
+            node.shifts = np.minimum(shifts, -_ANY_LOWER).astype(int)
+            parent.children.append(node)
+            self._parent_columns[id(node)] = parent.columns
+
+        # A sink below the last candidate shares the gain of the node where its branch starts.
+        home = np.arange(forest.vertex_count)
+        for vertex in forest.order[~on_tree[forest.order] & (forest.parent[forest.order] >= 0)]:
+            home[vertex] = home[forest.parent[vertex]]
+        self._set_values(envelope, nodes, home, base_pa, ceiling_pa, step_pa)
+        return list(nodes.values())
+
+    def _set_values(
+        self,
+        envelope: Envelope,
+        nodes: dict[int, _Node],
+        home: Ints,
+        base_pa: Floats,
+        ceiling_pa: Floats,
+        step_pa: float,
+    ) -> None:
+        problem, sinks = envelope.problem, envelope.circuit.sinks
+        heat_kw, values = most_sink_heat_w(problem) / KILO, {}
+        for vertex, node in nodes.items():
+            own = np.flatnonzero(home[sinks.supply] == vertex)
+            dp_pa = base_pa[sinks.supply[own]] + step_pa * np.arange(node.columns)[:, None]
+            dp_pa = np.minimum(dp_pa, ceiling_pa[sinks.supply[own]])
+            if problem.counts_compliance:
+                values[vertex] = (
+                    dp_pa >= sinks.min_dp_pa[own] - COMPLIANCE_TOLERANCE_PA
+                ) @ heat_kw[own]
+            else:
+                # Where the heat is not fixed, a negative Δp is best off with none.
+                floor_pa = np.where(np.isnan(sinks.heat_w[own]), 0.0, -np.inf)
+                values[vertex] = np.maximum(dp_pa, floor_pa) @ heat_kw[own] / BAR
+        self._offset = sum(value[0] for value in values.values())
+        self._unit = max(sum(v[-1] - v[0] for v in values.values()), 1e-9) / maxplus.FULL_SCALE
+        for vertex, value in values.items():
+            nodes[vertex].value = np.ceil((value - value[0]) / self._unit).astype(np.int32)
+
+    def _merged(self, node: _Node, children: list[_Node], columns: slice = slice(None)) -> Table:
+        rows, width = len(node.shifts), len(range(node.columns)[columns])
+        merged = [np.zeros((1, width), dtype=np.int32)]
+        for at, child in enumerate(children):
+            table = [maxplus.folded(array[:, columns], rows) for array in child.table]
+            merged = maxplus.merge(merged, table, self._most, rows) if at else table
+        return merged
+
+    def _at_node(self, node: _Node, columns: slice = slice(None)) -> Table:
+        """The node's own table: its branches, its source or none, and its sinks."""
+        merged = self._merged(node, node.children, columns)
+        width = merged[0].shape[1]
+        if node.site >= 0:
+            built = [
+                np.vstack([maxplus.impossible(node.site_rows, width), array]) for array in merged
+            ]
+            unbuilt = [] if node.required else merged
+            merged = []
+            for count in range(min(len(built), self._most) + 1):
+                options = [*unbuilt[count : count + 1], *built[max(count - 1, 0) : count]]
+                best = maxplus.impossible(max(map(len, options), default=1), width)
+                for option in options:
+                    np.maximum(best[: len(option)], option, out=best[: len(option)])
+                merged.append(best)
+        # Less surplus is always possible: a source may turn down, and sinks may draw more.
+        rows, value = len(node.shifts), node.value[columns]
+        return [maxplus.running_max(maxplus.folded(a, rows) + value, upward=False) for a in merged]
+
+    @staticmethod
+    def _through_pipe(table: Table, node: _Node, columns: int, reverse: bool = False) -> Table:
+        """The same table over the columns at the pipe's other end."""
+        result = [maxplus.impossible(len(array), columns) for array in table]
+        for row in range(max(map(len, table))):
+            counts = [count for count, array in enumerate(table) if row < len(array)]
+            values = np.array([table[count][row] for count in counts])
+            least, most = node.shifts[row].tolist()
+            if reverse:
+                moved = maxplus.window_max(values, -most, -least, columns)
+                # The parent's column 0 is open downward, so it reaches every lower column too.
+                np.maximum(moved[:, : most + 1], values[:, :1], out=moved[:, : most + 1])
+            else:
+                moved = maxplus.window_max(values, least, most, columns)
+                moved[:, 0] = values[:, : most + 1].max(axis=1)
+            for count, line in zip(counts, moved, strict=True):
+                result[count][row] = line
+        return result
+
+    def best_sites(self, count: int) -> SiteSet:
+        """The sites with which the bound is reached: a strong start for the search."""
+        used = int(np.argmax(self._root[: count + 1]))
+        if self._root[used] < 0:
+            return ()
+        chosen, waiting = [], [(self._nodes[0], used, 0, 0)]
+        while waiting:
+            node, used, row, column = waiting.pop()
+            here = slice(column, column + 1)
+            merged = self._merged(node, node.children, here)
+            unbuilt = -1 if node.required else _best_from(merged, used, row)
+            built = _best_from(merged, used - 1, row - node.site_rows) if node.site >= 0 else -1
+            if built > unbuilt:
+                chosen.append(node.site)
+                used, row = used - 1, row - node.site_rows
+            for at in reversed(range(len(node.children))):
+                child, rest = node.children[at], self._merged(node, node.children[:at], here)
+                _, inside, fed = max(
+                    (
+                        int(array[fed, column]) + _best_from(rest, used - inside, row - fed),
+                        inside,
+                        fed,
+                    )
+                    for inside, array in enumerate(child.table[: used + 1])
+                    for fed in range(len(array))
+                )
+                used, row = used - inside, row - fed
+                if inside:
+                    least, most = child.shifts[fed].tolist()
+                    first = max(column + least, 0) if column else 0
+                    values = self._at_node(child, slice(first, column + most + 1))[inside][fed]
+                    waiting.append((child, inside, fed, first + int(values.argmax())))
+        return tuple(sorted(chosen))
+
+    def site_bounds(self) -> Floats:
+        """Row k: for each site, the bound on plans of at most k sources that include it."""
+        best = np.full((self._most + 1, self._site_count), maxplus.IMPOSSIBLE, dtype=np.int64)
+        nothing = [maxplus.impossible(1, 1) for _ in range(self._most)]
+        nothing[0][:] = 0
+        # Outside tables count the sources elsewhere; at least one is left for the subtree.
+        waiting = [(self._nodes[0], nothing)]
+        while waiting:
+            self._checkpoint()
+            node, outside = waiting.pop()
+            outside = [maxplus.running_max(array + node.value, upward=True) for array in outside]
+            if node.site >= 0:
+                built = [array[min(node.site_rows, len(array) - 1) :] for array in outside]
+                for inside, array in enumerate(self._merged(node, node.children)):
+                    for elsewhere, around in enumerate(built[: self._most - inside]):
+                        value = (maxplus.padded(around, len(array)) + array).max()
+                        total = inside + elsewhere + 1
+                        best[total, node.site] = max(best[total, node.site], value)
+                for count, array in enumerate(outside):
+                    own = maxplus.impossible(*array.shape) if node.required else array
+                    more = maxplus.padded(built[count - 1], len(array)) if count else own
+                    outside[count] = np.maximum(own, more)
+            for child in node.children:
+                rows = [
+                    len(child.table[min(self._most - k, len(child.table) - 1)])
+                    for k in range(self._most)
+                ]
+                rows = [max(rows[k:]) for k in range(self._most)]
+                siblings = self._merged(node, [c for c in node.children if c is not child])
+                beside = maxplus.absorb(outside, siblings, rows)
+                waiting.append(
+                    (child, self._through_pipe(beside, child, child.columns, reverse=True))
+                )
+        return self._unscaled(np.maximum.accumulate(best, axis=0))
+
+
+def _best_from(table: Table, count: int, row: int) -> int:
+    """The best value of a one-column table with this many sources and at least this surplus."""
+    if not 0 <= count < len(table):
+        return maxplus.IMPOSSIBLE
+    return int(table[count][max(row, 0) :].max(initial=maxplus.IMPOSSIBLE))

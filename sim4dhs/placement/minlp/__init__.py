@@ -1,0 +1,1 @@
+"""The placement MINLP, and its solves."""

@@ -1,0 +1,1 @@
+"""Finding good site sets, and sizing their feed-in."""

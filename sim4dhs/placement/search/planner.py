@@ -1,0 +1,121 @@
+"""The best plan that the search finds for each number of sources, and its runners-up."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sim4dhs.physics.units import Ints
+from sim4dhs.placement.problem import SiteSet, SitingProblem, Trial
+from sim4dhs.placement.search.local import SiteSearch, with_site, without_site
+from sim4dhs.placement.search.scanning import scan
+from sim4dhs.placement.search.screening import Screen
+from sim4dhs.placement.search.sizing import best_feed_in
+
+RUNNERS_UP = 3
+_SEARCH_WORK = 4e6  # per number of sources, in `Screen.cost_per_site`; under a second
+_WIDEST_SCAN_WORK = 2e7
+_SCANS = (16, 300)
+_ESTIMATED_CLOSELY = 16
+_SIMULATED = 4
+_IDLE_SHARE = 1e-4
+
+
+@dataclass
+class Found:
+    best: Trial
+    runners_up: dict[int, list[tuple[int, Trial]]] = field(default_factory=dict)  # by replaced site
+    good_sets: list[SiteSet] = field(default_factory=list)
+
+
+def search_budget(screens: Sequence[Screen], candidates: Ints) -> tuple[Ints, int]:
+    """The candidates to scan and how many scans to make. Only huge meshes have to thin them."""
+    cost = sum(screen.cost_per_site for screen in screens)
+    candidates = candidates[:: int(np.ceil(len(candidates) * cost / _WIDEST_SCAN_WORK)) or 1]
+    return candidates, int(np.clip(_SEARCH_WORK / (len(candidates) * cost + 1e4), *_SCANS))
+
+
+class Planner:
+    def __init__(
+        self, problem: SitingProblem, out_of_time: Callable[[], bool] = lambda: False
+    ) -> None:
+        self.problem, self._out_of_time = problem, out_of_time
+        self._sized: dict[SiteSet, Trial | None] = {}
+
+    def searcher(self, screen: Screen) -> SiteSearch:
+        candidates, scans = search_budget([screen], np.arange(len(self.problem.sites)))
+        return SiteSearch(
+            lambda fixed, others: scan(screen, fixed, others).score,
+            candidates,
+            self.problem.required,
+            scans,
+            self._out_of_time,
+        )
+
+    def find(self, count: int, fewer: Found, hints: Iterable[SiteSet] = ()) -> Found:
+        """Never worse than `fewer`, the result for fewer sources."""
+        screen = Screen(self.problem, fewer.best)
+        starts = [*hints, fewer.best.sites, *fewer.good_sets[1:3]]
+        sets = self.searcher(screen).best_sets(count, starts)
+        best = self.keep_required(fewer.best)
+        for sites in self._most_promising(screen, sets):
+            if best is fewer.best or not self._out_of_time():
+                best = self.better(best, self.sized(sites, screen))
+        return Found(best, good_sets=sets[:_ESTIMATED_CLOSELY])
+
+    def keep_required(self, trial: Trial) -> Trial:
+        """The same state, with the required sites listed even if they feed nothing."""
+        if set(self.problem.required) <= set(trial.sites):
+            return trial
+        idle = self.problem.simulate(self.problem.required, np.zeros(len(self.problem.required)))
+        return idle or trial
+
+    def sized(self, sites: SiteSet, screen: Screen) -> Trial | None:
+        if sites and sites not in self._sized:
+            guess_w = scan(screen, sites[:-1], np.array(sites[-1:]), with_heat=True).heat_w[0]
+            self._sized[sites] = best_feed_in(self.problem, sites, guess_w)
+        return self._sized.get(sites)
+
+    def better(self, best: Trial, other: Trial | None) -> Trial:
+        if other is None or other.score <= best.score:
+            return best
+        idle = other.heat_w < _IDLE_SHARE * self.problem.sites.capacity_w[list(other.sites)]
+        idle &= ~np.isin(other.sites, self.problem.required)
+        if idle.any():
+            kept = tuple(np.array(other.sites)[~idle].tolist())
+            lean = self.problem.simulate(kept, other.heat_w[~idle])
+            if lean and lean.is_valid and lean.value >= other.value - 1e-6 * abs(other.value):
+                return lean if lean.score > best.score else best
+        return other
+
+    def _most_promising(self, screen: Screen, sets: list[SiteSet]) -> list[SiteSet]:
+        """Small networks are cheap to simulate, so more of their sets get the chance."""
+        scale = 4 if len(self.problem.circuit.pipes) < 200 else 1
+        sets = [sites for sites in sets[: scale * _ESTIMATED_CLOSELY] if sites]
+        if self._out_of_time():
+            return sets[:1]
+        closely = {s: scan(screen, s[:-1], np.array(s[-1:]), with_heat=True).score[0] for s in sets}
+        return sorted(sets, key=lambda sites: -closely[sites])[: scale * _SIMULATED]
+
+    def with_runners_up(self, best: Trial) -> Found:
+        """Simulate the best replacements of each site. One that wins becomes the plan."""
+        while True:
+            found, screen = Found(best), Screen(self.problem, best)
+            search = self.searcher(screen)
+            for site in np.setdiff1d(best.sites, self.problem.required).tolist():
+                others = without_site(best.sites, site)
+                ranked = [] if self._out_of_time() else search.completions(others)
+                swaps = [next(iter(set(s) - set(others))) for _, s in ranked if site not in s]
+                trials = [
+                    (swap, trial)
+                    for swap in swaps[:RUNNERS_UP]
+                    if not self._out_of_time()
+                    and (trial := self.sized(with_site(others, swap), screen))
+                ]
+                found.runners_up[site] = sorted(trials, key=lambda pair: -pair[1].score)
+                for _, trial in trials:
+                    best = self.better(best, trial)
+                if best is not found.best:
+                    break
+            if best is found.best:
+                return found

@@ -1,0 +1,104 @@
+"""What each added source gains, after the paper's figures 1 and 4."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sim4dhs.placement.results import Placement
+from sim4dhs.report.figures import style
+from sim4dhs.report.figures.charts import count_axes, pumping_figure, title_legend
+from sim4dhs.report.figures.layout import case_layout
+from sim4dhs.report.figures.maps import map_figure, overview_figure
+from sim4dhs.report.figures.profiles import profile_comparison
+from sim4dhs.report.figures.style import counted
+
+if TYPE_CHECKING:
+    from sim4dhs.placement.results import Placement
+
+_BAR_WIDTH = 0.7
+_MOST_LABELLED_BARS = 21
+
+
+def figures_of(placement: Placement) -> Iterator[tuple[str, Figure]]:
+    layout, name = case_layout(placement.case), placement.case.name
+    yield "map", overview_figure(placement, layout=layout)
+    yield "sweep", sweep_figure(placement)
+    yield "pressure-profile", profile_comparison(placement)
+    yield "pump-power", pump_power_figure(placement)
+    for count, plan in placement.plans.items():
+        sites, others = (t[t["sources"] == count] for t in (placement.sites, placement.runners_up))
+        title = f"{name}: {counted(len(sites), 'added source') if count else 'today'}"
+        yield f"plans/{count}/map", map_figure(plan, title, sites, others, layout=layout)
+
+
+def sweep_figure(placement: "Placement") -> Figure:
+    """Compliant heat, Σ Δp·Q and the sources' power over the number of added sources."""
+    sweep, demand_kw = placement.sweep, placement.today.summary["demand_kw"]
+    objective = placement.summary["objective"]
+    unit, unit_kw = style.power_unit(demand_kw)
+    figure = style.new_figure(720, 590)
+    maximised = "compliant heat" if objective == "compliant-heat" else "Σ Δp·Q"
+    style.write_heading(
+        figure,
+        style.MARGIN_PT,
+        style.one_line(placement.case.name, 64),
+        f"The best plan found for each number of added sources, judged by {maximised}",
+    )
+    heat = count_axes(figure, (58, 307, 640, 183), sweep, f"Compliant heat in {unit}")
+    _draw_compliant_heat(heat, sweep, demand_kw, unit_kw)
+
+    pressure = count_axes(figure, (58, 47, 288, 165), sweep, f"Σ Δp·Q in bar·{unit}")
+    dp_heat = sweep["dp_heat_bar_kw"] / unit_kw
+    pressure.plot(sweep["sources"], dp_heat, "o-", color=style.OBJECTIVE, markersize=5)
+    pressure.axhline(0, color=style.MUTED, linewidth=0.8)
+
+    power = count_axes(figure, (410, 47, 288, 165), sweep, f"Feed-in in {unit}")
+    existing, added = sweep["existing_heat_kw"] / unit_kw, sweep["added_heat_kw"] / unit_kw
+    bars: dict[str, Any] = {"width": _BAR_WIDTH, "edgecolor": style.INK, "linewidth": 0.5}
+    power.bar(sweep["sources"], existing, color=style.PRIMARY, label="Existing", **bars)
+    power.bar(sweep["sources"], added, bottom=existing, color=style.ADDED, label="Added", **bars)
+    power.set_ylim(0, 1.06 * np.max((existing + added).to_numpy(), initial=0) or 1)
+    title_legend(power)
+    return figure
+
+
+def pump_power_figure(placement: "Placement") -> Figure:
+    """The least pump power and the lift that bring every sink to its pressure."""
+    operation = placement.case.operation
+    level = f"{operation.supply_temp_c:g}/{operation.return_temp_c:g} °C"
+    return pumping_figure(placement.case, {level: placement.sweep})
+
+
+def _draw_compliant_heat(axes: Axes, sweep: pd.DataFrame, demand_kw: float, unit_kw: float) -> None:
+    counts, heat = sweep["sources"], sweep["compliant_heat_kw"] / unit_kw
+    demand = demand_kw / unit_kw
+    axes.bar(counts, heat, _BAR_WIDTH, color=style.COMPLIANT, label="Compliant")
+    axes.bar(
+        counts,
+        demand - heat,
+        _BAR_WIDTH,
+        bottom=heat,
+        color=style.UNDERSUPPLIED,
+        alpha=0.3,
+        label="Undersupplied",
+    )
+    bounded = sweep[sweep["bound_kw"].notna()]
+    if len(bounded):
+        left, right = (bounded["sources"] + side * _BAR_WIDTH / 2 for side in (-1, 1))
+        bound = bounded["bound_kw"] / unit_kw
+        axes.hlines(bound, left, right, color=style.INK, linewidth=1.8, label="Upper bound")
+    axes.axhline(demand, color=style.MUTED, linestyle="dashed", linewidth=1, label="Demand")
+    axes.set_ylim(0, 1.2 * demand or 1)
+    title_legend(axes)
+
+    width = np.ptp(axes.get_xlim())
+    if width < _MOST_LABELLED_BARS + 1:
+        digits = 2 if width < 12 else 1 if demand < 100 else 0
+        look: dict[str, Any] = {"ha": "center", "va": "bottom", "size": 9 if width < 12 else 7.5}
+        for count, value, share in zip(counts, heat, sweep["compliant_share"], strict=True):
+            text = f"{value:,.{digits}f}\n{style.share_text(share)}"
+            axes.text(count, 1.02 * demand, text, color=style.INK, **look)

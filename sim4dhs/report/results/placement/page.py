@@ -1,0 +1,145 @@
+"""The page of `place`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import pandas as pd
+
+from sim4dhs.placement.results import Placement
+from sim4dhs.report.figures.style import counted, kw_text
+from sim4dhs.report.page import wording
+from sim4dhs.report.page.content import Page, Table, View
+from sim4dhs.report.page.state_tables import headed, state_tables
+from sim4dhs.report.page.wording import heat_text
+from sim4dhs.report.results.placement import words as words
+from sim4dhs.steady.results import Simulation
+
+_MOST_CAUSES = 15
+_OBJECTIVES = {
+    "compliant-heat": "The most heat at sinks that have enough pressure",
+    "dp-heat": "The highest Σ Δp·Q over all sinks",
+}
+
+
+def page_of(placement: Placement) -> Page:
+    today, best = placement.today, words.best_count(placement)
+    plans = dict(sorted(({0: today} | placement.plans).items()))
+    key_figures = {
+        "sinks undersupplied today": f"{today.summary['undersupplied_sinks']:,}",
+        "their demand": heat_text(wording.short_kw(today)),
+    }
+    if built := words.sources_built(placement, best):
+        left = plans[best].summary["undersupplied_sinks"]
+        key_figures[f"undersupplied with {counted(built, 'added source')}"] = f"{left:,}"
+        key_figures["their demand then"] = heat_text(wording.short_kw(plans[best]))
+    return Page(
+        placement.case,
+        "Siting of heat sources",
+        words.headline(placement),
+        key_figures=key_figures,
+        paragraphs=words.paragraphs(placement),
+        tables=[sweep_table("The plans side by side", placement.sweep), _causes(placement)],
+        views=_views(placement, plans),
+        first_view=list(plans).index(best),
+        assumptions=wording.case_assumptions(placement.case) | _assumptions(placement),
+        warnings=placement.summary["warnings"],
+    )
+
+
+def plan_view(
+    count: int, plan: Simulation, sites: pd.DataFrame, runners_up: pd.DataFrame | None = None
+) -> View:
+    """`sites` and `runners_up` are the plan's rows of the placement's tables of those names."""
+    title = f"With {counted(len(sites), 'added source')}" if count else "Without added sources"
+    said: dict[str, list[str]] = {}
+    instead: dict[str, list[str]] = {}
+    for swap in () if runners_up is None else runners_up.itertuples():
+        change = _change(swap.lost_kw)
+        said.setdefault(swap.node, []).append(f"{swap.instead_of} ({change})")
+        instead.setdefault(swap.instead_of, []).append(f"{swap.node} ({change})")
+    headings = {"node": "Site", "heat_kw": "Feeds kW", "capacity_kw": "Capacity kW"}
+    rows, note = headed(sites, headings | {"supply_temp_c": "Supply °C"}), ""
+    if instead:
+        rows["Runners-up"] = [", ".join(instead.get(node, ())) for node in rows["Site"]]
+        note = "A runner-up replaces that one site. In brackets: the change in compliant heat."
+    return View(
+        str(count),
+        title + (f" ({count} allowed)" if len(sites) < count else ""),
+        plan,
+        tables=[Table("Sites", rows, note), *state_tables(plan)],
+        added_sources=plan.sources["id"].tail(len(sites)).tolist(),  # a plan lists them last
+        runners_up={node: f"Instead of {wording.listed(swaps)}" for node, swaps in said.items()},
+    )
+
+
+def _change(lost_kw: float) -> str:
+    if abs(lost_kw) < 0.05:
+        return "no change"
+    return f"{'−' if lost_kw > 0 else '+'}{kw_text(abs(lost_kw))}"
+
+
+def _views(placement: Placement, plans: Mapping[int, Simulation]) -> list[View]:
+    sites, runners_up = placement.sites, placement.runners_up
+    views = [
+        plan_view(n, plan, sites[sites["sources"] == n], runners_up[runners_up["sources"] == n])
+        for n, plan in plans.items()
+    ]
+    views[0] = replace(views[0], title="Today")
+    if placement.target_plan and (chosen := placement.summary["target"]["sites"]):
+        view = plan_view(len(chosen), placement.target_plan, pd.DataFrame(chosen))
+        views.append(replace(view, step="Target", title=f"{view.title}, for the target"))
+    causes = placement.beyond_help["pipe"].dropna().unique().tolist()
+    return [replace(v, marked_pipes=causes, marked_as="Pipe that no site relieves") for v in views]
+
+
+def sweep_table(title: str, sweep: pd.DataFrame) -> Table:
+    headings = {"scenario": "Scenario"} if "scenario" in sweep else {}
+    headings |= {"sources": "Added sources", "undersupplied_sinks": "Undersupplied sinks"}
+    headings |= {"compliant_heat_kw": "Compliant kW", "compliant_share": "Share %"}
+    headings |= {"added_heat_kw": "Added kW", "required_pump_power_kw": "Pump kW"}
+    rows = headed(sweep, headings | {"gap": "Gap %", "status": "Status"})
+    rows["Gap %"] = rows["Gap %"].mask(rows["Gap %"] == float("inf"))
+    is_today = (rows["Added sources"] == 0) & rows["Compliant kW"].notna()
+    rows.loc[is_today, ["Gap %", "Status"]] = float("nan"), "as it is"
+    return Table(
+        title,
+        rows,
+        "Compliant heat arrives with enough pressure. Pump: the power that full supply would take. "
+        "Gap: how much better any plan could be at most, if that is known. "
+        "In model: shown for the solver's simplified model only.",
+        {"Pump kW": 1},
+    )
+
+
+def _causes(placement: Placement) -> Table:
+    pipes = placement.beyond_help.groupby("pipe", as_index=False).agg(
+        dn=("dn", "first"),
+        loss=("pipe_loss_bar", "max"),
+        sinks=("sink", "nunique"),
+        heat=("heat_kw", "sum"),
+    )
+    headings = {"pipe": "Pipe", "dn": "DN", "loss": "Loses at least bar"}
+    headings |= {"sinks": "Sinks behind it", "heat": "Their demand kW"}
+    note = "These sinks stay undersupplied even with a source at every candidate site."
+    if len(pipes) > _MOST_CAUSES:
+        note += f" The first {_MOST_CAUSES} of {len(pipes):,} pipes; beyond_help.csv has all."
+    rows = headed(pipes.sort_values("heat", ascending=False, kind="stable"), headings)
+    return Table(
+        "Pipes that no site relieves", rows[:_MOST_CAUSES], note, {"Loses at least bar": 2}
+    )
+
+
+def _assumptions(placement: Placement) -> dict[str, str]:
+    summary, candidates = placement.summary, placement.candidates
+    sites = f"{summary['candidates']:,}"
+    if len(candidates):
+        ends = dict.fromkeys(map(kw_text, candidates["capacity_kw"].agg(["min", "max"])))
+        sites += f", with a capacity of {' to '.join(ends)} each"
+    if required := wording.listed(candidates["node"][candidates["required"]]):
+        sites += f"; required: {required}"
+    return {
+        "Objective": _OBJECTIVES[summary["objective"]],
+        "Candidate sites": sites,
+        "Pressure limit": f"No plan raises Δp above {summary['max_dp_bar']:.3g} bar",
+        "Solver": summary["solver"],
+    }

@@ -1,0 +1,68 @@
+"""`place` on the terminal."""
+
+from typing import Any
+
+import pandas as pd
+
+from sim4dhs.placement.results import Placement
+from sim4dhs.report.figures.style import counted
+from sim4dhs.report.terminal import number, percent, show_table, sites_text, state_text
+
+
+def show(placement: Placement) -> None:
+    sites = placement.sites
+    print(f"{placement.case.name} today: {state_text(placement.today.summary)}")
+    show_table(
+        [
+            "Sources",
+            "Compliant\nkW",
+            "Share",
+            "Under-\nsupplied",
+            "Gap",
+            "Pump\nkW",
+            "Status",
+            "Sites (kW)",
+        ],
+        (
+            [
+                str(row.sources),
+                number(row.compliant_heat_kw),
+                percent(row.compliant_share),
+                number(row.undersupplied_sinks),
+                percent(row.gap),
+                number(row.required_pump_power_kw, 1),
+                row.status,
+                sites_text(sites[sites["sources"] == row.sources]),
+            ]
+            for row in placement.sweep.itertuples()
+        ),
+        left=2,
+    )
+    print("Gap: how much better any plan could be. Pump: the power that full supply would take.")
+    sweep = placement.sweep
+    no_gain = (sweep["compliant_heat_kw"].diff() <= 0) & (sweep["sources_built"].diff() > 0)
+    if no_gain.any():
+        counts = ", ".join(map(str, sweep["sources"][no_gain]))
+        print(f"Source number {counts} raises pressures but makes no further sink compliant.")
+    if len(stuck := placement.beyond_help.drop_duplicates("sink")):
+        print(
+            f"No sources at the {len(placement.candidates):,} candidates can help "
+            f"{counted(len(stuck), 'sink')} with {number(stuck['heat_kw'].sum())} kW; "
+            "beyond_help.csv names the pipes that cause it."
+        )
+    if target := placement.summary["target"]:
+        print(_target(target))
+
+
+def _target(target: dict[str, Any]) -> str:
+    goal = f"a compliant share of {percent(target['share'])}"
+    if not target["reached"]:
+        verdict = "No plan" if target["proven_out_of_reach"] else "No plan was found that"
+        return f"{verdict} reaches {goal} with at most {counted(target['most_sources'], 'source')}."
+    if not target["sources"]:
+        return f"No source is needed for {goal}."
+    fewest = "the proven fewest" if target["proven_fewest"] else "the fewest found"
+    return (
+        f"For {goal}: {counted(target['sources'], 'source')}, {fewest}, with "
+        f"{number(target['added_heat_kw'])} kW in all: {sites_text(pd.DataFrame(target['sites']))}."
+    )

@@ -1,0 +1,200 @@
+"""`operate` on the terminal, in figures and as a page."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from sim4dhs.operation.schedule import Schedule
+from sim4dhs.report.figures import style
+from sim4dhs.report.page.content import Page
+from sim4dhs.report.page.state_tables import table_of
+from sim4dhs.report.terminal import number, show_table
+
+# Each column's heading and decimals.
+FIGURES = {
+    "mean_temp_c": ("Mean °C", 1),
+    "heat_loss_mwh": ("Loss MWh", 2),
+    "pump_mwh": ("Pumps MWh", 3),
+    "peak_lift_bar": ("Lift bar", 2),
+    "tariff_cost": ("Tariff", 0),
+    "cost": ("Cost", 0),
+}
+_STATUS = {
+    "local optimum": "The search settled on a local optimum; a cheaper curve may exist.",
+    "improved": "The search was still gaining a little at its last round.",
+    "not improved": "The search could not improve on its first curve.",
+    "interrupted": "The search was interrupted; this is the best curve until then.",
+}
+_WIDTH_PT, _HEIGHT_PT = 720, 620
+_DAYS = {
+    "curve": ("Curve", 0),
+    "day": ("Day", 0),
+    "produced_heat_mwh": ("Produced MWh", 1),
+    "load_factor": ("Load factor", 4),
+    "return_temp_c": ("Return °C", 2),
+    "tariff_cost": ("Tariff", 0),
+}
+_CURVE = {"time": ("From", 0), "supply_temp_c": ("Supply °C", 1)}
+
+
+def headline(summary: dict[str, Any]) -> str:
+    cost = f"The curve costs {summary['cost']:,.0f} in {summary['hours']} hours"
+    if summary["best_constant"] is None:
+        return f"{cost}; no constant temperature that was tried is feasible"
+    saving = summary["best_constant_cost"] - summary["cost"]
+    than = f"{saving:,.0f} less than" if saving >= 0.5 else "as much as"
+    return f"{cost}, {than} the best constant, {summary['best_constant']}"
+
+
+def proof_sentence(summary: dict[str, Any]) -> str:
+    return (
+        f"{_STATUS[summary['status']]} The curve keeps every limit on the full network in "
+        f"steps of {summary['step_s'] / 60:g} minutes."
+    )
+
+
+def fairness_sentence(summary: dict[str, Any]) -> str:
+    end = " and ramps back to end no colder" if summary["end"] == "lock" else ""
+    return (
+        f"Each constant is reached by ramping from {summary['start_temp_c']:.1f} °C{end}. "
+        "Heat taken out of the pipes is paid for, and heat left in them is credited."
+    )
+
+
+def prices_sentence(summary: dict[str, Any]) -> str:
+    heat, power = summary["heat_price_per_mwh"], summary["power_price_per_mwh"]
+    return f"Heat costs {heat:g} and electricity {power:g} per MWh."
+
+
+def verdicts(schedule: Schedule) -> list[str]:
+    return ["yes" if pd.isna(limit) else f"no: {limit}" for limit in schedule.comparison["breaks"]]
+
+
+def shown_figures(schedule: Schedule) -> dict[str, tuple[str, int]]:
+    has_tariff = schedule.summary["tariff"] is not None
+    return {name: form for name, form in FIGURES.items() if has_tariff or name != "tariff_cost"}
+
+
+def show(schedule: Schedule) -> None:
+    summary, figures = schedule.summary, shown_figures(schedule)
+    print(f"{summary['name']}: {headline(summary)}.")
+    rows = zip(schedule.comparison.to_dict("records"), verdicts(schedule), strict=True)
+    show_table(
+        ["Curve", *(heading for heading, _ in figures.values()), "Feasible"],
+        (
+            [row["curve"], *(number(row[n], digits) for n, (_, digits) in figures.items()), verdict]
+            for row, verdict in rows
+        ),
+        left=1,
+    )
+    for sentence in (prices_sentence, fairness_sentence, proof_sentence):
+        print(sentence(summary))
+
+
+def figures_of(schedule: Schedule) -> Iterator[tuple[str, Figure]]:
+    summary, steps, curve = schedule.summary, schedule.steps, schedule.curve
+    figure, hours = style.new_figure(_WIDTH_PT, _HEIGHT_PT), summary["hours"]
+    name = style.one_line(summary["name"], 64)
+    style.write_heading(figure, style.MARGIN_PT, name, headline(summary))
+    unit, unit_kw = style.power_unit(steps["demand_kw"].max())
+    panels = {
+        (350, 185, "Temperature in °C"): {
+            "Planned supply": (curve["supply_temp_c"], style.OBJECTIVE),
+            "Measured supply": (curve["measured_temp_c"], style.INK),
+            "Coldest sink": (steps["coldest_supply_temp_c"], style.COMPLIANT),
+            "Return": (steps["return_temp_c"], style.SUBNETWORK),
+        },
+        (195, 110, f"Heat in {unit}"): {
+            "Produced": (steps["produced_heat_kw"] / unit_kw, style.OBJECTIVE),
+            "Demand": (steps["demand_kw"] / unit_kw, style.INK),
+        },
+        (45, 105, "Lift at the plant in bar"): {
+            "Needed": (steps["lift_bar"], style.OBJECTIVE),
+            "Limit": (steps["max_lift_bar"], style.UNDERSUPPLIED),
+        },
+    }
+    for (bottom_pt, height_pt, title), lines in panels.items():
+        box = (58 / _WIDTH_PT, bottom_pt / _HEIGHT_PT, 640 / _WIDTH_PT, height_pt / _HEIGHT_PT)
+        axes = figure.add_axes(box)
+        _draw(axes, title, lines, hours)
+    axes.set_ylim(0, 1.1 * steps[["lift_bar", "max_lift_bar"]].max().max() or 1)
+    axes.set_xlabel(f"Hours from {steps['time'].iloc[0]:%Y-%m-%d %H:%M}", color=style.MUTED)
+    yield "supply-temperature", figure
+
+
+def _draw(axes: Axes, title: str, lines: dict[str, tuple[pd.Series, str]], hours: int) -> None:
+    for label, (values, colour) in lines.items():
+        if values.notna().any():
+            edges_h = np.linspace(0, hours, len(values) + 1)
+            axes.stairs(values, edges_h, baseline=None, color=colour, label=label, linewidth=1.4)
+    axes.set_title(title, loc="left", size=10.5, color=style.INK)
+    axes.set_xlim(0, hours)
+    axes.xaxis.set_major_locator(MaxNLocator(9, steps=[1, 1.2, 2.4, 3, 6, 10], integer=True))
+    axes.use_sticky_edges = False
+    axes.grid(color=style.GRID)
+    axes.set_axisbelow(True)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.tick_params(labelsize=style.SMALL_PT, colors=style.MUTED)
+    axes.legend(
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=len(lines),
+        frameon=False,
+        borderaxespad=0,
+        fontsize=style.SMALL_PT,
+    )
+
+
+def page_of(schedule: Schedule) -> Page:
+    summary, curve = schedule.summary, schedule.curve
+    compared = {"curve": ("Curve", 0), **shown_figures(schedule), "feasible": ("Feasible", 0)}
+    tables = {
+        "Compared": (schedule.comparison.assign(feasible=verdicts(schedule)), compared),
+        "Tariff by day": (schedule.days if summary["tariff"] else schedule.days[:0], _DAYS),
+        "The curve": (curve.assign(time=curve["time"].dt.strftime("%Y-%m-%d %H:%M")), _CURVE),
+    }
+    ends = dict.fromkeys(f"{temp_c:.0f}" for temp_c in curve["supply_temp_c"].agg(["min", "max"]))
+    return Page(
+        schedule.case,
+        "Operation",
+        headline(summary),
+        key_figures={
+            "cost": f"{summary['cost']:,.0f}",
+            "supply": f"{' to '.join(ends)} °C",
+            "heat loss": f"{summary['heat_loss_mwh']:,.2f} MWh",
+            "pumping": f"{summary['pump_mwh']:,.2f} MWh",
+        },
+        paragraphs={
+            "What is compared": fairness_sentence(summary),
+            "How sure it is": proof_sentence(summary),
+        },
+        tables=[table_of(title, rows, columns) for title, (rows, columns) in tables.items()],
+        assumptions=_assumptions(schedule),
+        warnings=summary["warnings"],
+    )
+
+
+def _assumptions(schedule: Schedule) -> dict[str, str]:
+    summary, efficiency = schedule.summary, schedule.case.operation.pump_efficiency
+    tariff = (
+        "Per MWh, {load_factor_price:g} times the load factor less 1, and {return_price:g} per "
+        "kelvin of return above {neutral_return_temp_c:g} °C"
+    )
+    return {
+        "Loads": f"{summary['series']}, with {summary['peak_shaving_percent']:g} % peak shaving",
+        "Prices": prices_sentence(summary),
+        "Tariff": tariff.format_map(summary["tariff"]) if summary["tariff"] else "None",
+        "Supply": f"{summary['min_temp_c']:g} to {summary['max_temp_c']:g} °C, changing by at "
+        f"most {summary['ramp_k_per_h']:g} K an hour",
+        "Pump": "Its lift follows the worst sink, "
+        + (
+            "within its curve and at the efficiency that this gives"
+            if summary["pump"]
+            else f"up to max_dp_bar or else the set point, at {100 * efficiency:g} % efficiency"
+        ),
+    }

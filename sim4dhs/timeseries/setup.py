@@ -1,0 +1,194 @@
+"""From a case and a series to what the time stepping takes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sim4dhs.errors import InputError, name_some
+from sim4dhs.network.case import Case
+from sim4dhs.network.circuit import Circuit, build_circuit
+from sim4dhs.network.schema import SUBSTATIONS
+from sim4dhs.network.series import Inputs, Series
+from sim4dhs.network.typed_values import filled
+from sim4dhs.physics import substation
+from sim4dhs.physics.units import BAR, KILO, Floats, Ints
+from sim4dhs.steady.solver import solve
+from sim4dhs.transient.arrays import Drive
+
+_APPROACH_K = 5.0  # between an exchanger's two sides, where the case gives no secondary temperature
+_MOST_VALUES = 1e8
+
+
+@dataclass(frozen=True)
+class SubstationModels:
+    """The return temperature of each sink. "Known" temperatures are by step; the rest per sink.
+
+    Inlets may have leading axes, as when copies of a network run side by side.
+    """
+
+    kind: np.ndarray
+    known_supply_c: Floats
+    known_return_c: Floats
+    return_c: Floats
+    cooling_k: Floats  # NaN where a fixed sink holds its return temperature instead
+    ka_w_per_k: Floats
+    secondary_supply_c: Floats
+    secondary_return_c: Floats
+    exponent: Floats
+
+    @cached_property
+    def _sinks_by_kind(self) -> dict[str, Ints]:
+        at = {kind: np.flatnonzero(self.kind == kind) for kind in SUBSTATIONS if kind != "fixed"}
+        return {kind: which for kind, which in at.items() if len(which)}
+
+    def __call__(self, step: int, inlet_c: Floats, heat_w: Floats) -> Floats:
+        aim_c = np.where(np.isnan(self.cooling_k), self.return_c, inlet_c - self.cooling_k)
+        for kind, at in self._sinks_by_kind.items():
+            supply_c = inlet_c[..., at]
+            known = self.known_supply_c[step, at], self.known_return_c[step, at]
+            if kind == "measured":
+                aim_c[..., at] = known[1]
+            elif kind == "empirical":
+                aim_c[..., at] = substation.empirical_return_c(supply_c, *known)
+            elif kind == "efficiency":
+                aim_c[..., at] = substation.efficiency_return_c(
+                    supply_c, *known, self.secondary_return_c[at], self.exponent[at]
+                )
+            else:
+                secondary_c = self.secondary_supply_c[at], self.secondary_return_c[at]
+                aim_c[..., at] = substation.exchanger_return_c(
+                    supply_c, heat_w[..., at], self.ka_w_per_k[at], *secondary_c
+                )
+        return aim_c
+
+
+@dataclass(frozen=True)
+class Setup:
+    circuit: Circuit
+    inputs: Inputs
+    drive: Drive
+    substations: SubstationModels
+    min_supply_c: Floats  # per sink; -inf without a need
+    warnings: tuple[str, ...]
+
+
+def set_up(case: Case, series: Series, substations: str | None = None) -> Setup:
+    """`substations` sets the model of every sink, in place of their own."""
+    if substations is not None and substations not in SUBSTATIONS:
+        raise InputError(
+            f"Unknown substation '{substations}'; choose from {', '.join(SUBSTATIONS)}."
+        )
+    circuit, inputs = build_circuit(case), series.applied_to(case)
+    if len(series) * len(circuit.sinks) > _MOST_VALUES:
+        raise InputError(
+            f"{len(series):,} steps of {len(circuit.sinks):,} sinks are too many; take longer "
+            "steps or a shorter period."
+        )
+    design = solve(circuit)
+    design_w = design.sink_heat_w
+    heat_w = inputs.sink_heat_kw(circuit.sinks.id, design_w / KILO) * KILO
+    is_running = design.sink_flow_kg_per_s > 0
+    inlet_c = np.where(
+        is_running, design.temp_c[circuit.sinks.supply], case.operation.supply_temp_c
+    )
+    outlet_c = np.where(
+        is_running, design.outlet_temp_c[design.sink_part], case.operation.return_temp_c
+    )
+    warnings = [str(warning) for warning in inputs.warnings]
+    if (is_bypass := is_running & ~heat_w.any(axis=0) & (circuit.sinks.heat_w == 0)).any():
+        warnings.append(
+            f"Sink {name_some(circuit.sinks.id[is_bypass].tolist())} has a flow but no heat. Over "
+            "time, flow follows the demand, so such a bypass is shut."
+        )
+    return Setup(
+        circuit,
+        inputs,
+        _drive(case, circuit, inputs, heat_w, heat_w.sum(axis=1) / max(design_w.sum(), 1e-30)),
+        _substations(case, circuit, inputs, substations, design_w, inlet_c, outlet_c),
+        case.sinks["min_supply_temp_c"].fillna(-np.inf).to_numpy(),
+        tuple(warnings),
+    )
+
+
+def _drive(case: Case, circuit: Circuit, inputs: Inputs, heat_w: Floats, load: Floats) -> Drive:
+    sources, table = circuit.sources, case.sources.query("in_service")
+    share = np.where(table["follows_load"], np.minimum(load, 1.0)[:, None], 1.0)
+    plant_c = inputs.overall("supply_temp_c", case.operation.supply_temp_c)[:, None]
+    # An added source lists the case's temperature as its own, and should follow it all the same.
+    follows = sources.supply_c == case.operation.supply_temp_c
+    follows[circuit.main_plants] = not np.isnan(inputs.overall("supply_temp_c")[0])
+
+    def set_points(quantity: str, own: Floats, unit: float) -> Floats:
+        values = inputs.each("sources", quantity, sources.id, own / unit) * unit
+        if (idle := np.isnan(own).any(axis=0) & ~np.isnan(values[0])).any():
+            raise InputError(
+                f"{inputs.series.name} sets {quantity} of source "
+                f"{name_some(sources.id[idle].tolist())}, which has another control."
+            )
+        return values
+
+    return Drive(
+        inputs.series.step_s,
+        heat_w,
+        inputs.each(
+            "sources", "supply_temp_c", sources.id, np.where(follows, plant_c, sources.supply_c)
+        ),
+        set_points("heat_kw", sources.heat_w * share, KILO),
+        set_points("mass_flow_kg_per_s", sources.flow_kg_per_s * share, 1.0),
+        set_points("dp_bar", sources.set_dp_pa[None], BAR),
+        inputs.overall("ground_temp_c", circuit.ground_c),
+    )
+
+
+def _substations(
+    case: Case,
+    circuit: Circuit,
+    inputs: Inputs,
+    kind: str | None,
+    heat_w: Floats,
+    inlet_c: Floats,
+    outlet_c: Floats,
+) -> SubstationModels:
+    """Whatever the case leaves out is set so that the model meets the case's steady state."""
+    sinks, table = circuit.sinks, case.sinks
+    return_c = np.where(np.isnan(sinks.return_c), outlet_c, sinks.return_c)
+    measured_c = inputs.each("sinks", "return_temp_c", sinks.id)
+    usual = np.where(np.isnan(measured_c[0]), "fixed", "measured")
+    kinds = (
+        np.full(len(sinks), kind)
+        if kind
+        else np.where(table["substation"].isna(), usual, table["substation"])
+    )
+
+    def given(column: str, fallback: Floats) -> Floats:
+        return np.where(table[column].isna(), fallback, table[column])
+
+    secondary_return_c = given("secondary_return_temp_c", return_c - _APPROACH_K)
+    secondary_supply_c = given("secondary_supply_temp_c", (inlet_c + secondary_return_c) / 2)
+    ends_k = inlet_c - secondary_supply_c, return_c - secondary_return_c
+    unsized = (
+        (kinds == "exchanger")
+        & table["ka_kw_per_k"].isna().to_numpy()
+        & ((np.minimum(*ends_k) <= 0) | (heat_w <= 0))
+    )
+    if unsized.any():
+        raise InputError(
+            f"Sink {name_some(sinks.id[unsized].tolist())} needs ka_kw_per_k: it has no heat, "
+            "or its secondary temperatures are not below the network's."
+        )
+    ka_kw_per_k = heat_w / KILO / substation.log_mean_k(*np.maximum(ends_k, 1e-3))
+    plant_c = inputs.overall("supply_temp_c")[:, None]
+    return SubstationModels(
+        kinds,
+        inputs.each(
+            "sinks", "supply_temp_c", sinks.id, np.where(np.isnan(plant_c), inlet_c, plant_c)
+        ),
+        np.where(np.isnan(measured_c), return_c, measured_c),
+        return_c,
+        np.where(np.isnan(sinks.return_c), inlet_c - outlet_c, np.nan),
+        given("ka_kw_per_k", ka_kw_per_k) * KILO,
+        secondary_supply_c,
+        secondary_return_c,
+        filled("sinks", table, "substation_exponent"),
+    )
