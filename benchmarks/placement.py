@@ -14,7 +14,7 @@ from sim4dhs.model.options import SolverOptions
 from sim4dhs.placement.minlp.job import minlp_job
 from sim4dhs.placement.minlp.model import PlacementMinlp
 from sim4dhs.placement.problem import SitingProblem
-from tests.enumeration import best_value
+from tests.support.enumeration import best_value
 
 _COLD_S = 30
 

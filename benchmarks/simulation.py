@@ -4,7 +4,7 @@ from functools import partial
 
 import sim4dhs
 from benchmarks.measure import Cases, command, median_s, print_table
-from tests.peers import run_pandapipes, to_pandapipes
+from tests.support.peers import run_pandapipes, to_pandapipes
 
 
 def beside_pandapipes(cases: Cases) -> None:

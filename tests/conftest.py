@@ -1,15 +1,13 @@
 import os
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 import sim4dhs
+from tests.support.paths import ROOT
 
 # Before NumPy loads: its idle threads spin, and slow the other test workers several times over.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
-ROOT = Path(__file__).parents[1]
 
 settings.register_profile(
     "seeded",
