@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
-from scipy.sparse import block_array, csr_array, diags_array, eye_array
+from scipy.sparse import csr_array
 
 from sim4dhs.boosting.problem import MARGIN_PA, Attempt, BoostProblem, Measures
+from sim4dhs.model.linear import LinearProgram
 from sim4dhs.network import catalogue
 from sim4dhs.network.circuit import Columns, Terminals
 from sim4dhs.physics.units import BAR, MILLI, Bools, Floats, Ints
@@ -178,8 +178,8 @@ class _Program:
         kept = by_room[np.unique(slopes[by_room], axis=0, return_index=True)[1]]
         return slopes[kept], room[kept]
 
-    def _pump_inlets(self) -> tuple[Floats, Floats, Floats]:
-        """slopes @ settings + by_use @ used <= room keeps each pump's far side within its limit."""
+    def _add_pump_inlets(self, lp: LinearProgram) -> None:
+        """The far side of each pump that is used stays within its limit."""
         problem = self.problem
         pumping = self.is_pump[self.lever] & (problem.lift_share[self.pipe] > 0)
         lever, pipe = self.lever[pumping], self.pipe[pumping]
@@ -193,7 +193,8 @@ class _Program:
         excess = np.maximum(slopes, 0.0) @ self.most - room
         by_use = np.zeros(slopes.shape)
         by_use[np.arange(len(lever)), lever] = excess
-        return slopes[excess > 0], by_use[excess > 0], (room + excess)[excess > 0]
+        at = excess > 0
+        lp.at_most("pump inlets", (room + excess)[at], setting=slopes[at], used=by_use[at])
 
     def _costs(self) -> tuple[Floats, Floats]:
         problem, levers, costs = self.problem, self.levers, self.problem.costs
@@ -207,77 +208,58 @@ class _Program:
         tie_break = 1e-2 * scale / max((kw_per_bar * self.most).max(), 1e-9)
         return kw_per_bar * (costs.pump_kw or tie_break), per_use + 1e-6 * scale
 
-    def solve(self, all_used: bool, cutoff: float) -> Measures | None:
-        levers, count, share = self.levers, len(self.levers), self.problem.target_share
+    def _add_service(self, lp: LinearProgram) -> None:
+        """A sink in doubt counts only with enough pressure, and enough of them must count."""
+        share, heat_w = self.problem.target_share, self.at.state.sink_heat_w
         worst_bar = self.lacking_bar - np.minimum(self.helps, 0.0).T @ self.most
         doubt = np.flatnonzero(worst_bar > 0)
-        heat_w = self.at.state.sink_heat_w
-        helps, worst_bar = self.helps[:, doubt].T, worst_bar[doubt]
-        slopes, room = self._limits()
-        inlet_slopes, by_use, inlet_room = self._pump_inlets()
+        helps, slack_bar = self.helps.T[doubt], worst_bar[doubt]
+        lacking_bar = self.lacking_bar[doubt]
+        lp.variables("served", len(doubt), least=share == 1, most=1, integer=True)
+        lp.at_most("served if", slack_bar - lacking_bar, setting=-helps, served=slack_bar)
+        self._add_use(lp)
+        # A sink that is short needs at least one lever that helps it: implied, but it tightens.
+        lp.at_most("helped", np.zeros(len(doubt)), used=-1.0 * (helps > 0), served=lacking_bar > 0)
+        total_w = max(heat_w.sum(), 1e-9)
+        needed = share - 1.0 + heat_w[doubt].sum() / total_w
+        lp.at_most("target", 1e-9 - needed, served=-heat_w[None, doubt] / total_w)
+
+    def _add_use(self, lp: LinearProgram) -> None:
+        """Only a used lever is set, an upgrade wholly. A row takes one pump and one size."""
+        count, is_upgrade = len(self.levers), 1.0 * ~self.is_pump
+        lp.at_most("set if used", np.zeros(count), setting=1, used=-self.most)
+        lp.at_most("whole upgrades", np.zeros(count), setting=-is_upgrade, used=is_upgrade)
+        kinds = np.unique(2 * self.levers.row + self.is_pump, return_inverse=True)[1]
+        of_kind = csr_array((np.ones(count), (kinds, np.arange(count))))
+        lp.at_most("one of a kind", np.ones(kinds.max() + 1), used=of_kind)
+
+    def solve(self, all_used: bool, cutoff: float) -> Measures | None:
+        lp, count = LinearProgram(), len(self.levers)
         per_setting, per_use = self._costs()
-        kinds = np.unique(2 * levers.row + self.is_pump, return_inverse=True)[1]
-        is_short = self.lacking_bar[doubt] > 0
-        needed = share - 1.0 + heat_w[doubt].sum() / max(heat_w.sum(), 1e-9)
-        rows = [
-            ([slopes, None, None], room),
-            ([inlet_slopes, by_use, None], inlet_room),
-            ([-helps, None, diags_array(worst_bar)], worst_bar - self.lacking_bar[doubt]),
-            ([eye_array(count), diags_array(-self.most), None], np.zeros(count)),
-            (
-                [diags_array(-1.0 * ~self.is_pump), diags_array(1.0 * ~self.is_pump), None],
-                np.zeros(count),
-            ),
-            (
-                [None, csr_array((np.ones(count), (kinds, np.arange(count)))), None],
-                np.ones(kinds.max() + 1),
-            ),
-            # A sink that is short needs at least one lever that helps it: implied, but it tightens.
-            ([None, -1.0 * (helps > 0), diags_array(1.0 * is_short)], np.zeros(len(doubt))),
-            ([None, None, -heat_w[None, doubt] / max(heat_w.sum(), 1e-9)], [1e-9 - needed]),
-            ([per_setting[None], per_use[None], None], [min(1.05 * cutoff, 1e30)]),
-        ]
-        matrix = block_array(
-            [[None if b is None else csr_array(b) for b in blocks] for blocks, _ in rows]
+        lp.variables("setting", count, most=self.most, cost=per_setting / per_use.max())
+        lp.variables("used", count, all_used, 1, cost=per_use / per_use.max(), integer=True)
+        slopes, room = self._limits()
+        lp.at_most("limits", room, setting=slopes)
+        self._add_pump_inlets(lp)
+        self._add_service(lp)
+        budget = min(1.05 * cutoff, 1e30)
+        lp.at_most("cutoff", budget, setting=per_setting[None], used=per_use[None])
+        found = lp.solve(
+            node_limit=max(int(_NODE_WORK / count**2), 5),
+            mip_rel_gap=1e-6 if count <= _FEW_PIPES else 0.02,
         )
-        least = np.concatenate(
-            [
-                np.zeros(count),
-                np.full(count, float(all_used)),
-                np.full(len(doubt), float(share == 1)),
-            ]
-        )
-        found = milp(
-            np.concatenate([per_setting, per_use, np.zeros(len(doubt))]) / per_use.max(),
-            integrality=np.arange(len(least)) >= count,
-            bounds=Bounds(least, np.concatenate([self.most, np.ones(count + len(doubt))])),
-            constraints=LinearConstraint(matrix, ub=np.concatenate([limit for _, limit in rows])),
-            options={
-                "node_limit": max(int(_NODE_WORK / count**2), 5),
-                "mip_rel_gap": 1e-6 if count <= _FEW_PIPES else 0.02,
-            },
-        ).x
-        return (
-            None
-            if found is None
-            else self._measures(found[:count] * (found[count : 2 * count] > 0.5))
-        )
+        return self._measures(found["setting"] * (found["used"] > 0.5)) if found else None
 
     def nearest(self) -> Measures | None:
         """The settings that leave the least shortfall."""
-        slopes, room = self._limits()
-        rows = np.block(
-            [
-                [-self.helps.T, -np.ones((self.helps.shape[1], 1))],
-                [slopes, -np.ones((len(room), 1))],
-            ]
-        )
-        found = milp(
-            np.append(1e-3 * np.ones(len(self.most)), 1.0),
-            bounds=Bounds(0.0, np.append(self.most, np.inf)),
-            constraints=LinearConstraint(rows, ub=np.append(-self.lacking_bar, room)),
-        ).x
-        return None if found is None else self._measures(found[:-1])
+        lp, (slopes, room) = LinearProgram(), self._limits()
+        lp.variables("setting", len(self.most), most=self.most, cost=1e-3)
+        lp.variables("shortfall", 1, cost=1.0)
+        each_sink, each_limit = np.ones((len(self.lacking_bar), 1)), np.ones((len(room), 1))
+        lp.at_most("sinks", -self.lacking_bar, setting=-self.helps.T, shortfall=-each_sink)
+        lp.at_most("limits", room, setting=slopes, shortfall=-each_limit)
+        found = lp.solve()
+        return self._measures(found["setting"]) if found else None
 
     def _measures(self, settings: Floats) -> Measures:
         levers, size = self.levers, self.problem.nothing.size.copy()

@@ -1,10 +1,7 @@
 """`sim4dhs check`."""
 
 import sim4dhs
-from sim4dhs.cli.arguments import (
-    CaseFolder,
-    Plan,
-)
+from sim4dhs.cli.arguments import CaseFolder, Plan
 
 
 def check(case: CaseFolder, plan: Plan = None) -> None:

@@ -7,27 +7,14 @@ import typer
 
 import sim4dhs
 from sim4dhs.cli import arguments
-from sim4dhs.cli.arguments import (
-    DEFAULT_OUT,
-    CaseFolder,
-    DateOrder,
-    FillGaps,
-    LoadFactor,
-    Out,
-    Plan,
-    SeriesFile,
-    StepMin,
-    Temperatures,
-    Timezone,
-)
 from sim4dhs.errors import InputError
 
 
 def dispatch(
     context: typer.Context,
-    case: CaseFolder,
-    series: SeriesFile = None,
-    out: Out = DEFAULT_OUT,
+    case: arguments.CaseFolder,
+    series: arguments.SeriesFile = None,
+    out: arguments.Out = arguments.DEFAULT_OUT,
     model: Annotated[
         str,
         typer.Option(metavar="hydraulic|energy", help="With flows and pressures, or heat only."),
@@ -63,13 +50,13 @@ def dispatch(
     replay: Annotated[
         str, typer.Option(metavar="N|all", help="Steps to check in the steady simulator.")
     ] = "100",
-    plan: Plan = None,
-    temperatures: Temperatures = None,
-    load_factor: LoadFactor = 1.0,
-    timezone: Timezone = None,
-    date_order: DateOrder = None,
-    fill_gaps: FillGaps = False,
-    step_min: StepMin = None,
+    plan: arguments.Plan = None,
+    temperatures: arguments.Temperatures = None,
+    load_factor: arguments.LoadFactor = 1.0,
+    timezone: arguments.Timezone = None,
+    date_order: arguments.DateOrder = None,
+    fill_gaps: arguments.FillGaps = False,
+    step_min: arguments.StepMin = None,
 ) -> None:
     """Find which source should run when.
 

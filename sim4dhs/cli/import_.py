@@ -9,7 +9,6 @@ import typer
 
 import sim4dhs
 from sim4dhs.cli import arguments
-from sim4dhs.cli.arguments import Temperatures
 
 _SHOWN_PER_TOPIC = 3
 
@@ -57,7 +56,7 @@ def import_(
         str | None, typer.Option(metavar="ID", help="The source or node that holds the pressure.")
     ] = None,
     plant_dp_bar: Annotated[float | None, _number("BAR", "Its differential pressure.")] = None,
-    temperatures: Temperatures = None,
+    temperatures: arguments.Temperatures = None,
     ground_temp_c: Annotated[float | None, _number("C", "The ground temperature.")] = None,
     min_dp_bar: Annotated[float | None, _number("BAR", "What each sink needs.")] = None,
     capacity_kw: Annotated[float | None, _number("KW", "Of each added source.")] = None,

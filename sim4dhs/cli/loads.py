@@ -6,16 +6,7 @@ from typing import Annotated
 import typer
 
 import sim4dhs
-from sim4dhs.cli.arguments import (
-    DEFAULT_OUT,
-    CaseFolder,
-    DateOrder,
-    FillGaps,
-    Out,
-    StepMin,
-    Timezone,
-    is_day_first,
-)
+from sim4dhs.cli import arguments
 
 loads = typer.Typer(
     no_args_is_help=True,
@@ -29,25 +20,27 @@ _DEFAULT_FILE = Path("loads.csv")
 @loads.command()
 def fit(
     context: typer.Context,
-    case: CaseFolder,
+    case: arguments.CaseFolder,
     meters: Annotated[
         Path, typer.Option(metavar="FILE", help="outdoor_temp_c, and kW by sink. May have gaps.")
     ],
-    out: Out = DEFAULT_OUT,
+    out: arguments.Out = arguments.DEFAULT_OUT,
     clock: Annotated[
         str, typer.Option(metavar="weekday-weekend|week", help="Which days share a pattern.")
     ] = "weekday-weekend",
     base_temp_c: Annotated[
         float, typer.Option(metavar="°C", help="Above it, the weather adds no load.")
     ] = 17.0,
-    timezone: Timezone = None,
-    date_order: DateOrder = None,
+    timezone: arguments.Timezone = None,
+    date_order: arguments.DateOrder = None,
 ) -> None:
     """Fit a degree-day term and a clock function to each meter."""
     from sim4dhs.cli.session import Session, open_case
 
     network = open_case(case)
-    readings = sim4dhs.load_meters(meters, timezone=timezone, day_first=is_day_first(date_order))
+    readings = sim4dhs.load_meters(
+        meters, timezone=timezone, day_first=arguments.is_day_first(date_order)
+    )
     Session(context, sim4dhs.LoadModel, out, case, meters).run(
         lambda: sim4dhs.fit_loads(network, readings, clock=clock.lower(), base_temp_c=base_temp_c)
     )
@@ -58,10 +51,10 @@ def predict(
     model: Annotated[Path, typer.Argument(metavar="DIR", help="The results of `loads fit`.")],
     series: Annotated[Path, typer.Option(metavar="FILE", help="The weather: outdoor_temp_c.")],
     out: _OutFile = _DEFAULT_FILE,
-    timezone: Timezone = None,
-    date_order: DateOrder = None,
-    fill_gaps: FillGaps = False,
-    step_min: StepMin = None,
+    timezone: arguments.Timezone = None,
+    date_order: arguments.DateOrder = None,
+    fill_gaps: arguments.FillGaps = False,
+    step_min: arguments.StepMin = None,
 ) -> None:
     """Write the loads that a model expects in given weather."""
     from sim4dhs.cli.session import open_series
@@ -75,7 +68,7 @@ def predict(
 
 @loads.command()
 def split(
-    case: CaseFolder,
+    case: arguments.CaseFolder,
     series: Annotated[
         Path, typer.Option(metavar="FILE", help="plant_kw with losses, or demand_kw without.")
     ],
@@ -84,15 +77,15 @@ def split(
         typer.Option(metavar="FILE", help="Split as these meters were, by time of the week."),
     ] = None,
     out: _OutFile = _DEFAULT_FILE,
-    timezone: Timezone = None,
-    date_order: DateOrder = None,
-    fill_gaps: FillGaps = False,
-    step_min: StepMin = None,
+    timezone: arguments.Timezone = None,
+    date_order: arguments.DateOrder = None,
+    fill_gaps: arguments.FillGaps = False,
+    step_min: arguments.StepMin = None,
 ) -> None:
     """Share the plant's load among the sinks."""
     from sim4dhs.cli.session import open_case, open_series
 
-    network, day_first = open_case(case), is_day_first(date_order)
+    network, day_first = open_case(case), arguments.is_day_first(date_order)
     plant = open_series(series, timezone, date_order, fill_gaps, step_min)
     readings = (
         sim4dhs.load_meters(meters, timezone=timezone, day_first=day_first) if meters else None

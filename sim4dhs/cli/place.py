@@ -6,32 +6,18 @@ import typer
 
 import sim4dhs
 from sim4dhs.cli import arguments
-from sim4dhs.cli.arguments import (
-    DEFAULT_OUT,
-    CapacityKw,
-    CaseFolder,
-    Exclude,
-    Gap,
-    LoadFactor,
-    Out,
-    Plan,
-    Require,
-    Solver,
-    Sources,
-    Temperatures,
-)
 from sim4dhs.model.options import DEFAULT_TIME_LIMIT_S
 
 
 def place(
     context: typer.Context,
-    case: CaseFolder,
-    sources: Sources = "0..5",
-    out: Out = DEFAULT_OUT,
-    plan: Plan = None,
-    temperatures: Temperatures = None,
-    load_factor: LoadFactor = 1.0,
-    capacity_kw: CapacityKw = None,
+    case: arguments.CaseFolder,
+    sources: arguments.Sources = "0..5",
+    out: arguments.Out = arguments.DEFAULT_OUT,
+    plan: arguments.Plan = None,
+    temperatures: arguments.Temperatures = None,
+    load_factor: arguments.LoadFactor = 1.0,
+    capacity_kw: arguments.CapacityKw = None,
     objective: Annotated[
         str,
         typer.Option(
@@ -39,8 +25,8 @@ def place(
             help="The heat of the sinks with enough pressure, or the sum of pressure times heat.",
         ),
     ] = "compliant-heat",
-    require: Require = None,
-    exclude: Exclude = None,
+    require: arguments.Require = None,
+    exclude: arguments.Exclude = None,
     target_share: Annotated[
         float | None,
         typer.Option(
@@ -48,7 +34,7 @@ def place(
             help="Also find the fewest sources and least added heat for this compliant share.",
         ),
     ] = None,
-    solver: Solver = "scip",
+    solver: arguments.Solver = "scip",
     all_candidates: Annotated[
         bool,
         typer.Option(
@@ -59,7 +45,7 @@ def place(
     time_limit: Annotated[
         float, typer.Option(metavar="SECONDS", help="For the whole optimisation.")
     ] = DEFAULT_TIME_LIMIT_S,
-    gap: Gap = 0.0,
+    gap: arguments.Gap = 0.0,
     node_limit: Annotated[
         int | None,
         typer.Option(metavar="N", help="Branch-and-bound nodes per solve; by default set by size."),

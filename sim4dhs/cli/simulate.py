@@ -5,52 +5,37 @@ from typing import Annotated
 import typer
 
 import sim4dhs
-from sim4dhs.cli.arguments import (
-    DEFAULT_OUT,
-    CaseFolder,
-    DateOrder,
-    FillGaps,
-    LoadFactor,
-    Out,
-    Plan,
-    SeriesFile,
-    StepMin,
-    Substations,
-    Temperatures,
-    Timezone,
-    refuse_without_series,
-    step_seconds,
-)
+from sim4dhs.cli import arguments
 
 
 def simulate(
     context: typer.Context,
-    case: CaseFolder,
-    out: Out = DEFAULT_OUT,
-    plan: Plan = None,
-    temperatures: Temperatures = None,
-    load_factor: LoadFactor = 1.0,
+    case: arguments.CaseFolder,
+    out: arguments.Out = arguments.DEFAULT_OUT,
+    plan: arguments.Plan = None,
+    temperatures: arguments.Temperatures = None,
+    load_factor: arguments.LoadFactor = 1.0,
     pressure_driven: Annotated[
         bool,
         typer.Option(
             "--pressure-driven", help="Give each sink only the flow that its pressure allows."
         ),
     ] = False,
-    series: SeriesFile = None,
-    step_min: StepMin = None,
-    substations: Substations = None,
+    series: arguments.SeriesFile = None,
+    step_min: arguments.StepMin = None,
+    substations: arguments.Substations = None,
     sink_steps: Annotated[
         bool, typer.Option("--sink-steps", help="Also save each sink's values at each step.")
     ] = False,
-    timezone: Timezone = None,
-    date_order: DateOrder = None,
-    fill_gaps: FillGaps = False,
+    timezone: arguments.Timezone = None,
+    date_order: arguments.DateOrder = None,
+    fill_gaps: arguments.FillGaps = False,
 ) -> None:
     """Compute flows, pressures and temperatures.
 
     For one steady state, or over time with --series.
     """
-    refuse_without_series(
+    arguments.refuse_without_series(
         series,
         step_min=step_min,
         substations=substations,
@@ -72,7 +57,7 @@ def simulate(
             lambda: sim4dhs.simulate_series(
                 network,
                 inputs,
-                step_s=step_seconds(step_min),
+                step_s=arguments.step_seconds(step_min),
                 substations=substations and substations.lower(),
                 sink_steps=sink_steps,
                 progress=session.progress,

@@ -6,26 +6,15 @@ import typer
 
 import sim4dhs
 from sim4dhs.cli import arguments
-from sim4dhs.cli.arguments import (
-    DEFAULT_OUT,
-    CaseFolder,
-    Exclude,
-    Gap,
-    Out,
-    Plan,
-    Require,
-    Solver,
-    Sources,
-)
 from sim4dhs.model.options import DEFAULT_TIME_LIMIT_S
 
 
 def study(
     context: typer.Context,
-    case: CaseFolder,
-    sources: Sources = "0..5",
-    out: Out = DEFAULT_OUT,
-    plan: Plan = None,
+    case: arguments.CaseFolder,
+    sources: arguments.Sources = "0..5",
+    out: arguments.Out = arguments.DEFAULT_OUT,
+    plan: arguments.Plan = None,
     temperatures: Annotated[
         list[str] | None, typer.Option(metavar="70/50,50/30", help="Temperature levels in °C.")
     ] = None,
@@ -38,13 +27,13 @@ def study(
     objective: Annotated[
         list[str] | None, typer.Option(metavar="compliant-heat,dp-heat", help="Objectives.")
     ] = None,
-    require: Require = None,
-    exclude: Exclude = None,
-    solver: Solver = "scip",
+    require: arguments.Require = None,
+    exclude: arguments.Exclude = None,
+    solver: arguments.Solver = "scip",
     time_limit: Annotated[
         float, typer.Option(metavar="SECONDS", help="For each scenario.")
     ] = DEFAULT_TIME_LIMIT_S,
-    gap: Gap = 0.0,
+    gap: arguments.Gap = 0.0,
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="Local processes; by default one per core.")
     ] = None,

@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 
 from sim4dhs.dispatching.inputs import Period
 from sim4dhs.errors import Interrupted, NoValidResult
-from sim4dhs.model.repeated_lp import InfeasibleStep, RepeatedLp
+from sim4dhs.model.gateway.repeated_lp import InfeasibleStep, RepeatedLp
 from sim4dhs.physics.units import KILO, Floats, Ints
 from sim4dhs.timeseries.stepwise import report_step
 

@@ -38,12 +38,8 @@ class Dispatch:
     def _repr_html_(self) -> str:
         shown = ("demand_mwh", "deficit_mwh", "heat_loss_mwh", "cost")
         facts = {name: f"{self.summary[name]:,.6g}" for name in shown}
-        return display.card(
-            f"Dispatch: {self.case.name}",
-            facts,
-            {"Sources": self.sources},
-            self.summary["warnings"],
-        )
+        title, tables = f"Dispatch: {self.case.name}", {"Sources": self.sources}
+        return display.card(title, facts, tables, self.summary["warnings"])
 
 
 def assemble(

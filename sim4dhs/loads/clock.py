@@ -43,7 +43,7 @@ class Clock:
     def slots(self, times: pd.DatetimeIndex) -> Ints:
         if self.zone and times.tz is not None:
             times = times.tz_convert(self.zone)
-        day = times.dayofweek if self.kind == "week" else times.dayofweek >= 5
+        day = times.day_of_week if self.kind == "week" else times.day_of_week >= 5
         clock_s = 3600 * times.hour + 60 * times.minute + times.second
         return np.asarray(day * self.per_day + clock_s // self.slot_s, dtype=int)
 

@@ -1,1 +1,1 @@
-"""The Pyomo model and the gateway to its solvers."""
+"""The Pyomo model, named linear programmes, and the gateway to solvers."""

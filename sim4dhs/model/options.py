@@ -1,4 +1,4 @@
-"""What a solver is asked and what it answers. Kept apart from the gateway, which imports Pyomo."""
+"""What a solver is asked and what it answers."""
 
 from dataclasses import dataclass
 from importlib.util import find_spec

@@ -4,9 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
 
+from sim4dhs.model.linear import LinearProgram
 from sim4dhs.operation.costing import COST, LIMITS, Costing
 from sim4dhs.physics.units import Floats
 
@@ -161,43 +160,39 @@ class CurveSearch:
     def _steps(self, account: Floats, reaches_k: Floats, stay: bool = False) -> list[Floats]:
         """The best next curve within each of the move limits; with `stay`, the nearest feasible.
 
-        Unknowns: each hour's move and its size, each ramp, each limit's excess, each day's charge.
         The tariff is convex in the accounts, so tangents close in on it from below.
         """
-        curve_c, slopes, hours = self.curve_c, self._slopes, self._rules.hours
-        one, ramps = sparse.eye_array(hours), np.diff(np.eye(hours), axis=0)
-        by_limit, days = slopes[LIMITS].reshape(-1, hours), len(self._prices.daily_charges(account))
-        ramp, excess = sparse.eye_array(hours - 1), sparse.eye_array(len(by_limit))
-        blocks = [
-            [one, -one, None, None, None],
-            [-one, -one, None, None, None],
-            [ramps, None, -ramp, None, None],
-            [-ramps, None, -ramp, None, None],
-            [by_limit, None, None, -excess, None],
-        ]
-        right = [np.zeros(2 * hours), -ramps @ curve_c, ramps @ curve_c]
-        right.append(-_MARGIN - account[LIMITS].ravel())
-        sizes = [hours, hours - 1, len(by_limit), days]
-        weights = np.repeat([0.05 * stay, _WEAR_PER_K, _PENALTY, 1.0], sizes)
-        costs = np.concatenate([slopes[COST].sum(axis=0) / self._scale, weights])
-        lower = np.repeat([0.0, 0.0, 0.0, -np.inf], sizes)
-        upper = np.repeat([np.inf, self._rules.ramp_k, np.inf, np.inf], sizes)
+        lp, curve_c, hours = self._programme(account, stay), self.curve_c, self._rules.hours
         curves: list[Floats] = []
         move = np.zeros(hours)
         for reach_k in reaches_k:
             down, up = (np.clip(c - curve_c, -reach_k, reach_k) for c in self._rules.envelope_c)
-            bounds = np.column_stack([np.append(down, lower), np.append(up, upper)])
+            lp.bound("move", down, up)
             for _ in range(_TARIFF_CUTS if self._prices.tariff else 1):
-                charges, tangents = self._tangents(account + slopes @ move)
-                blocks.append([tangents, None, None, None, -sparse.eye_array(days)])
-                right.append(tangents @ move - charges)
-                rows = sparse.block_array(blocks)
-                found = linprog(costs, rows, np.concatenate(right), bounds=bounds, method="highs")
-                move = found.x[:hours] if found.success else np.zeros(hours)
-            if found.success and not curves:
-                self._price_limits(-found.ineqlin.marginals[4 * hours - 2 :][: len(by_limit)])
+                charges, tangents = self._tangents(account + self._slopes @ move)
+                lp.at_most("tariff", tangents @ move - charges, move=tangents, charge=-1)
+                values, duals = lp.solve_with_duals() or ({"move": np.zeros(hours)}, {})
+                move = values["move"]
+            if duals and not curves:
+                self._price_limits(duals["limits"])
             curves.append(np.clip(curve_c + move, *self._rules.envelope_c))
         return curves
+
+    def _programme(self, account: Floats, stay: bool) -> LinearProgram:
+        """All of a step but its move limits and the tariff's tangents."""
+        lp, hours = LinearProgram(), self._rules.hours
+        ramps, by_limit = np.diff(np.eye(hours), axis=0), self._slopes[LIMITS].reshape(-1, hours)
+        lp.variables("move", hours, cost=self._slopes[COST].sum(axis=0) / self._scale)
+        lp.variables("distance", hours, cost=0.05 * stay)
+        lp.variables("ramp", hours - 1, most=self._rules.ramp_k, cost=_WEAR_PER_K)
+        lp.variables("excess", len(by_limit), cost=_PENALTY)
+        lp.variables("charge", len(self._prices.daily_charges(account)), least=-np.inf, cost=1.0)
+        lp.at_most("move up", np.zeros(hours), move=1, distance=-1)
+        lp.at_most("move down", np.zeros(hours), move=-1, distance=-1)
+        lp.at_most("ramp up", -ramps @ self.curve_c, move=ramps, ramp=-1)
+        lp.at_most("ramp down", ramps @ self.curve_c, move=-ramps, ramp=-1)
+        lp.at_most("limits", -_MARGIN - account[LIMITS].ravel(), move=by_limit, excess=-1)
+        return lp
 
     def _price_limits(self, duals: Floats) -> None:
         """A slight overshoot should weigh about what it costs to undo, or no long step passes."""

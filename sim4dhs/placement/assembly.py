@@ -59,11 +59,7 @@ def assemble(sweep: Sweep) -> Placement:
 
 def _candidate_table(sweep: Sweep, verdicts: dict[int, Verdict]) -> pd.DataFrame:
     sites = sweep.problem.sites
-    table = {
-        "node": sites.id,
-        "capacity_kw": sites.capacity_w / KILO,
-        "required": sites.required,
-    }
+    table = {"node": sites.id, "capacity_kw": sites.capacity_w / KILO, "required": sites.required}
     for count, verdict in verdicts.items():
         if count:
             table[f"ruled_out_for_{count}"] = ~sweep.bounds.may_reach(
@@ -169,6 +165,6 @@ def _mark_primary(problem: SitingProblem, plan: Simulation) -> Simulation:
         (plan.pipes, np.isin(np.arange(len(plan.pipes)), rows)),
         (plan.nodes, is_primary.reshape(2, -1).any(axis=0)),
     ):
-        table.rename(columns={"primary": "primary_input"}, inplace=True)
+        table.columns = table.rename(columns={"primary": "primary_input"}).columns
         table["primary"] = marks
     return plan

@@ -6,11 +6,10 @@ so its equation becomes an inequality and its resistance follows afterwards.
 """
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from sim4dhs.errors import NoValidResult
-from sim4dhs.physics.units import Bools, Floats
+from sim4dhs.model.linear import LinearProgram
+from sim4dhs.physics.units import Bools, Floats, Ints
 from sim4dhs.retrofitting.system import TRICKLE, HeatingState, System, head, head_slope, settle
 
 PUMP_WORTH_K = 0.005  # a pump that gains less than this is left out
@@ -123,60 +122,63 @@ def _step(
     low = np.clip((floor - point) / scale, -limit, 0.0)
     high = np.append(np.full(count, limit), np.clip((smallest - point[-1]) / scale[-1], 0, limit))
 
-    nudged = _responses(system, point + 1e-20j * np.diag(scale))  # complex steps: exact slopes
-    values, slopes = nudged[0].real, nudged.imag.T * 1e20
-    limit_count = len(values) - count
-
-    branch_flow, unit = system.feeds @ flow, system.pump_curve[0]
+    lp = LinearProgram()
+    lp.variables("step", count + 1, low, high)
+    _add_temperatures(lp, system, point, scale)
     kept = np.zeros_like(state.pumps) if choose_pumps else state.pumps
-    curve_slopes = head_slope(system.curves(kept), branch_flow)
-    stiffness = system.stiffness(curve_slopes, system.own_resistance, flow) * scale[:-1] / unit
-    lift = head(system.pump_curve, branch_flow) / unit
-    lift_slopes = head_slope(system.pump_curve, branch_flow)[:, None] * system.feeds * scale[:-1]
-    reach = np.abs(lift_slopes).sum(axis=1) * limit / unit
-    sites = np.flatnonzero(system.pump_allowed & (lift + reach > 0) & choose_pumps)
-    idle = np.maximum(reach - lift, 0.0)[sites]  # frees the curve of a pump that is not built
+    lp.variables("missing_head", count, cost=_STARVED_K / PUMP_WORTH_K)
+    lp.variables("resizing", 1, cost=_RESIZING_K / PUMP_WORTH_K)
+    sites, lift, lift_slopes, reach = _pump_sites(system, flow, scale, limit, choose_pumps)
+    lp.variables("pump_head", len(sites), least=-np.inf)
+    lp.variables("built", len(sites), most=1, cost=1.0, integer=True)
+    _add_heads(lp, system, kept, flow, scale, sites)
+    resize = scale[-1] * np.eye(1, count + 1, count)
+    lp.at_most("smaller exchanger", 1 - point[-1], step=resize, resizing=-1)
+    lp.at_most("larger exchanger", point[-1] - 1, step=-resize, resizing=-1)
+    idle = np.maximum(reach - lift, 0.0)  # frees the curve of a pump that is not built
+    lp.at_most("pump curves", lift + idle, step=-_of_flows(lift_slopes), pump_head=1, built=idle)
+    lp.at_most("head if built", np.zeros(len(sites)), pump_head=1, built=-(lift + reach))
 
-    def of_flows(matrix: Floats) -> Floats:
-        return np.pad(matrix, ((0, 0), (0, 1)))
-
-    # Columns: step, departures, breaches, missing heads, resizing, pump heads, pumps.
-    own, per_site = sparse.eye_array(count), sparse.eye_array(len(sites))
-    resize, one = scale[-1] * np.eye(1, count + 1, count), np.ones((1, 1))
-    rows = [
-        ({0: slopes[:count], 1: -own}, -values[:count]),
-        ({0: -slopes[:count], 1: -own}, values[:count]),
-        ({0: slopes[count:], 2: -np.eye(limit_count)}, -values[count:] - _MARGIN_K),
-        (
-            {0: of_flows(stiffness), 3: -own, 5: -system.feeds[sites].T},
-            system.spare_head(kept, flow) / unit,
-        ),
-        ({0: resize, 4: -one}, [1 - point[-1]]),
-        ({0: -resize, 4: -one}, [point[-1] - 1]),
-        (
-            {0: of_flows(-lift_slopes[sites] / unit), 5: per_site, 6: np.diag(idle)},
-            lift[sites] + idle,
-        ),
-        ({5: per_site, 6: -np.diag((lift + reach)[sites])}, np.zeros(len(sites))),
-    ]
-    sizes = [count + 1, count, limit_count, count, 1, len(sites), len(sites)]
-    prices = [0, 1, _BREACH_PER_BUILDING * count, _STARVED_K, _RESIZING_K, 0, PUMP_WORTH_K]
-    lower = np.repeat([0, 0, 0, 0, 0, -np.inf, 0], sizes)
-    upper = np.repeat([np.inf] * 6 + [1], sizes)
-    lower[: count + 1], upper[: count + 1] = low, high
-    matrix = sparse.block_array(
-        [[sparse.coo_array(row[at]) if at in row else None for at in range(7)] for row, _ in rows]
-    )
-    found = milp(
-        np.repeat(prices, sizes) / PUMP_WORTH_K,
-        constraints=LinearConstraint(matrix, ub=np.concatenate([most for _, most in rows])),
-        integrality=np.repeat([0] * 6 + [1], sizes),
-        bounds=Bounds(lower, upper),
-        options={"node_limit": _MOST_NODES},
-    )
-    if found.x is None:
+    if not (found := lp.solve(node_limit=_MOST_NODES)):
         return None, np.inf
-    pumps, point = kept.copy(), point + scale * found.x[: count + 1]
-    pumps[sites] = found.x[len(found.x) - len(sites) :] > 0.5
+    pumps, point = kept.copy(), point + scale * found["step"]
+    pumps[sites] = found["built"] > 0.5
     trial = aimed_at(system, pumps, point[:-1], system.exchanger_w_per_k / point[-1])
-    return trial, PUMP_WORTH_K * (found.fun + int(kept.sum()))
+    return trial, PUMP_WORTH_K * (lp.cost_of(found) + int(kept.sum()))
+
+
+def _add_temperatures(lp: LinearProgram, system: System, point: Floats, scale: Floats) -> None:
+    """Price each building's departure from comfort, and each breach of a limit."""
+    nudged = _responses(system, point + 1e-20j * np.diag(scale))  # complex steps: exact slopes
+    values, slopes, count = nudged[0].real, nudged.imag.T * 1e20, len(point) - 1
+    lp.variables("departure", count, cost=1 / PUMP_WORTH_K)
+    lp.variables("breach", len(values) - count, cost=_BREACH_PER_BUILDING * count / PUMP_WORTH_K)
+    lp.at_most("too warm", -values[:count], step=slopes[:count], departure=-1)
+    lp.at_most("too cold", values[:count], step=-slopes[:count], departure=-1)
+    lp.at_most("limits", -values[count:] - _MARGIN_K, step=slopes[count:], breach=-1)
+
+
+def _pump_sites(
+    system: System, flow: Floats, scale: Floats, limit: float, choose_pumps: bool
+) -> tuple[Ints, Floats, Floats, Floats]:
+    """Where a new pump could lift; its lift, the slopes of that, and how far a step can move it."""
+    branch_flow, unit = system.feeds @ flow, system.pump_curve[0]
+    lift = head(system.pump_curve, branch_flow) / unit
+    slopes = head_slope(system.pump_curve, branch_flow)[:, None] * system.feeds * scale[:-1]
+    reach = np.abs(slopes).sum(axis=1) * limit / unit
+    sites = np.flatnonzero(system.pump_allowed & (lift + reach > 0) & choose_pumps)
+    return sites, lift[sites], slopes[sites] / unit, reach[sites]
+
+
+def _add_heads(
+    lp: LinearProgram, system: System, kept: Bools, flow: Floats, scale: Floats, sites: Ints
+) -> None:
+    """More flow takes no more head than is spare or comes from new pumps."""
+    slopes, unit = head_slope(system.curves(kept), system.feeds @ flow), system.pump_curve[0]
+    stiffness = _of_flows(system.stiffness(slopes, system.own_resistance, flow) * scale[:-1] / unit)
+    spare = system.spare_head(kept, flow) / unit
+    lp.at_most("heads", spare, step=stiffness, missing_head=-1, pump_head=-system.feeds[sites].T)
+
+
+def _of_flows(slopes: Floats) -> Floats:
+    return np.pad(slopes, ((0, 0), (0, 1)))  # the exchanger's step moves no head

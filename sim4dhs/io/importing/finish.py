@@ -245,7 +245,8 @@ def _mark_unsized(
     """Give the pipes without a size the largest one for now."""
     unsized = (pipes["dn"].isna() & pipes["inner_diameter_mm"].isna()).to_numpy()
     is_service = _column(pipes, "is_added_service").eq(True).to_numpy()
-    pipes.drop(columns="is_added_service", errors="ignore", inplace=True)
+    if "is_added_service" in pipes:
+        del pipes["is_added_service"]
     unread = {
         p.row for p in draft.problems + findings.problems if p.column in ("dn", "inner_diameter_mm")
     }

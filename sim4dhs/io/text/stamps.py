@@ -39,7 +39,7 @@ def zone_named(name: str) -> ZoneInfo:
 
 def clock_change_hint(time: pd.Timestamp) -> str:
     """What to add to a message about a missing or repeated time, if the clocks may explain it."""
-    is_night = time.dayofweek == 6 and 1 <= time.hour <= 3
+    is_night = time.day_of_week == 6 and 1 <= time.hour <= 3
     if time.tz is None and is_night and time.month in _CLOCK_CHANGE_MONTHS:
         return "; if the clocks changed then, name the zone, as in --timezone Europe/Copenhagen"
     return ""

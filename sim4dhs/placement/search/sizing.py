@@ -8,8 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
 
+from sim4dhs.model.linear import LinearProgram
 from sim4dhs.physics.units import BAR, KILO, Floats
 from sim4dhs.placement.problem import SiteSet, SitingProblem, Trial
 from sim4dhs.steady.linearised import Linearised
@@ -125,20 +125,20 @@ def _linearise(problem: SitingProblem, trial: Trial, radius: float) -> _Local:
     )
 
 
-def _maximise(local: _Local, gains: Floats) -> Floats | None:
-    limits = [LinearConstraint(local.limit_slopes, ub=local.limit_room)] * bool(
-        len(local.limit_room)
-    )
-    if not (
-        local.limit_slopes @ (corner := np.where(gains > 0, local.most, local.least))
-        > local.limit_room
-    ).any():
-        return corner
-    return milp(-gains, bounds=Bounds(local.least, local.most), constraints=limits).x
+def _within_limits(local: _Local, cost: Floats) -> LinearProgram:
+    lp = LinearProgram()
+    lp.variables("step", len(cost), local.least, local.most, cost)
+    lp.at_most("limits", local.limit_room, step=local.limit_slopes)
+    return lp
 
 
 def _most_pressure(local: _Local) -> Floats | None:
-    return _maximise(local, local.sink_kw @ local.sink_slopes_bar / (local.sink_kw.sum() + 1.0))
+    gains = local.sink_kw @ local.sink_slopes_bar / (local.sink_kw.sum() + 1.0)
+    corner = np.where(gains > 0, local.most, local.least)
+    if not (local.limit_slopes @ corner > local.limit_room).any():
+        return corner
+    found = _within_limits(local, -gains).solve()
+    return found["step"] if found else None
 
 
 def _each_at_own_limit(problem: SitingProblem, trial: Trial) -> bool:
@@ -163,7 +163,7 @@ def _most_compliant(local: _Local) -> Floats | None:
 
 def _choose(local: _Local, target_kw: float | None) -> Floats | None:
     """With a binary per sink in doubt: most compliant heat, or least feed-in for a target."""
-    slopes, count = local.sink_slopes_bar, len(local.least)
+    slopes, sink_kw = local.sink_slopes_bar, local.sink_kw
     surplus = local.sink_surplus_bar - np.where(local.sink_surplus_bar < 0, _MARGIN_BAR, 0.0)
     surplus = np.where(surplus > 0, np.maximum(surplus - _MARGIN_BAR, 0.0), surplus)
     worst = surplus + np.minimum(slopes * local.least, slopes * local.most).sum(axis=1)
@@ -173,24 +173,14 @@ def _choose(local: _Local, target_kw: float | None) -> Floats | None:
     # Only the sinks nearest their limit get a choice; the others keep their state.
     doubt, kept = doubt[:_MOST_BINARIES], doubt[_MOST_BINARIES:]
     kept = kept[surplus[kept] >= 0]
-    fixed = np.vstack([local.limit_slopes, -slopes[kept]])
-    rows = np.block(
-        [[fixed, np.zeros((len(fixed), len(doubt)))], [-slopes[doubt], np.diag(-worst[doubt])]]
-    )
-    room = np.concatenate([local.limit_room, surplus[kept], (surplus - worst)[doubt]])
-    served = np.concatenate([np.zeros(count), local.sink_kw[doubt]])
-    if target_kw is None:
-        cost = -served
-        cost[:count] = -1e-5 * local.sink_kw @ slopes
-    else:
-        sure_kw = local.sink_kw[worst >= 0].sum() + local.sink_kw[kept].sum()
-        rows, room = np.vstack([rows, -served]), np.append(room, sure_kw - target_kw + 1e-6)
-        cost = np.concatenate([local.capacity_kw, np.zeros(len(doubt))])
-    found = milp(
-        cost,
-        integrality=np.arange(len(cost)) >= count,
-        bounds=Bounds(np.append(local.least, 0 * doubt), np.append(local.most, 0 * doubt + 1)),
-        constraints=[LinearConstraint(rows, ub=room)] if len(rows) else [],
-        options={"node_limit": 200},
-    ).x
-    return None if found is None else found[:count]
+
+    serves_most = target_kw is None
+    lp = _within_limits(local, -1e-5 * sink_kw @ slopes if serves_most else local.capacity_kw)
+    lp.variables("served", len(doubt), most=1, cost=-sink_kw[doubt] * serves_most, integer=True)
+    lp.at_most("stay served", surplus[kept], step=-slopes[kept])
+    lp.at_most("served if", (surplus - worst)[doubt], step=-slopes[doubt], served=-worst[doubt])
+    if target_kw is not None:
+        sure_kw = sink_kw[worst >= 0].sum() + sink_kw[kept].sum()
+        lp.at_most("target", sure_kw - target_kw + 1e-6, served=-sink_kw[None, doubt])
+    found = lp.solve(node_limit=200)
+    return found["step"] if found else None

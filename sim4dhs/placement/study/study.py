@@ -95,13 +95,7 @@ def study(
     operation = case.operation
     capacities: list[float | None] = [float(kw) for kw in capacities_kw]
     scenarios = [
-        Scenario(
-            float(supply_c),
-            float(return_c),
-            capacity_kw,
-            float(load_factor),
-            objective,
-        )
+        Scenario(float(supply_c), float(return_c), capacity_kw, float(load_factor), objective)
         for (supply_c, return_c), capacity_kw, load_factor, objective in product(
             [*temperatures] or [(operation.supply_temp_c, operation.return_temp_c)],
             capacities or [case.placement.capacity_kw],

@@ -43,7 +43,7 @@ def line_figure(case: "Case", subtitle: str, labels: Collection[str]) -> tuple[F
     columns = int(np.clip(680 // (45 + 5.2 * max(map(len, labels))), 1, len(labels)))
     bottom_pt = 62 + 14 * -(-len(labels) // columns)
     figure = style.new_figure(720, bottom_pt + LINES_HEIGHT_PT + 95)
-    style.write_heading(figure, style.MARGIN_PT, style.one_line(case.name, 64), subtitle)
+    style.write_case_heading(figure, case.name, subtitle)
     keys = [Line2D([], [], label=label, **_line_look(k)) for k, label in enumerate(labels)]
     footer_legend(figure, keys, columns)
     return figure, bottom_pt
@@ -71,10 +71,9 @@ def footer_legend(figure: Figure, keys: list[Line2D], columns: int) -> None:
         handles=keys,
         loc="lower center",
         ncols=columns,
-        fontsize=style.SMALL_PT,
         borderaxespad=1,
         handlelength=2.4,
-        frameon=False,
+        **style.LEGEND,
     )
 
 
@@ -108,9 +107,8 @@ def title_legend(axes: Axes) -> None:
         loc="lower right",
         bbox_to_anchor=(1, 1.02),
         ncols=4,
-        fontsize=style.SMALL_PT,
         borderaxespad=0,
         columnspacing=1.2,
         handlelength=1.6,
-        frameon=False,
+        **style.LEGEND,
     )

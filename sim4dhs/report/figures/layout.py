@@ -29,7 +29,6 @@ class Layout:
     xy: Floats  # one row per node
     routes: Floats  # start, middle and end of each row of the pipe table
     in_metres: bool
-    is_schematic: bool = False
     note: str = ""  # what a reader must know about the positions
     bends: Mapping[int, Floats] = field(default_factory=dict)  # of the pipes with a drawn route
 
@@ -60,7 +59,7 @@ def case_layout(case: Case) -> Layout:
         xy, middle = schematic(len(node_ids), ends[in_service], _roots(node_ids, case.sources))
         routes = _straight(xy, ends)
         routes[in_service, 1] = middle
-        return Layout(node_ids, xy, routes, False, True, "Schematic, not to scale")
+        return Layout(node_ids, xy, routes, False, "Schematic, not to scale")
 
     length_m = pipes["length_m"].to_numpy(dtype=float)
     measured = known[ends].all(axis=1)

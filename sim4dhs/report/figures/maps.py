@@ -328,11 +328,10 @@ def _draw_legend(figure: Figure, panels: list[_Panel]) -> None:
         loc="center",
         bbox_to_anchor=(0.5, 30 / style.POINTS_PER_INCH / figure.get_figheight()),
         ncols=len(keys) if fits_one_row else min((len(keys) + 1) // 2, 4 * len(panels)),
-        fontsize=SMALL_PT,
         labelspacing=0.9,
         columnspacing=1.2,
         handlelength=1.6,
-        frameon=False,
+        **style.LEGEND,
     )
 
 

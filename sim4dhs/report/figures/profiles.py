@@ -80,11 +80,8 @@ def _figure(states: list[tuple[str, Simulation, int]]) -> Figure:
     unit, unit_m = ("km", KILO) if np.nanmax(distance_m) >= 2 * KILO else ("m", 1.0)
     width_pt, pitch_pt = (640, 0) if len(states) == 1 else (430, 480)
     figure = style.new_figure(width_pt + pitch_pt + 80, 480)
-    style.write_heading(
-        figure,
-        style.MARGIN_PT,
-        style.one_line(case.name, 64),
-        "Gauge pressure along every pipe. The route to the worst sink is bold",
+    style.write_case_heading(
+        figure, case.name, "Gauge pressure along every pipe. The route to the worst sink is bold"
     )
     pressures = [_pressure_bar(simulation) for _, simulation, _ in states]
     at_pumps = states[-1][1].pumps.reindex(columns=["inlet_pressure_bar", "outlet_pressure_bar"])

@@ -28,6 +28,7 @@ SMALL_PT = 9
 
 # Ids and names are users' text: `$x_$` is not a formula.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+LEGEND: dict[str, Any] = {"fontsize": SMALL_PT, "frameon": False}
 
 _DPI = 120
 _SAVE_OPTIONS: dict[str, dict[str, Any]] = {
@@ -65,6 +66,10 @@ def write_heading(figure: Figure, left_pt: float, title: str, subtitle: str) -> 
     top_pt = figure.get_figheight() * POINTS_PER_INCH
     write(figure, left_pt, top_pt - 29, title, size=14, weight="bold", color=INK)
     write(figure, left_pt, top_pt - 47, subtitle, size=10.5, color=MUTED)
+
+
+def write_case_heading(figure: Figure, name: str, subtitle: str) -> None:
+    write_heading(figure, MARGIN_PT, one_line(name, 64), subtitle)
 
 
 def one_line(text: str, most_letters: int) -> str:

@@ -28,7 +28,7 @@ class Panels:
         self._x = days.repeat(2)[1:-1]
         self.figure = style.new_figure(WIDTH_PT, count * _PITCH_PT + style.HEADING_PT + 10)
         note += "; daily means, with each day's range shaded" * self.is_daily
-        style.write_heading(self.figure, style.MARGIN_PT, style.one_line(title, 64), note)
+        style.write_case_heading(self.figure, title, note)
 
     def add(self, title: str) -> Axes:
         self._left -= 1

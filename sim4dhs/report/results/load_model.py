@@ -9,12 +9,7 @@ from sim4dhs.loads.models import LoadModel
 from sim4dhs.report.figures import style
 from sim4dhs.report.figures.charts import new_axes
 from sim4dhs.report.figures.style import counted
-from sim4dhs.report.figures.time_panels import (
-    COLOURS,
-    PANEL_PT,
-    Panels,
-    legend,
-)
+from sim4dhs.report.figures.time_panels import COLOURS, PANEL_PT, Panels, legend
 from sim4dhs.report.page.content import Page, Table
 from sim4dhs.report.page.state_tables import headed
 from sim4dhs.report.terminal import number, show_table

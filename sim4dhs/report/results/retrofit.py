@@ -151,7 +151,7 @@ def _panels(
     bottom_pt = 50.0 if not x_label else 80.0
     total_pt = bottom_pt + sum(heights_pt.values()) + _GAP_PT * len(heights_pt) + 36
     figure = style.new_figure(_WIDTH_PT, total_pt)
-    style.write_heading(figure, style.MARGIN_PT, style.one_line(result.case.name, 64), subtitle)
+    style.write_case_heading(figure, result.case.name, subtitle)
     panels: list[Axes] = []
     for title, height_pt in reversed(heights_pt.items()):
         left, width = _LEFT_PT / _WIDTH_PT, 1 - (_LEFT_PT + 24) / _WIDTH_PT
@@ -177,10 +177,9 @@ def _legend(axes: Axes, labels: list[str]) -> None:
         loc="lower right",
         bbox_to_anchor=(1, 1),
         ncols=len(labels),
-        frameon=False,
-        fontsize=style.SMALL_PT,
         borderaxespad=0.1,
         columnspacing=1,
+        **style.LEGEND,
     )
     for text in legend.get_texts():
         text.set(**style.PLAIN)

@@ -99,8 +99,7 @@ def show(schedule: Schedule) -> None:
 def figures_of(schedule: Schedule) -> Iterator[tuple[str, Figure]]:
     summary, steps, curve = schedule.summary, schedule.steps, schedule.curve
     figure, hours = style.new_figure(_WIDTH_PT, _HEIGHT_PT), summary["hours"]
-    name = style.one_line(summary["name"], 64)
-    style.write_heading(figure, style.MARGIN_PT, name, headline(summary))
+    style.write_case_heading(figure, summary["name"], headline(summary))
     unit, unit_kw = style.power_unit(steps["demand_kw"].max())
     panels = {
         (350, 185, "Temperature in °C"): {
@@ -141,12 +140,7 @@ def _draw(axes: Axes, title: str, lines: dict[str, tuple[pd.Series, str]], hours
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize=style.SMALL_PT, colors=style.MUTED)
     axes.legend(
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=len(lines),
-        frameon=False,
-        borderaxespad=0,
-        fontsize=style.SMALL_PT,
+        loc="lower right", bbox_to_anchor=(1, 1), ncols=len(lines), borderaxespad=0, **style.LEGEND
     )
 
 

@@ -123,9 +123,7 @@ def hours_map(timeline: Timeline) -> Figure:
     """Colour shows how long a sink is undersupplied, and area its demand."""
     case, layout = timeline.case, case_layout(timeline.case)
     figure = style.new_figure(WIDTH_PT, 560)
-    style.write_heading(
-        figure, style.MARGIN_PT, style.one_line(case.name, 64), supply_text(timeline)
-    )
+    style.write_case_heading(figure, case.name, supply_text(timeline))
     axes = figure.add_axes((0.03, 0.09, 0.84, 0.78))
     paths = layout.paths(np.flatnonzero(case.pipes["in_service"]).tolist())
     axes.add_collection(LineCollection(paths, colors=style.SUBNETWORK, lw=1, capstyle="round"))
@@ -156,7 +154,7 @@ def hours_map(timeline: Timeline) -> Figure:
     axes.scatter(x, y, s=90, marker="s", color=style.EXISTING, label="Source", **look)
     axes.set_aspect("equal", "datalim")
     axes.set_axis_off()
-    figure.legend(loc="lower center", ncols=3, fontsize=style.SMALL_PT, frameon=False)
+    figure.legend(loc="lower center", ncols=3, **style.LEGEND)
     note_style = {"size": style.SMALL_PT, "color": style.MUTED, "ha": "right", "style": "italic"}
     style.write(figure, WIDTH_PT - style.MARGIN_PT, 32, layout.note, **note_style)
     return figure

@@ -42,10 +42,9 @@ def sweep_figure(placement: "Placement") -> Figure:
     unit, unit_kw = style.power_unit(demand_kw)
     figure = style.new_figure(720, 590)
     maximised = "compliant heat" if objective == "compliant-heat" else "Σ Δp·Q"
-    style.write_heading(
+    style.write_case_heading(
         figure,
-        style.MARGIN_PT,
-        style.one_line(placement.case.name, 64),
+        placement.case.name,
         f"The best plan found for each number of added sources, judged by {maximised}",
     )
     heat = count_axes(figure, (58, 307, 640, 183), sweep, f"Compliant heat in {unit}")

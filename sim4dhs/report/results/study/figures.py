@@ -71,7 +71,7 @@ def site_frequency_figure(study: "Study") -> Figure:
     subtitle = f"How often each site is chosen in {style.counted(scenarios, 'scenario')}"
     if len(nodes) < len(totals):
         subtitle += f": the {len(nodes)} most frequent of {len(totals)}"
-    style.write_heading(figure, style.MARGIN_PT, style.one_line(study.case.name, 64), subtitle)
+    style.write_case_heading(figure, study.case.name, subtitle)
     counts = chosen[["sources"]]
     axes = count_axes(figure, (150, 50, 545, height_pt), counts, "Scenarios that choose the site")
     rows = nodes.get_indexer(shown["node"])

@@ -1,4 +1,4 @@
-"""The only module that talks to solvers.
+"""Pass a Pyomo model to SCIP or Gurobi.
 
 Pyomo's own warm start passes integer variables alone, which is useless here: the solvers cannot
 find the continuous part. So both interfaces are subclassed to pass every variable.
@@ -80,8 +80,7 @@ class _Gurobi(GurobiDirectMINLP):
             twin.setAttr("Start", variable.value or 0.0)
 
 
-def solve_model(model: Any, options: SolverOptions, from_start: bool = False) -> SolverAnswer:
-    """Solve and load the best solution, if any. `from_start` passes the variables' values."""
+def solve(model: Any, options: SolverOptions, from_start: bool) -> SolverAnswer:
     settings: dict[str, Any]
     if options.solver == "scip":
         # The log is read by a thread that SCIP blocks, so a long one would hang the solve.

@@ -30,7 +30,6 @@ class RepeatedLp:
     """A minimisation whose mutable parameters are indexed from 0, or not at all."""
 
     def __init__(self, model: Any) -> None:
-        self._model = model
         variables = list(model.component_data_objects(pyo.Var))
         self._column = {id(variable): at for at, variable in enumerate(variables)}
         self._column_bounds = [[v.lower for v in variables], [v.upper for v in variables]]
