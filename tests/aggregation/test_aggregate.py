@@ -26,16 +26,12 @@ def series(**columns):
 STEADY = series(load_factor=[1.0, 1.0])
 
 
-@pytest.fixture(autouse=True)
-def few_counts(monkeypatch):
-    monkeypatch.setattr(module, "_BEYOND_FEWEST", (0,))
-
-
 def sums(case):
     pipes = build_circuit(case).pipes
     return [thermal_mass_kg(pipes.bores, pipes.wall_m, 70.0).sum(), pipes.ua_w_per_k.sum()]
 
 
+@pytest.mark.slow
 def test_ishoej_in_five_branches_is_within_two_per_cent_and_one_branch_is_not():
     result = sim4dhs.aggregate(ISHOEJ, 5)
     full = sim4dhs.simulate_series(ISHOEJ, module.synthetic_days(ISHOEJ)).steps
@@ -76,6 +72,14 @@ def test_meshes_and_sources_stay_and_their_state_with_them(seed):
     assert after["heat_kw"].tolist() == pytest.approx(
         before["heat_kw"].tolist(), abs=0.01 * before["heat_kw"].abs().sum()
     )
+
+
+@pytest.mark.slow
+def test_without_a_number_the_fewest_branches_within_one_per_cent_are_chosen():
+    result = sim4dhs.aggregate(ISHOEJ)
+    errors = result.errors.set_index("branches")["heat_error_share"]
+    assert errors.index.tolist() == [1, 2, 3, 5, 10, 20, 23]
+    assert len(result.aggregated.pipes) == errors.index[errors <= 0.01].min() > 1
 
 
 def test_idle_branches_and_equal_delays():
@@ -151,6 +155,9 @@ def test_the_command_writes_a_case_and_a_series_that_others_take(tmp_path, monke
     result = sim4dhs.load_results("results")
     timeline = sim4dhs.simulate_series(result.aggregated, sim4dhs.load_series("results/series.csv"))
     assert timeline.summary["demand_mwh"] == pytest.approx(1.6)
-    assert len(sim4dhs.place(result.aggregated, sources=[1]).sweep) > 0
+    # The fork serves all its 600 kW today, and a source must not spoil that.
+    plan = sim4dhs.place(result.aggregated, sources=[1]).sweep.iloc[-1]
+    assert plan["compliant_heat_kw"] == pytest.approx(600)
+    assert plan["undersupplied_sinks"] == 0
     assert "With 2 branches" in Path("results/report.html").read_text("utf-8")
     assert "pressure" in result._repr_html_()

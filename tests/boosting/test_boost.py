@@ -60,6 +60,7 @@ def test_small_trees_match_enumeration(seed):
     assert_valid(result)
 
 
+@pytest.mark.slow
 def test_a_ring_matches_a_scan_of_every_single_pump():
     thin = {"dn": 65, "length_m": 400}
     pipes = [
@@ -85,6 +86,7 @@ def test_a_ring_matches_a_scan_of_every_single_pump():
     assert_valid(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "loops", "side"), [(3, 1, "supply"), (8, 2, "return"), (5, 0, "both"), (4, 1, "both")]
 )
@@ -117,6 +119,7 @@ LINE = make_case(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cheap", "measure"),
     [({"pump": 1}, "boosters"), ({"upgrade_m": 0.01}, "upgrades"), ({"source": 1}, "sources")],
@@ -128,6 +131,7 @@ def test_the_cheap_measure_is_chosen(cheap, measure):
     assert_valid(result)
 
 
+@pytest.mark.slow
 def test_upgrades_match_enumeration():
     case = bottleneck_network(3, 5).replace(operation=ROOMY)
     pipes, sizes, costs = case.pipes, [20, 25, 32, 40, 50, 65, 80, 100, 125, 150], []
@@ -168,3 +172,13 @@ def test_nothing_to_do_and_nothing_that_can_be_done():
 def test_without_pipes_nothing_can_be_done():
     with pytest.raises(sim4dhs.NoValidResult, match="No measures"):
         sim4dhs.boost(make_case([], [sink("P", 10, min_dp_bar=5)]))
+
+
+def test_the_capacity_of_added_sources_replaces_the_cases():
+    pipes, sinks = [pipe("P", "A"), pipe("A", "B", 900, dn=65)], [sink("B", 900)]
+    case = make_case(pipes, sinks, placement={"capacity_kw": 10, "primary_min_dn": 0})
+    assert len(sim4dhs.boost(case, 1).boosters) == 1
+    result = sim4dhs.boost(case, 1, capacity_kw=500)
+    assert result.boosters.empty
+    assert 10 < result.sites["heat_kw"].sum() <= 500 + 1e-6
+    assert result.plan.summary["undersupplied_sinks"] == 0

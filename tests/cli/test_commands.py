@@ -58,6 +58,7 @@ def test_simulate_writes_the_contract(run, tmp_path):
     assert_same(sim4dhs.load_results("out"), fresh, ["sinks", "sources", "pipes", "nodes"])
 
 
+@pytest.mark.slow
 def test_place_writes_the_contract_and_can_be_read_back(run, tmp_path):
     case = bottleneck_network(3, 5)
     sim4dhs.save(
@@ -87,6 +88,7 @@ def test_place_writes_the_contract_and_can_be_read_back(run, tmp_path):
     assert sim4dhs.simulate(loaded.plans[2].case).summary == fresh.plans[2].summary
 
 
+@pytest.mark.slow
 def test_study_runs_and_resumes(run):
     sim4dhs.save(bottleneck_network(3, 5), "case")
     command = "study case --sources 0 --load-factor 0.9,1 --out out"
@@ -152,6 +154,7 @@ def test_help_cuts_nothing_off(run, command):
     assert listing.split()[0] in ("place", "fit")
 
 
+@pytest.mark.slow
 def test_results_are_the_next_input_but_not_the_next_output(run, tmp_path):
     case = bottleneck_network(3, 5)
     sim4dhs.save(case, "case")
@@ -223,6 +226,7 @@ def test_what_a_solver_prints_stays_out_of_the_results(capfd, tmp_path, monkeypa
     assert "noise" not in out
 
 
+@pytest.mark.slow
 def test_a_placement_is_dispatched_directly(run):
     sim4dhs.save(bottleneck_network(3, 5), "case")
     run("place case --sources 0..1 --node-limit 1 --out placed")

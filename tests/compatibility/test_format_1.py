@@ -1,30 +1,138 @@
 """What a release has saved opens in every later one. Never regenerate the files in `stored`."""
 
+import json
+import shutil
+from dataclasses import fields
+
+import pandas as pd
 import pytest
 
 import sim4dhs
+from sim4dhs.cli import main
+from tests.support.case_files import assert_same
 from tests.support.paths import STORED
 
-FORMAT_1 = STORED / "format-1" / "placement"
+FORMAT_1 = STORED / "format-1"
+KINDS = [
+    *("aggregation", "boost", "dispatch", "loadmodel", "placement"),
+    *("retrofit", "schedule", "simulation", "study", "timeline"),
+]
+EVERY_KIND = pytest.mark.parametrize("kind", KINDS)
+# The user's own columns in format 1, whatever a later format means by these names.
+OWN_COLUMNS = {
+    "sinks": {"diversity_factor": ["0.5", "0.5"], "kind": ["school", "bypass"]},
+    "pumps": {"control": ["by hand"], "set_dp_bar": ["9"]},
+    "valves": {"kind": ["check"]},
+}
 
 
-def test_a_case_of_format_1_opens_whole():
-    case = sim4dhs.load(FORMAT_1 / "case")
+def assert_holds(table, file):
+    """The table has every column of the file, read here by pandas alone."""
+    for name, cells in pd.read_csv(file, dtype=str, keep_default_na=False).items():
+        values, where = table[name], f"{file}: {name}"
+        if values.dtype.kind in "fiu":
+            expected = [float(cell or "nan") for cell in cells]
+            assert values.tolist() == pytest.approx(expected, rel=1e-12, nan_ok=True), where
+        elif values.dtype.kind == "M":
+            assert values.tolist() == [pd.Timestamp(cell) for cell in cells], where
+        elif values.dtype.kind == "b":
+            assert values.tolist() == [cell == "true" for cell in cells], where
+        else:  # a leading apostrophe keeps a spreadsheet from running the cell
+            texts = ["" if pd.isna(value) else value for value in values]
+            assert texts == [cell.removeprefix("'") for cell in cells], where
+
+
+def part_of(result, folder):
+    if folder.parent.name == "plans":
+        return result.plans[int(folder.name)]
+    return getattr(result, folder.name) if folder.name else result
+
+
+def assert_same_result(value, other):
+    if isinstance(value, sim4dhs.Case):
+        assert_same(value, other)
+    elif isinstance(value, pd.DataFrame):
+        pd.testing.assert_frame_equal(value, other)
+    elif isinstance(value, dict):
+        assert value.keys() == other.keys()
+        for key in value:
+            assert_same_result(value[key], other[key])
+    elif hasattr(value, "summary"):
+        assert type(value) is type(other)
+        for field in fields(value):
+            assert_same_result(getattr(value, field.name), getattr(other, field.name))
+    else:
+        assert value == other
+
+
+def test_a_case_opens_whole():
+    case = sim4dhs.load(FORMAT_1 / "placement" / "case")
     assert case.pipes[["to", "length_m", "street"]].to_numpy().tolist() == [["007", 1000, "=Main"]]
     assert case.placement.capacity_kw == 900
     assert sim4dhs.simulate(case).summary["undersupplied_sinks"] == 1
 
 
-def test_results_of_format_1_open_whole_and_make_a_report(tmp_path):
-    placement = sim4dhs.load_results(FORMAT_1)
+@EVERY_KIND
+def test_a_result_opens_whole(kind):
+    folder = FORMAT_1 / kind
+    result = sim4dhs.load_results(folder)
+    assert type(result).__name__.lower() == kind
+    for name in json.loads((folder / "run.json").read_bytes())["column_types"]:
+        file = folder / name
+        part = part_of(result, file.parent.relative_to(folder))
+        assert_holds(getattr(part, "table" if name == "study.csv" else file.stem), file)
+    for file in folder.rglob("summary.json"):
+        summary = part_of(result, file.parent.relative_to(folder)).summary
+        assert json.loads(file.read_bytes()).items() <= summary.items()
+    for file in (folder / "case").glob("*.csv"):
+        assert_holds(getattr(result.case, file.stem), file)
+
+
+@pytest.mark.slow
+@EVERY_KIND
+def test_a_result_is_saved_again_with_its_report_and_opens_the_same(kind, tmp_path):
+    result = sim4dhs.load_results(FORMAT_1 / kind)
+    sim4dhs.save_results(result, tmp_path)
+    assert_same_result(result, sim4dhs.load_results(tmp_path))
+    assert result.case.name in (tmp_path / "report.html").read_text("utf-8")
+    assert list(tmp_path.glob("*.png"))
+
+
+@pytest.mark.slow
+def test_the_report_command_takes_a_stored_folder(tmp_path):
+    folder = shutil.copytree(FORMAT_1 / "placement", tmp_path / "results")
+    with pytest.raises(SystemExit) as stop:
+        main(["report", str(folder)])
+    assert stop.value.code == 0
+    assert "007" in (folder / "report.html").read_text("utf-8")
+
+
+@EVERY_KIND
+def test_a_result_is_the_input_of_a_next_command(kind, capsys):
+    with pytest.raises(SystemExit) as stop:
+        main(["check", str(FORMAT_1 / kind)])
+    assert stop.value.code == 0, capsys.readouterr().err
+
+
+def test_stored_plans_simulate_to_their_stored_pressures():
+    placement, boost = (sim4dhs.load_results(FORMAT_1 / kind) for kind in ("placement", "boost"))
     assert placement.sweep["compliant_heat_kw"].tolist() == [0, 1000]
     assert placement.sites["node"].tolist() == ["007"]
-    again = sim4dhs.simulate(placement.plans[1].case).sinks
-    assert again["dp_bar"].tolist() == pytest.approx(
-        placement.plans[1].sinks["dp_bar"].tolist(), abs=0.01
-    )
-    assert sim4dhs.write_report(placement, tmp_path).is_file()
+    for plan in (placement.plans[1], boost.today, boost.plan):
+        again = sim4dhs.simulate(plan.case).sinks
+        assert again["dp_bar"].tolist() == pytest.approx(plan.sinks["dp_bar"].tolist(), abs=0.01)
 
 
-def test_every_public_name_can_be_imported():
-    assert all(getattr(sim4dhs, name).__doc__ for name in sim4dhs.__all__)
+def test_own_columns_are_only_carried_through(tmp_path):
+    stored = sim4dhs.load_results(FORMAT_1 / "simulation")
+    sim4dhs.save(stored.case, tmp_path)
+    for case in (stored.case, sim4dhs.load(tmp_path)):
+        again = sim4dhs.simulate(case)
+        assert again.summary["demand_kw"] == pytest.approx(700 + 200)
+        for name, columns in OWN_COLUMNS.items():
+            assert getattr(again, name)[list(columns)].to_dict("list") == columns
+        for name in ("sinks", "sources", "pipes", "nodes", "pumps", "valves"):
+            figures = getattr(stored, name).select_dtypes(["number", "bool"])
+            pd.testing.assert_frame_equal(
+                getattr(again, name)[figures.columns], figures, rtol=1e-4, atol=1e-4
+            )

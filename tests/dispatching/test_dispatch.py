@@ -182,6 +182,7 @@ def test_with_delay_a_warmer_supply_charges_the_pipe_as_in_the_time_simulation()
     )
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10_000), st.integers(0, 2), st.sampled_from(["hydraulic", "energy"]))
 def test_heat_balances_and_the_direction_of_rows_is_no_matter(seed, loops, model):
     case = bottleneck_network(seed, 7, loops, varied=True)

@@ -4,16 +4,18 @@ import re
 import shlex
 
 import pytest
-import typer
 
 from sim4dhs.cli import app, main
 from tests.support.paths import ROOT
+from tests.support.surface import commands
 
 DOCS = ROOT / "docs"
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = sorted(page.name for page in DOCS.glob("*.md") if BLOCK.search(page.read_text("utf-8")))
+COMMANDS = [words for words, c in commands(app).items() if not hasattr(c, "commands")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -29,13 +31,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
                 assert stop.value.code == 0, line
 
 
-def commands(command, words="sim4dhs"):
-    if not hasattr(command, "commands"):
-        return [words]
-    return [c for name, sub in command.commands.items() for c in commands(sub, f"{words} {name}")]
-
-
-@pytest.mark.parametrize("command", commands(typer.main.get_command(app)))
+@pytest.mark.parametrize("command", COMMANDS)
 def test_every_command_has_an_example_that_runs(command):
     blocks = (block for page in PAGES for block in BLOCK.findall((DOCS / page).read_text("utf-8")))
     lines = [line for language, code in blocks if language == "sh" for line in code.splitlines()]

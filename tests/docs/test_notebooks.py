@@ -53,6 +53,7 @@ def test_notebook_has_no_outputs_and_uses_the_public_api(path):
             assert ast.unparse(node.value) != "sim4dhs" or node.attr in sim4dhs.__all__
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROMISES)
 def test_notebook_runs_and_shows_pictures(name, tmp_path, monkeypatch):
     assert [path.stem for path in NOTEBOOKS] == list(PROMISES)

@@ -37,6 +37,7 @@ def town_placement(town):
     return sim4dhs.place(town)
 
 
+@pytest.mark.slow
 def test_town_plans_are_as_good_as_the_known_ones_and_proven_within_5_percent(town_placement):
     sweep = town_placement.sweep
     assert (sweep["compliant_heat_kw"][1:] >= KNOWN_TOWN_KW).all()
@@ -47,12 +48,14 @@ def test_town_plans_are_as_good_as_the_known_ones_and_proven_within_5_percent(to
     assert_within_limits(town_placement)
 
 
+@pytest.mark.slow
 def test_the_bound_rules_out_most_town_sites_for_one_source(town_placement):
     candidates = town_placement.candidates.set_index("node")["ruled_out_for_1"]
     assert candidates.mean() > 0.8
     assert not candidates["N370"]
 
 
+@pytest.mark.slow
 def test_runners_up_lose_what_a_simulation_says(town, town_placement):
     runner = town_placement.runners_up.query("sources == 1").iloc[1]
     added = {"id": "x", "node": runner["node"], "control": "heat", "heat_kw": runner["heat_kw"]}

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import sim4dhs
-import sim4dhs.placement.study as study_module
+import sim4dhs.placement.study.study as study_module
 from sim4dhs.io.store.results_folder import ScenarioFiles
 from sim4dhs.placement.problem import SitingProblem
 from sim4dhs.placement.study.scenarios import run_scenario
@@ -26,6 +26,7 @@ def finished(store):
     return sim4dhs.study(CASE, [0, 1], store=store, **VARIED)
 
 
+@pytest.mark.slow
 def test_each_row_is_that_scenarios_placement(finished):
     assert len(finished.table) == 2 * 2 * 2
     alone = sim4dhs.place(CASE.with_temperatures(72, 48).with_load_factor(1.15), [0, 1])
@@ -34,11 +35,13 @@ def test_each_row_is_that_scenarios_placement(finished):
     assert rows["sites"].iloc[1] == alone.sites["node"][0]
 
 
+@pytest.mark.slow
 def test_site_frequency_counts_the_scenarios(finished):
     chosen = finished.table.query("sources == 1 and sites != ''")["sites"].value_counts()
     assert finished.site_frequency.set_index("node")["times_chosen"].to_dict() == chosen.to_dict()
 
 
+@pytest.mark.slow
 def test_the_worst_case_plan_matches_enumeration(finished):
     problems = [
         SitingProblem(CASE.with_temperatures(*level).with_load_factor(load))
@@ -54,6 +57,7 @@ def test_the_worst_case_plan_matches_enumeration(finished):
     assert plan["compliant_share"].min() == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_scenarios_are_reused_only_if_their_inputs_are_unchanged(finished, store):
     again = sim4dhs.study(CASE, [0, 1], store=store, **VARIED)
     assert again.summary["reused"] == 4
@@ -91,6 +95,7 @@ def test_ctrl_c_keeps_the_finished_scenarios():
     assert len(store) == 1
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_table_and_survives_a_killed_worker(finished, monkeypatch):
     dask, distributed = pytest.importorskip("dask"), pytest.importorskip("distributed")
     cluster_options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}

@@ -46,21 +46,21 @@ def test_unlike_sides_are_cut_only_where_they_serve_the_same_sinks():
 def test_equivalent_sinks_follow_the_full_town_at_other_inlet_temperatures(town, supply_c):
     reduced = reduce_network(build_circuit(town), 80)
     full = solve(build_circuit(town.with_temperatures(supply_c, 50)))
-    at_loads = reduced.parts.offtakes
-    theta_k = to_theta_k(reduced.primary, full.temp_c[at_loads.supply])
+    at_offtakes = reduced.parts.offtakes
+    theta_k = to_theta_k(reduced.primary, full.temp_c[at_offtakes.supply])
     flow = reduced.offtakes.flow_kg_per_s(theta_k)
     assert flow == pytest.approx(reduced.restrict(full).offtake_flow_kg_per_s, rel=1e-3)
-    dp_pa = reduced.sink_dp_pa(at_loads.dp_pa(full.pressure_pa), flow)
+    dp_pa = reduced.sink_dp_pa(at_offtakes.dp_pa(full.pressure_pa), flow)
     assert np.abs(dp_pa - full.sink_dp_pa).max() < 0.02 * BAR
 
 
 def test_a_single_sink_is_its_own_exact_equivalent():
     case = make_case([pipe("P", "A")], [sink("A", 100)])
     circuit = build_circuit(case)
-    loads = reduce_network(circuit, 80).loads
+    offtakes = reduce_network(circuit, 80).offtakes
     theta_k = to_theta_k(circuit, np.array([65.0]))
-    assert loads.flow_kg_per_s(theta_k) == pytest.approx(100 / 4.18 / 15, rel=1e-3)
-    assert polynomial(loads.outlet, theta_k) == pytest.approx(40, abs=0.05)
+    assert offtakes.flow_kg_per_s(theta_k) == pytest.approx(100 / 4.18 / 15, rel=1e-3)
+    assert polynomial(offtakes.outlet, theta_k) == pytest.approx(40, abs=0.05)
 
 
 def test_the_reduced_town_solved_alone_is_within_two_hundredths_of_a_bar(town):

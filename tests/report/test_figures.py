@@ -242,6 +242,7 @@ def test_placement_interrupted_before_any_plan_still_has_figures(placement):
     assert list(sim4dhs.figures(empty)) == ["map", "sweep", "pressure-profile", "pump-power"]
 
 
+@pytest.mark.slow
 def test_simulated_scenarios_give_the_table_of_the_study(study):
     for row in study.table.itertuples():
         summary = simulate_scenario(study, row.scenario, row.sources).summary
@@ -251,6 +252,7 @@ def test_simulated_scenarios_give_the_table_of_the_study(study):
         simulate_scenario(study, row.scenario, 9)
 
 
+@pytest.mark.slow
 def test_study_figures_have_a_line_per_scenario_and_plain_names(study):
     figures = sim4dhs.figures(study)
     assert list(figures) == ["map", "sweep", "pump-power", "site-frequency"]
@@ -263,6 +265,7 @@ def test_study_figures_have_a_line_per_scenario_and_plain_names(study):
         assert figure._repr_png_().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_study_without_a_finished_scenario_has_no_figures(study):
     table = study.table[["scenario", "sources"]].assign(status="interrupted")
     assert sim4dhs.figures(replace(study, table=table)) == {}
@@ -273,6 +276,7 @@ def test_figures_of_a_case_are_refused():
         sim4dhs.figures(line_case())
 
 
+@pytest.mark.slow
 def test_results_show_names_as_text_in_jupyter(study):
     notes = pd.DataFrame({"kind": ["read"], "topic": ["<script>"], "text": ["<script>"]})
     placement = sim4dhs.place(study.case, 1)

@@ -93,6 +93,7 @@ def written(result, folder):
     return folder / "report.html"
 
 
+@pytest.mark.slow
 def test_stepping_shows_the_counts_of_the_results(visit, results):
     page, sweep = visit(results / "report.html"), pd.read_csv(results / "sweep.csv")
     assert sweep["undersupplied_sinks"].nunique() == 3
@@ -112,6 +113,7 @@ def test_stepping_shows_the_counts_of_the_results(visit, results):
     )
 
 
+@pytest.mark.slow
 def test_ids_stay_text(visit, results):
     page = visit(results / "report.html")
     expect(page.locator(".subject")).to_contain_text(MARKUP[1])
@@ -125,6 +127,7 @@ def test_ids_stay_text(visit, results):
     expect(page.locator("#made")).to_have_count(0)
 
 
+@pytest.mark.slow
 def test_the_town_is_small_to_scale_and_answers_a_click(visit, town, tmp_path):
     file = sim4dhs.write_report(sim4dhs.simulate(town), tmp_path)
     assert file.stat().st_size < 5e6
@@ -143,6 +146,7 @@ def test_the_map_lies_where_the_case_does(town):
     assert np.array(shown) == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_study_steps_through_its_scenarios(visit, study, tmp_path):
     page = visit(written(study, tmp_path))
     expect(page.locator("#legend")).to_contain_text("Schematic")
@@ -153,6 +157,7 @@ def test_a_study_steps_through_its_scenarios(visit, study, tmp_path):
         expect(page.locator(".undersupplied:visible")).to_have_text(str(plan.undersupplied_sinks))
 
 
+@pytest.mark.slow
 def test_a_study_with_nothing_finished_has_a_page(study):
     settings = study.table.loc[:, :"sources"].assign(status="interrupted")
     html = html_of(page_of(replace(study, table=settings)), {})
@@ -160,6 +165,7 @@ def test_a_study_with_nothing_finished_has_a_page(study):
     assert "interrupted" in html
 
 
+@pytest.mark.slow
 def test_separate_sides_have_a_map_and_bottlenecks_on_both(visit, tmp_path):
     thin = {"length_m": 900, "dn": 40}
     sides = [pipe("P", "A", side="supply", **thin), pipe("a", "p", side="return", **thin)]
@@ -192,6 +198,7 @@ def test_only_a_proven_plan_is_called_optimal(status, gap, words):
     assert ("optimal" in text) == (status == "optimal")
 
 
+@pytest.mark.slow
 def test_the_answer_comes_first(results):
     page = page_of(sim4dhs.load_results(results))
     assert page.headline == "With 2 added sources, every sink has enough pressure"
@@ -199,6 +206,7 @@ def test_the_answer_comes_first(results):
     assert "400 kW from source 1 and 350 kW from source 2" in str(page.paragraphs)
 
 
+@pytest.mark.slow
 def test_report_rebuilds_the_page_and_keeps_the_rest(results, tmp_path):
     folder = shutil.copytree(results, tmp_path / "moved")
     (folder / "notes.txt").write_text("mine")
@@ -209,6 +217,7 @@ def test_report_rebuilds_the_page_and_keeps_the_rest(results, tmp_path):
     assert [file.name for file in before if file.read_bytes() != before[file]] == []
 
 
+@pytest.mark.slow
 def test_bad_requests_change_nothing(results, tmp_path, capsys):
     assert command("report", tmp_path) == 2
     assert "holds no results" in capsys.readouterr().err

@@ -189,14 +189,23 @@ def test_a_value_without_a_plan_does_not_end_the_sweep():
 
 def test_the_command_saves_what_loads_again(tmp_path, capsys):
     options = ["--set", "B.resistance=8", "--sweep", "outdoor_temp=-18.15..-17.15:2"]
-    with pytest.raises(SystemExit, match="0"):
+    with pytest.raises(SystemExit) as stop:
         main(["retrofit", str(sim4dhs.example("bojic")), *options, "--out", str(tmp_path)])
+    assert stop.value.code == 0
     assert "1 added pump" in capsys.readouterr().out
     result = sim4dhs.load_results(tmp_path)
     assert result.sweep["value"].tolist() == [-18.15, -17.15]
     assert result.case.retrofit == BOJIC.retrofit
     assert "brings every building" in (tmp_path / "report.html").read_text("utf-8")
     assert (tmp_path / "sweep-measures.png").exists()
+
+
+def test_changes_are_made_before_solving():
+    result = sim4dhs.retrofit(BOJIC, changes={"B.resistance": 8})
+    pd.testing.assert_frame_equal(result.buildings, solved("resistance", 8).buildings)
+    assert not result.case.pipes.equals(BOJIC.pipes)
+    with pytest.raises(sim4dhs.InputError, match="there is no 'D'"):
+        sim4dhs.retrofit(BOJIC, changes={"D.radiator": 5000})
 
 
 def test_a_workbook_keeps_the_section(tmp_path):

@@ -75,15 +75,18 @@ def assert_agreement(gaps):
     assert gaps["flow_share"] < 0.005
 
 
+@pytest.mark.slow
 def test_town_matches_pandapipes(town, peers):
     assert_agreement(largest_gaps(town, peers))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("build", [mesh, hilly_mesh, mesh_with_every_kind_of_sink])
 def test_mesh_with_two_sources_matches_pandapipes(build, peers):
     assert_agreement(largest_gaps(build(), peers))
 
 
+@pytest.mark.slow
 def test_the_gap_on_the_town_comes_from_the_heat_capacity(town, peers):
     from pandapipes.properties.fluids import FluidPropertyInterExtra
 

@@ -42,6 +42,7 @@ def dp_bar(case):
     return sim4dhs.simulate(case).sinks.set_index("id")["dp_bar"].sort_index().to_numpy()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("format", ["gpkg", "geojson", "xlsx", "pandapipes", "case"])
 def test_pumps_and_valves_come_back_from_every_format(tmp_path, format):
     sim4dhs.export(FITTED, tmp_path, format)

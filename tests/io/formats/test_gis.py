@@ -63,6 +63,7 @@ def topology(case):
     return sorted(members.groupby(level=0).agg(sorted))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "suffix", "crs", "extras"),
     [

@@ -259,6 +259,7 @@ def test_save_leaves_a_users_case_alone(folder):
     assert (path / "sinks.csv").read_text(encoding="utf-8") == SEMICOLONS
 
 
+@pytest.mark.slow
 def test_save_and_load_round_trip_exactly(folder):
     base = load(folder(candidates="node,required\n007,yes\n"))
     texts = st.text("=+-@'\",;|\t\r\n 07.eNAø", min_size=1, max_size=6).filter(

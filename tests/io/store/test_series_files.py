@@ -149,6 +149,7 @@ def test_saved_series_read_back(tmp_path, name):
     assert back.table.to_dict("list") == series.table.to_dict("list")
 
 
+@pytest.mark.slow
 def test_the_command_saves_results_that_export_to_excel(tmp_path, capsys):
     case = sim4dhs.example("madumvej")
     file = write(tmp_path, TIMES[:3].strftime("%Y-%m-%d %H:%M+01:00"), [1, 2, 1])
@@ -162,6 +163,7 @@ def test_the_command_saves_results_that_export_to_excel(tmp_path, capsys):
     assert steps["A2"].value == "2024-01-31 22:00:00+01:00"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["town", "ishoej", "madumvej", "broparken"])
 def test_the_bundled_supply_temperature_serves_every_sink(name):
     folder = sim4dhs.example(name)

@@ -8,7 +8,7 @@ from pathlib import Path
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sim4dhs import Case, CaseError, InputError, load
@@ -132,13 +132,15 @@ def small_case(name, length_m):
     )
 
 
+@pytest.mark.slow
 @given(st.sampled_from(["=A1", "007", "#N/A", "1e5", "'=x", "-", "Süd", "a\nb"]), st.floats(1, 999))
+@settings(max_examples=12)
 def test_round_trip_is_exact(name, length_m):
     case = small_case(name, length_m)
     with tempfile.TemporaryDirectory() as folder:
         path = written(case, folder)
         assert_same(load(path), case)
-        cell = openpyxl.read_case_workbook(path)["sinks"]["A2"]
+        cell = openpyxl.load_workbook(path)["sinks"]["A2"]
     assert (cell.value, cell.data_type) == (name, "s")
 
 

@@ -3,6 +3,7 @@
 import tempfile
 from pathlib import Path
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -53,6 +54,7 @@ def read_both_ways(files):
         return load(folder), read_tables([Path(folder)], ImportOptions())
 
 
+@pytest.mark.slow
 @given(saved_case())
 def test_any_ordinary_save_gives_the_clean_case(files):
     clean, _ = read_both_ways({name: text.encode() for name, text in FILES.items()})
