@@ -9,6 +9,7 @@ from pathlib import Path
 
 import psutil
 
+ROOT = Path(__file__).parents[1]
 Cases = Mapping[str, Path]
 
 
