@@ -174,6 +174,7 @@ def test_without_pipes_nothing_can_be_done():
         sim4dhs.boost(make_case([], [sink("P", 10, min_dp_bar=5)]))
 
 
+@pytest.mark.slow
 def test_the_capacity_of_added_sources_replaces_the_cases():
     pipes, sinks = [pipe("P", "A"), pipe("A", "B", 900, dn=65)], [sink("B", 900)]
     case = make_case(pipes, sinks, placement={"capacity_kw": 10, "primary_min_dn": 0})

@@ -30,6 +30,8 @@ def test_the_placement_study_prints_the_table_shown(tmp_path, monkeypatch, capsy
     assert stop.value.code == 0
     printed = [line.split() for line in capsys.readouterr().out.splitlines()]
     shown = [line.split() for line in block("text").splitlines() if line.strip() != "..."]
-    assert shown[0] in printed
-    assert printed[printed.index(shown[0]) :][: len(shown)] == shown
+    assert shown[1:]
+    for row in shown[1:]:  # the README leaves some columns out
+        words = iter(next(line for line in printed if line[:2] == row[:2]))
+        assert all(word in words for word in row), row
     assert (tmp_path / "results" / "report.html").is_file()

@@ -81,6 +81,7 @@ def placement():
     )
 
 
+@pytest.mark.slow
 def test_a_plan_becomes_a_case_with_the_same_result(placement, tmp_path):
     sim4dhs.export(placement, tmp_path, "case", plan=1)
     again = sim4dhs.simulate(sim4dhs.load(tmp_path))
@@ -89,6 +90,7 @@ def test_a_plan_becomes_a_case_with_the_same_result(placement, tmp_path):
         sim4dhs.export(placement, tmp_path, "case", plan=7)
 
 
+@pytest.mark.slow
 def test_results_as_a_workbook_keep_ids_as_text(placement, tmp_path):
     sim4dhs.export(placement, tmp_path, "xlsx")
     book = openpyxl.load_workbook(tmp_path / "network.xlsx")
@@ -96,6 +98,7 @@ def test_results_as_a_workbook_keep_ids_as_text(placement, tmp_path):
     assert (book["sinks"]["A2"].value, book["sinks"]["A2"].data_type) == ("=SUM(0)", "s")
 
 
+@pytest.mark.slow
 def test_results_as_a_geopackage(placement, tmp_path):
     sim4dhs.export(placement, tmp_path, "gpkg", plan=2)
     sinks = pyogrio.read_dataframe(tmp_path / "network.gpkg", layer="sinks")

@@ -54,6 +54,7 @@ def started(problem, sites, count=None):
     return start, PlacementMinlp(minlp_job(problem, shortlist, count or len(sites), start))
 
 
+@pytest.mark.slow
 def test_scip_accepts_the_complete_start_on_the_town(town):
     problem = SitingProblem(town)
     start, minlp = started(
@@ -65,6 +66,7 @@ def test_scip_accepts_the_complete_start_on_the_town(town):
     assert outcome.value >= start.value - 1e-6
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10_000), st.integers(0, 2))
 def test_scip_accepts_the_start_on_any_small_network(seed, loops):
     problem = SitingProblem(bottleneck_network(seed, loops=loops, varied=True))
@@ -80,6 +82,7 @@ def test_a_start_that_misses_one_bound_is_reported():
     assert not solve_model(minlp.model, SolverOptions(node_limit=1), from_start=True).start_accepted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "loops", "count"), [(3, 0, 1), (3, 0, 2), (8, 0, 2), (3, 1, 1), (8, 1, 2)]
 )
@@ -114,6 +117,7 @@ def test_gurobi_proves_the_enumerated_optimum():
     assert outcome.value == pytest.approx(best_value(problem, 1), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_constraint_of_the_users_own_acts_like_an_excluded_site():
     case = bottleneck_network(3, 6)
     placement = sim4dhs.build_model(case, sources=1)

@@ -31,6 +31,7 @@ def valid_plans(problem, rng):
                 yield trial
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", range(10))
 def test_no_valid_plan_exceeds_a_bound_on_random_trees(batch):
     for seed in range(25 * batch, 25 * (batch + 1)):
@@ -47,6 +48,7 @@ def test_no_valid_plan_exceeds_a_bound_on_random_trees(batch):
             assert not trial.state.compliant[stuck].any(), seed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_no_valid_plan_exceeds_the_relaxation_on_meshes(seed):
     problem = SitingProblem(bottleneck_network(seed, 7, loops=1 + seed % 2, varied=True))
@@ -55,6 +57,7 @@ def test_no_valid_plan_exceeds_the_relaxation_on_meshes(seed):
     assert all(t.value <= bound + 1e-9 for t in valid_plans(problem, np.random.default_rng(seed)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [3, 8])
 def test_the_bound_is_close_to_the_enumerated_optimum(seed):
     """On the smooth objective, where no sink's threshold hides or inflates the slack."""
@@ -70,6 +73,7 @@ def test_the_bound_is_close_to_the_enumerated_optimum(seed):
         assert 0 <= programme.bound(count) - best_value(problem, count) < 0.08 * scale
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_a_sites_bound_equals_the_bound_with_that_site_required(seed):
     case = bottleneck_network(seed, 7, varied=seed % 2 == 1)

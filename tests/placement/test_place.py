@@ -74,6 +74,7 @@ def test_runners_up_lose_what_a_simulation_says(town, town_placement):
     ]
 
 
+@pytest.mark.slow
 def test_ishoej_loses_its_bottlenecks():
     placement = sim4dhs.place(sim4dhs.load(example("ishoej")), range(4))
     undersupplied = placement.sweep["undersupplied_sinks"]
@@ -82,6 +83,7 @@ def test_ishoej_loses_its_bottlenecks():
     assert_within_limits(placement)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "loops", "objective"),
     [
@@ -105,6 +107,7 @@ def test_small_networks_match_enumeration(seed, loops, objective):
     assert_within_limits(placement)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 4, 5, 7])
 def test_shared_limits_and_unlike_temperatures_do_no_worse_than_enumeration(seed):
     case = bottleneck_network(seed, 6, seed % 2, varied=True)
@@ -116,6 +119,7 @@ def test_shared_limits_and_unlike_temperatures_do_no_worse_than_enumeration(seed
     assert_within_limits(placement)
 
 
+@pytest.mark.slow
 def test_unlike_sides_pair_return_nodes_with_their_nearest_supply_node():
     case = one_sided(bottleneck_network(3, 6, loops=1))
     placement = sim4dhs.place(case, [1, 2], node_limit=1)
@@ -126,6 +130,7 @@ def test_unlike_sides_pair_return_nodes_with_their_nearest_supply_node():
     assert_within_limits(placement)
 
 
+@pytest.mark.slow
 def test_the_plan_depends_neither_on_the_run_nor_on_the_order_of_rows():
     case = bottleneck_network(5, 30, loops=2)
     pipes = case.pipes[::-1].rename(columns={"from": "to", "to": "from"})
@@ -135,6 +140,7 @@ def test_the_plan_depends_neither_on_the_run_nor_on_the_order_of_rows():
     pd.testing.assert_frame_equal(first.sites, other.sites, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_required_and_excluded_sites():
     case = bottleneck_network(3, 6)
     favourite = sim4dhs.place(case, 1).sites["node"][0]
@@ -155,6 +161,7 @@ def line_case(**more):
     )
 
 
+@pytest.mark.slow
 def test_the_least_added_heat_for_a_target_matches_a_bisection():
     case = line_case(placement={"capacity_kw": 900})
     problem, (low, high) = SitingProblem(case), (0.0, 900e3)
@@ -219,6 +226,7 @@ def crashes(job, options):
     os.abort()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("solver", "solver_status", "status"),
     [
@@ -239,6 +247,7 @@ def test_a_valid_plan_survives_the_solver(monkeypatch, solver, solver_status, st
     )
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_finished_plans():
     def press_ctrl_c(step):
         if step.startswith("Searching sites for 2"):

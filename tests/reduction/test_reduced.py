@@ -63,6 +63,7 @@ def test_a_single_sink_is_its_own_exact_equivalent():
     assert polynomial(offtakes.outlet, theta_k) == pytest.approx(40, abs=0.05)
 
 
+@pytest.mark.slow
 def test_the_reduced_town_solved_alone_is_within_two_hundredths_of_a_bar(town):
     circuit = build_circuit(town)
     reduced = reduce_network(circuit, 80)

@@ -122,6 +122,7 @@ def test_labels_of_twenty_neighbouring_sites_do_not_overlap(town):
     assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
 
 
+@pytest.mark.slow
 def test_overview_tells_added_from_existing_sources(placement):
     today, plan = overview_figure(placement).axes
     sites = placement.sites.query("sources == 2")
@@ -131,6 +132,7 @@ def test_overview_tells_added_from_existing_sources(placement):
     assert len(overview_figure(replace(placement, plans={0: placement.today})).axes) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("counts", [[2], list(range(21))])
 def test_sweep_chart_shows_the_table(placement, counts):
     sweep = placement.sweep.iloc[np.minimum(counts, 2)].assign(sources=counts)
@@ -147,6 +149,7 @@ def test_sweep_chart_shows_the_table(placement, counts):
     assert "Upper bound" in texts(figure)
 
 
+@pytest.mark.slow
 def test_sweep_chart_claims_no_bound_where_there_is_none(placement):
     unbounded = replace(placement, sweep=placement.sweep.assign(bound_kw=np.nan))
     assert "Upper bound" not in texts(sweep_figure(unbounded))
@@ -173,6 +176,7 @@ def test_files_are_reproducible(format, start, monkeypatch):
     assert files[0].startswith(start)
 
 
+@pytest.mark.slow
 def test_unknown_format_is_refused(placement):
     with pytest.raises(sim4dhs.InputError, match="png, svg or pdf"):
         figure_bytes(map_figure(placement.today), "doc")
@@ -223,6 +227,7 @@ def test_profile_follows_the_pressures_from_the_worst_sink_to_the_plant():
     assert line(axes, "Undersupplied sink")[:, 0].tolist() == [400]
 
 
+@pytest.mark.slow
 def test_profiles_share_a_scale_and_mark_the_added_sources(placement):
     today, plan = profile_comparison(placement).axes
     nodes = placement.sites.query("sources == 2")["node"]
@@ -232,11 +237,13 @@ def test_profiles_share_a_scale_and_mark_the_added_sources(placement):
     assert line(plan, "Added source")[:, 1] == pytest.approx(expected.to_numpy())
 
 
+@pytest.mark.slow
 def test_pump_power_chart_shows_the_table(placement):
     expected = placement.sweep[["sources", "required_pump_power_kw"]].to_numpy()
     assert pump_power_figure(placement).axes[0].lines[0].get_xydata() == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_placement_interrupted_before_any_plan_still_has_figures(placement):
     empty = replace(placement, sweep=placement.sweep[:0], sites=placement.sites[:0], plans={})
     assert list(sim4dhs.figures(empty)) == ["map", "sweep", "pressure-profile", "pump-power"]

@@ -83,6 +83,7 @@ def test_the_design_point():
     assert result.pumps.empty
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "value", "pumps"),
     [
@@ -122,6 +123,7 @@ def test_with_one_site_for_a_pump(pipe, value, departure_k):
     assert result.summary["departure_k"] == pytest.approx(departure_k, abs=0.001)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "value"), [("resistance", 18), ("radiator", 8000), ("envelope", 9500)]
 )
@@ -156,6 +158,7 @@ def test_friction_and_fittings_agree_with_the_simulator():
     assert spare * system.density_kg_per_m3 / 1e5 == pytest.approx(expected, abs=0.005)
 
 
+@pytest.mark.slow
 @settings(max_examples=6, deadline=None, derandomize=True)
 @given(st.integers(1, 8), st.integers(0, 1000))
 def test_any_tree_gets_a_valid_plan_that_balances(count, seed):
@@ -187,6 +190,7 @@ def test_a_value_without_a_plan_does_not_end_the_sweep():
     assert "sweep-measures" in sim4dhs.figures(result)
 
 
+@pytest.mark.slow
 def test_the_command_saves_what_loads_again(tmp_path, capsys):
     options = ["--set", "B.resistance=8", "--sweep", "outdoor_temp=-18.15..-17.15:2"]
     with pytest.raises(SystemExit) as stop:

@@ -4,6 +4,7 @@ import sim4dhs
 from tests.support.networks import random_network
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", range(10))
 def test_a_thousand_random_networks_converge(batch):
     """Meshed, with several sources of every kind, at 1 % to 150 % load."""

@@ -116,6 +116,7 @@ def test_the_model_agrees_with_a_pump_that_drives_water_round_a_loop():
     assert modelled.pipe_flow_kg_per_s == pytest.approx(flow, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [3, 8])
 def test_placement_and_its_bound_respect_pumps(seed):
     case = bottleneck_network(seed, 6)
