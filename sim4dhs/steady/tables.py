@@ -15,7 +15,7 @@ from sim4dhs.steady.state import State
 
 def _table(name: str, given: pd.DataFrame, keep: list[str], **results: Any) -> pd.DataFrame:
     """Identifying columns, then results, then the user's own columns."""
-    columns = {column: given[column].to_numpy() for column in keep} | results
+    columns = {column: given[column].to_numpy(copy=True) for column in keep} | results
     for own in given.columns[len(TABLES[name]) :]:
         label = own
         while label in columns or (label != own and label in given):
