@@ -7,12 +7,13 @@ import numpy as np
 
 from sim4dhs.errors import InputError, NoValidResult
 from sim4dhs.network import catalogue
+from sim4dhs.network.building import build_circuit
 from sim4dhs.network.case import Case
-from sim4dhs.network.circuit import Circuit, build_circuit
+from sim4dhs.network.circuit import Circuit
 from sim4dhs.physics import water
 from sim4dhs.physics.pumping import pump_power_w
 from sim4dhs.physics.units import ATMOSPHERE_PA, BAR, KILO, MILLI, Floats, Ints
-from sim4dhs.steady import audit
+from sim4dhs.steady.believable import refuse_impossible
 from sim4dhs.steady.pressures import gauge_pressure_pa
 from sim4dhs.steady.solver import solve
 from sim4dhs.steady.state import COMPLIANCE_TOLERANCE_PA, State
@@ -97,7 +98,7 @@ class BoostProblem:
         self.case, self.costs, self.side, self.circuit = case, costs, side, build_circuit(case)
         circuit, pipes = self.circuit, self.circuit.pipes
         self.base = solve(circuit)
-        audit.refuse_impossible(self.base)
+        refuse_impossible(self.base)
         self.target_share, self.row_count = target_share, len(case.pipes)
         self.is_supply = pipes.tail < circuit.node_count
         paired = np.bincount(pipes.row)[pipes.row] == 2
@@ -118,7 +119,7 @@ class BoostProblem:
         self.nothing = Measures(np.zeros(self.row_count), np.full(self.row_count, -1))
 
     def gauge_pa(self, state: State) -> Floats:
-        return gauge_pressure_pa(state, self.case.operation.return_pressure_bar * BAR)
+        return gauge_pressure_pa(state.circuit, state.flows)
 
     def circuit_with(self, measures: Measures) -> Circuit:
         pipes = self.circuit.pipes
@@ -156,7 +157,7 @@ class BoostProblem:
         """None if the network has no steady state with these measures."""
         try:
             state = solve(self.circuit_with(measures))
-            audit.refuse_impossible(state)
+            refuse_impossible(state)
         except NoValidResult:
             return None
         power_kw = (self.kw_per_pa(state) * np.abs(measures.lift_pa))[measures.pumps]

@@ -95,7 +95,7 @@ def read_period(
     usual_c = np.minimum(case.operation.return_temp_c, warmest_c)
     return_c = np.where(return_c < warmest_c, return_c, usual_c)
 
-    sources, table = circuit.sources, case.sources.query("in_service")
+    sources, table = circuit.sources, case.sources.iloc[circuit.sources.row]
     span_j_per_kg = water.enthalpy_j_per_kg(sources.supply_c) - water.enthalpy_j_per_kg(
         case.operation.return_temp_c
     )

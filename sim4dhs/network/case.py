@@ -10,8 +10,9 @@ import pandas as pd
 from sim4dhs import display
 from sim4dhs.errors import CaseError, InputError, Problem
 from sim4dhs.network import checks
+from sim4dhs.network.migration import migrated
 from sim4dhs.network.retrofit_checks import checked_retrofit
-from sim4dhs.network.schema import TABLES, Operation, PlacementSettings, RetrofitSettings
+from sim4dhs.network.schema import FORMAT, TABLES, Operation, PlacementSettings, RetrofitSettings
 from sim4dhs.network.typed_values import Findings, typed_settings, typed_table
 from sim4dhs.physics.water import MAX_TEMP_C
 
@@ -22,7 +23,8 @@ class Case:
     The tables have the columns of the case format and are handed out as copies: edit one and pass
     it to `replace`. Without `candidates`, every node of the primary network is a candidate.
     For messages, `files` names where each table and the "settings" came from, and a table's
-    integer index is its row number. `problems` holds what a reader found in those files.
+    integer index is its row number. `problems` holds what a reader found in those files. With an
+    earlier `format`, columns that were named later are the user's own, and get the ending `_input`.
     """
 
     def __init__(
@@ -42,6 +44,7 @@ class Case:
         crs: str | None = None,
         files: Mapping[str, str] | None = None,
         problems: Iterable[Problem] = (),
+        format: int = FORMAT,
     ) -> None:
         findings = Findings(files or {}, problems)
         operated = typed_settings("operation", operation, findings)
@@ -50,6 +53,7 @@ class Case:
         raw = {"nodes": nodes, "pipes": pipes, "sinks": sinks, "sources": sources}
         optional = {"candidates": candidates, "pumps": pumps, "valves": valves}
         raw |= {table: frame for table, frame in optional.items() if frame is not None}
+        raw = {table: migrated(table, frame, format, findings) for table, frame in raw.items()}
         tables = {table: typed_table(table, frame, findings) for table, frame in raw.items()}
         checks.check_all(tables, operated, placed, findings)
         if any(problem.is_error for problem in findings.problems):
@@ -138,11 +142,14 @@ class Case:
         )
 
     def with_load_factor(self, factor: float) -> "Case":
-        """The case with the heat and the imposed flow of every sink multiplied by `factor`."""
+        """The case with the heat and the imposed flow of every sink multiplied by `factor`.
+
+        Bypasses have no demand, and stay as they are.
+        """
         if not 0 <= factor < float("inf"):
             raise InputError(f"The load factor must be 0 or more, not {factor:g}.")
         sinks = self.sinks
-        sinks[["heat_kw", "mass_flow_kg_per_s"]] *= factor
+        sinks.loc[~checks.is_bypass(sinks), ["heat_kw", "mass_flow_kg_per_s"]] *= factor
         return self.replace(sinks=sinks)
 
     def fingerprint(self) -> str:

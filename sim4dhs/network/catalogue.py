@@ -1,8 +1,12 @@
-"""Pre-insulated single steel pipes, DN20 to DN1000, in the three usual insulation series."""
+"""Pre-insulated steel pipes in the three usual series: single to DN1000, and twin to DN250."""
 
 import numpy as np
 
-from sim4dhs.physics.heat import layer_resistance_mk_per_w, soil_resistance_mk_per_w
+from sim4dhs.physics.heat import (
+    layer_resistance_mk_per_w,
+    soil_resistance_mk_per_w,
+    twin_pipe_w_per_mk,
+)
 from sim4dhs.physics.units import MILLI, Floats, Ints
 
 INSULATION_W_PER_MK = 0.027
@@ -36,6 +40,24 @@ _SIZES = np.array(
         (1000, 1016.0, 11.0, 1200, 1300, 1400),
     ]
 )
+# For the first rows of those: the gap between twin pipes, and their casing in each series; in mm.
+_TWINS = np.array(
+    [
+        (19, 125, 140, 160),
+        (19, 140, 160, 180),
+        (19, 160, 180, 200),
+        (19, 160, 180, 200),
+        (20, 200, 225, 250),
+        (20, 225, 250, 280),
+        (25, 250, 280, 315),
+        (25, 315, 355, 400),
+        (30, 400, 450, 500),
+        (40, 450, 500, 560),
+        (45, 560, 630, 710),
+        (45, 710, 800, 900),
+    ]
+)
+LARGEST_TWIN_DN = int(_SIZES[len(_TWINS) - 1, 0])
 DN = _SIZES[:, 0]
 OUTER_DIAMETER_MM = _SIZES[:, 1]
 WALL_MM = _SIZES[:, 2]
@@ -51,9 +73,26 @@ def size_of(dn: Floats, inner_diameter_mm: Floats) -> Ints:
     return np.where(np.isnan(dn), _nearest(inner_diameter_mm, INNER_DIAMETER_MM), _nearest(dn, DN))
 
 
+def _foam_mm(casing_mm: Floats) -> Floats:
+    return casing_mm - 2 * np.maximum(3.0, 0.0125 * casing_mm)
+
+
+def twin_u_w_per_mk(size: Ints, series: Ints) -> Floats:
+    """Half the loss of a twin pipe: the share of each of its two pipes."""
+    size = np.minimum(size, len(_TWINS) - 1)
+    gap_mm, casing_mm = _TWINS[size, 0], _TWINS[size, series]
+    steel_m, gap_m, foam_m = (
+        np.array([OUTER_DIAMETER_MM[size], gap_mm, _foam_mm(casing_mm)]) * MILLI
+    )
+    depth_m = COVER_M + casing_mm * MILLI / 2
+    pair = twin_pipe_w_per_mk(steel_m, gap_m, foam_m, depth_m, INSULATION_W_PER_MK, SOIL_W_PER_MK)
+    return pair / 2
+
+
 def u_w_per_mk(size: Ints, series: Ints) -> Floats:
     """Heat loss of one pipe to undisturbed ground, through insulation and soil."""
     casing_mm = _SIZES[size, 2 + series]
-    foam_mm = casing_mm - 2 * np.maximum(3.0, 0.0125 * casing_mm)
-    foam = layer_resistance_mk_per_w(OUTER_DIAMETER_MM[size], foam_mm, INSULATION_W_PER_MK)
+    foam = layer_resistance_mk_per_w(
+        OUTER_DIAMETER_MM[size], _foam_mm(casing_mm), INSULATION_W_PER_MK
+    )
     return 1.0 / (foam + soil_resistance_mk_per_w(casing_mm * MILLI, COVER_M, SOIL_W_PER_MK))

@@ -9,16 +9,25 @@ import pandas as pd
 from sim4dhs.errors import name_some
 from sim4dhs.network import catalogue, sides
 from sim4dhs.network.fitting_checks import check_fittings
-from sim4dhs.network.schema import TABLES
+from sim4dhs.network.schema import HOLDING, TABLES
 from sim4dhs.network.typed_values import Findings
 from sim4dhs.physics import water
 from sim4dhs.physics.friction import cross_section_m2
 from sim4dhs.physics.units import KILO, MILLI
 
 Tables = Mapping[str, pd.DataFrame]
-SET_POINTS = {"pressure": "dp_bar", "heat": "heat_kw", "flow": "mass_flow_kg_per_s"}
+SET_POINTS = dict.fromkeys(HOLDING, "dp_bar") | {"heat": "heat_kw", "flow": "mass_flow_kg_per_s"}
 _SUSPECT_M_PER_S = 10.0
 _IMPOSSIBLE_M_PER_S = 200.0
+
+
+def holds_pressure(sources: pd.DataFrame) -> pd.Series:
+    return sources["in_service"] & sources["control"].isin(HOLDING)
+
+
+def is_bypass(sinks: pd.DataFrame) -> pd.Series:
+    has_flow_only = (sinks["heat_kw"] == 0) & (sinks["mass_flow_kg_per_s"] > 0)
+    return has_flow_only | sinks["bypass_temp_c"].notna()
 
 
 def check_all(
@@ -27,7 +36,8 @@ def check_all(
     _check_ids(tables, findings)
     _check_nodes(tables["nodes"], findings)
     _check_pipes(tables["pipes"], findings)
-    _check_sinks(tables["sinks"], findings)
+    _check_sinks(tables["sinks"], tables["sources"], findings)
+    _check_exchangers(tables["sinks"], tables["sources"], findings)
     _check_sources(tables["sources"], placement, findings)
     check_fittings(tables, findings)
     if tables["nodes"]["id"].notna().any():
@@ -78,14 +88,20 @@ def _check_pipes(pipes: pd.DataFrame, findings: Findings) -> None:
     findings.add_rows("pipes", dn, dn.isna() & bore.isna(), "give dn or inner_diameter_mm")
     unlisted = dn.notna() & bore.isna() & ~dn.isin(catalogue.DN)
     findings.add_rows("pipes", dn, unlisted, "DN{} is not in the catalogue; give inner_diameter_mm")
+    too_wide = pipes["twin_pipe"][sized] & (dn.fillna(bore) > 1.1 * catalogue.LARGEST_TWIN_DN)
+    cause = f"the catalogue's twin pipes end at DN{catalogue.LARGEST_TWIN_DN}; give u_w_per_mk"
+    u = pipes["u_w_per_mk"][sized]
+    findings.add_rows("pipes", u, too_wide & u.isna(), cause)
     unlike = (bore < 0.5 * dn) | (bore > 1.7 * dn)
     findings.add_rows("pipes", bore, unlike, "{} mm does not fit the row's dn", is_error=False)
 
 
-def _check_sinks(sinks: pd.DataFrame, findings: Findings) -> None:
+def _check_sinks(sinks: pd.DataFrame, sources: pd.DataFrame, findings: Findings) -> None:
     heat, flow = sinks["heat_kw"], sinks["mass_flow_kg_per_s"]
     outlet, cooling = sinks["return_temp_c"].notna(), sinks["cooling_k"].notna()
     unfixed = heat.isna() & flow.isna() & findings.usable("sinks", sinks, heat.name, flow.name)
+    unfixed &= ~sinks["id"].isin(sources["fed_by_sink"])
+    thermostat = sinks["bypass_temp_c"].notna()
     if len(sinks) > 1 and unfixed.all():
         findings.add("sinks", "give heat_kw or mass_flow_kg_per_s for every sink", None, "heat_kw")
         return
@@ -97,11 +113,26 @@ def _check_sinks(sinks: pd.DataFrame, findings: Findings) -> None:
             "has heat, flow and a temperature; any two fix it, so leave one out",
         ),
         ((heat > 0) & (flow == 0), "cannot take heat from a flow of zero"),
+        (thermostat & ~(flow > 0), "has a thermostat, and needs its fully open mass_flow_kg_per_s"),
+        (
+            thermostat & ((heat > 0) | outlet | cooling),
+            "has bypass_temp_c, but a bypass takes no heat; give the bypass a row of its own",
+        ),
     ):
         findings.add_rows("sinks", sinks["id"].rename(None), where, f"sink '{{}}' {cause}")
     if len(sinks) > 1 and 0 < heat.max() < 2 and flow.isna().all():
         cause = "no sink takes even 2 kW; is the column in MW, not kW?"
         findings.add("sinks", cause, column="heat_kw", is_error=False)
+
+
+def _check_exchangers(sinks: pd.DataFrame, sources: pd.DataFrame, findings: Findings) -> None:
+    hot = sources["fed_by_sink"]
+    findings.add_rows("sources", hot, hot.notna() & ~hot.isin(sinks["id"]), "unknown sink '{}'")
+    findings.add_rows("sources", hot, hot.notna() & hot.duplicated(), "'{}' feeds another already")
+    columns = ["heat_kw", "mass_flow_kg_per_s", "return_temp_c", "cooling_k", "bypass_temp_c"]
+    is_fixed = sinks["id"].isin(hot) & sinks[columns].notna().any(axis=1)
+    cause = "sink '{}' feeds a heat exchanger, which decides its heat and return; leave them blank"
+    findings.add_rows("sinks", sinks["id"].rename(None), is_fixed, cause)
 
 
 def _check_sources(sources: pd.DataFrame, placement: Mapping[str, Any], findings: Findings) -> None:
@@ -111,12 +142,19 @@ def _check_sources(sources: pd.DataFrame, placement: Mapping[str, Any], findings
         findings.add_rows("sources", sources[column], unset, f"{control} control needs it")
     too_much = (sources["control"] == "heat") & (sources["heat_kw"] > sources["capacity_kw"])
     findings.add_rows("sources", sources["heat_kw"], running & too_much, "{} exceeds capacity_kw")
-    plants = running & (sources["control"] == "pressure")
+    is_limited, capacity_kw = running & (sources["control"] == "limited"), sources["capacity_kw"]
+    cause = "limited control needs it"
+    findings.add_rows("sources", capacity_kw, is_limited & capacity_kw.isna(), cause)
+    plants = holds_pressure(sources)
     if not plants.any() and not findings.spoilt_rows("sources", "control"):
         findings.add("sources", "no source in service holds the pressure (control = pressure)")
-    twins = sources[plants].duplicated(["node", "return_node"]).reindex(sources.index)
+    # At one place, a limited source can run before or after another, but not level with it.
+    twins = sources[plants].duplicated(["node", "return_node", "dp_bar"]).reindex(sources.index)
+    rivals = sources[plants & ~is_limited].duplicated(["node", "return_node"])
+    twins = twins.eq(True) | rivals.reindex(sources.index).eq(True)
     cause = "another source already holds the pressure at '{}'; give one heat or flow control"
-    findings.add_rows("sources", sources["node"], twins.eq(True) & sources["node"].notna(), cause)
+    cause += ", or limited control with another dp_bar"
+    findings.add_rows("sources", sources["node"], twins & sources["node"].notna(), cause)
     if placement["max_dp_bar"] is not None:
         above = plants & (sources["dp_bar"] > placement["max_dp_bar"])
         cause = "{} is above [placement] max_dp_bar, so no plan can keep that limit"
@@ -134,19 +172,28 @@ def _check_references(tables: Tables, node_ids: pd.Index, findings: Findings) ->
                 findings.add(table, f"unknown node '{name}'{hint}", row, column)
 
 
-def _check_islands(tables: Tables, node_ids: pd.Index, findings: Findings) -> None:
-    _, tail, head = sides.pipe_ends(node_ids, tables["pipes"], tables.get("valves"))
-    part = sides.components(2 * len(node_ids), tail, head)
-    sources = tables["sources"][tables["sources"]["in_service"]]
-    supply, back = sides.terminals(node_ids, sources[sources["control"] == "pressure"])
+def _parts_and_zones(
+    node_ids: pd.Index, pipes: pd.DataFrame, valves: pd.DataFrame | None, plants: pd.DataFrame
+) -> tuple[np.ndarray, set[tuple[int, int]]]:
+    """The connected part of each vertex, and the pairs of parts that a plant joins."""
+    part = sides.components(2 * len(node_ids), *sides.pipe_ends(node_ids, pipes, valves)[1:])
+    supply, back = sides.terminals(node_ids, plants)
     known = (supply >= 0) & (back >= 0)
-    zones = set(zip(part[supply[known]], part[back[known]], strict=True))
+    return part, set(zip(part[supply[known]], part[back[known]], strict=True))
+
+
+def _check_islands(tables: Tables, node_ids: pd.Index, findings: Findings) -> None:
+    """What only a shut valve cuts off is no fault of the case; the results report it."""
+    sources = tables["sources"][tables["sources"]["in_service"]]
+    plants = sources[holds_pressure(sources)]
+    _, zones = _parts_and_zones(node_ids, tables["pipes"], tables.get("valves"), plants)
     if not zones:
         return
-    fed = {side for zone in zones for side in zone}
-    if len(fed) < 2 * len(zones):
+    if len({side for zone in zones for side in zone}) < 2 * len(zones):
         cause = "separate networks on one side share a network on the other, which is not modelled"
         findings.add("sources", cause)
+    part, zones = _parts_and_zones(node_ids, tables["pipes"], None, plants)
+    fed = {side for zone in zones for side in zone}
     stranded = np.zeros(part.max() + 1, dtype=bool)
     pipes = tables["pipes"]
     broken = pipes[~findings.usable("pipes", pipes, "from", "to")]
@@ -187,7 +234,7 @@ def _check_temperatures(tables: Tables, operation: Mapping[str, Any], findings: 
     if operation["ground_temp_c"] is not None and operation["ground_temp_c"] >= supply_c:
         findings.add("operation", "is not below supply_temp_c", column="ground_temp_c")
     sources, sinks = tables["sources"], tables["sinks"]
-    plants = sources["in_service"] & (sources["control"] == "pressure")
+    plants = holds_pressure(sources)
     plants &= findings.usable("sources", sources, "supply_temp_c")
     plant_c = sources["supply_temp_c"].fillna(supply_c)[plants].max()
     own = sinks["return_temp_c"]
@@ -195,6 +242,8 @@ def _check_temperatures(tables: Tables, operation: Mapping[str, Any], findings: 
     findings.add_rows("sinks", own, own >= plant_c, cause)
     cause = f"{{}} K would freeze water that leaves the plant at {plant_c:g} °C"
     findings.add_rows("sinks", sinks["cooling_k"], sinks["cooling_k"] >= plant_c, cause)
+    cause = f"{{}} °C is not below the plant's supply temperature, {plant_c:g} °C"
+    findings.add_rows("sinks", sinks["bypass_temp_c"], sinks["bypass_temp_c"] >= plant_c, cause)
     by_flow = sinks["heat_kw"].notna() & sinks["mass_flow_kg_per_s"].notna()
     outlets_c = own.fillna(return_c)[sinks["cooling_k"].isna() & ~by_flow]
     if len(outlets_c) == len(sinks) and not findings.spoilt_rows("sinks", "return_temp_c"):

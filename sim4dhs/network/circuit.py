@@ -3,27 +3,30 @@
 Each node is two vertices (see `sides`). A quantity that an element does not fix is NaN.
 """
 
-from dataclasses import dataclass, fields, replace
-from typing import Self
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from sim4dhs.network import catalogue, sides
-from sim4dhs.network.case import Case
-from sim4dhs.network.checks import SET_POINTS
-from sim4dhs.network.fittings import pumps_of, valves_of
 from sim4dhs.network.forest import Forest
-from sim4dhs.network.typed_values import filled
-from sim4dhs.physics import water
 from sim4dhs.physics.friction import Bores
-from sim4dhs.physics.pumping import static_head_pa
-from sim4dhs.physics.units import BAR, KILO, MILLI, Bools, Floats, Ints
+from sim4dhs.physics.units import Bools, Floats, Ints
+
+
+def _unless_given(value: object) -> Any:
+    return field(default=None, kw_only=True, metadata={"blank": value})
 
 
 @dataclass(frozen=True)
 class Columns:
     """Arrays of one length, one entry per element."""
+
+    def __post_init__(self) -> None:
+        if any(values is None for values in vars(self).values()):
+            for f in fields(self):
+                if getattr(self, f.name) is None:
+                    object.__setattr__(self, f.name, np.full(len(self), f.metadata["blank"]))
 
     def __len__(self) -> int:
         return len(getattr(self, fields(self)[0].name))
@@ -49,8 +52,10 @@ class Pipes(Columns):
     bores: Bores
     ua_w_per_k: Floats
     dn: Floats
-    lift_pa: Floats  # of pumps at rest, from tail to head
+    lift_pa: Floats  # of uncontrolled pumps at rest, from tail to head
     wall_m: Floats
+    heat_capacity_j_per_kgk: Floats  # its zone's mean between ground and supply, for heat loss
+    one_way: Floats = _unless_given(0.0)  # +1 or -1: the only sign that its flow may have
 
     def pressure_drop(self, flow_kg_per_s: Floats, temp_c: Floats) -> tuple[Floats, Floats]:
         """From tail to head in Pa, without static head, and its slope."""
@@ -71,7 +76,10 @@ class Terminals(Columns):
 
 @dataclass(frozen=True)
 class Sinks(Terminals):
-    """Each fixes two of heat, flow, return temperature and cooling."""
+    """Each fixes two of heat, flow, return temperature and cooling.
+
+    There is one for each row of the case. One that is cut off rests idle at a main plant.
+    """
 
     id: np.ndarray
     heat_w: Floats
@@ -79,6 +87,13 @@ class Sinks(Terminals):
     return_c: Floats
     cooling_k: Floats
     min_dp_pa: Floats
+    thermostat_c: Floats = _unless_given(np.nan)  # a bypass opens to hold it, up to its flow
+    is_cut_off: Bools = _unless_given(False)
+    lost_w: Floats = _unless_given(0.0)  # what it would take if it were not cut off
+
+    @property
+    def is_bypass(self) -> Bools:
+        return (self.heat_w == 0) & (self.flow_kg_per_s > 0)
 
 
 @dataclass(frozen=True)
@@ -90,6 +105,11 @@ class Sources(Terminals):
     heat_w: Floats
     flow_kg_per_s: Floats
     supply_c: Floats
+    row: Ints = _unless_given(-1)  # in the case's table
+    capacity_w: Floats = _unless_given(np.nan)
+    is_limited: Bools = _unless_given(False)  # gives up its pressure rather than exceed that
+    is_critical: Bools = _unless_given(False)  # lowers its pressure to what the worst sink needs
+    inlet_gauge_pa: Floats = _unless_given(np.nan)  # of one source in each zone
 
     @property
     def plants(self) -> Ints:
@@ -108,6 +128,40 @@ class Sites(Terminals):
 
 
 @dataclass(frozen=True)
+class Regulators(Terminals):
+    """Boosters and valves that hold the pressure between their two vertices."""
+
+    row: Ints  # in the case's pumps or valves
+    id: np.ndarray
+    is_pump: Bools
+    pipe: Ints
+    other_pipe: Ints  # of a pump in both sides, else `pipe` again; each has half the lift
+    direction: Floats  # +1 where it passes water from tail to head
+    set_pa: Floats
+    shutoff_pa: Floats
+    droop_pa_s2_per_kg2: Floats
+
+    def curve_pa(self, pipe_flow_kg_per_s: Floats) -> Floats:
+        """The most that each pump can lift; below zero beyond the end of its curve."""
+        flows = self.direction * pipe_flow_kg_per_s[[self.pipe, self.other_pipe]]
+        return self.shutoff_pa - self.droop_pa_s2_per_kg2 * (np.maximum(flows, 0.0) ** 2).mean(0)
+
+
+@dataclass(frozen=True)
+class Exchangers(Columns):
+    """Each takes heat as a sink of one zone, and gives it as a source of another."""
+
+    sink: Ints
+    source: Ints
+    approach_k: Floats
+
+
+_NONE = np.zeros(0, dtype=int)
+NO_REGULATORS = Regulators(_NONE, _NONE, _NONE, _NONE, _NONE > 0, *[_NONE] * 6)
+NO_EXCHANGERS = Exchangers(_NONE, _NONE, _NONE)
+
+
+@dataclass(frozen=True)
 class Circuit:
     """The elements in service. `zone` numbers the separately fed networks; -1 is outside all."""
 
@@ -118,7 +172,34 @@ class Circuit:
     zone: Ints  # per vertex
     static_pa: Floats  # per vertex: the pressure that height takes away
     ground_c: float
-    heat_capacity_j_per_kgk: float  # mean between ground and supply, for heat loss
+    heat_capacity_j_per_kgk: float  # mean between ground and the hottest supply
+    regulators: Regulators = NO_REGULATORS
+    exchangers: Exchangers = NO_EXCHANGERS
+    cut_off: tuple[str, ...] = ()  # a sentence for each part that valves keep from all sources
+
+    @property
+    def has_hydraulic_controls(self) -> bool:
+        adapts = self.sources.is_limited | self.sources.is_critical
+        return bool(len(self.regulators) or self.pipes.one_way.any() or adapts.any())
+
+    @property
+    def controls(self) -> list[str]:
+        """In words, the kinds of element that answer to the state of the network."""
+        present = {
+            "limited sources": self.sources.is_limited,
+            "sources with critical control": self.sources.is_critical,
+            "boosters with a set point": self.regulators.is_pump,
+            "valves with a set point": ~self.regulators.is_pump,
+            "non-return valves": self.pipes.one_way,
+            "thermostatic bypasses": ~np.isnan(self.sinks.thermostat_c),
+            "heat exchangers": self.exchangers.sink >= 0,
+        }
+        return [kind for kind, which in present.items() if which.any()]
+
+    @property
+    def is_customer(self) -> Bools:
+        """The sinks whose heat leaves the network, rather than pass to another zone."""
+        return ~np.isin(np.arange(len(self.sinks)), self.exchangers.sink)
 
     @property
     def node_count(self) -> int:
@@ -135,13 +216,20 @@ class Circuit:
     @property
     def leak_kg_per_s(self) -> Floats:
         """U·L/cp of each pipe."""
-        return self.pipes.ua_w_per_k / self.heat_capacity_j_per_kgk
+        return self.pipes.ua_w_per_k / self.pipes.heat_capacity_j_per_kgk
 
     @property
     def main_plants(self) -> Ints:
-        """The first pressure-holding source of each zone."""
+        """The first pressure-holding source of each zone; a limited one only if all are."""
         plants = self.sources.plants
+        plants = plants[np.argsort(self.sources.is_limited[plants], kind="stable")]
         return plants[np.unique(self.zone[self.sources.supply[plants]], return_index=True)[1]]
+
+    @property
+    def pressure_references(self) -> Sources:
+        """For each zone, the source whose inlet has a set gauge pressure."""
+        held = self.sources.take(~np.isnan(self.sources.inlet_gauge_pa))
+        return held.take(np.argsort(self.zone[held.supply]))
 
     @property
     def has_like_sides(self) -> bool:
@@ -174,106 +262,3 @@ class Circuit:
         return Terminals(
             *np.divmod(np.unique(supply * self.vertex_count + back), self.vertex_count)
         )
-
-
-def zones_of(vertex_count: int, tail: Ints, head: Ints, sources: Sources) -> Ints:
-    plants = sources.take(sources.plants)
-    part = sides.components(
-        vertex_count, np.concatenate([tail, plants.supply]), np.concatenate([head, plants.back])
-    )
-    number = np.full(part.max() + 1, -1)
-    fed = pd.unique(part[plants.supply])
-    number[fed] = np.arange(len(fed))
-    return number[part]
-
-
-def build_circuit(case: Case) -> Circuit:
-    nodes, operation = case.nodes, case.operation
-    node_ids = pd.Index(nodes["id"], dtype=object)
-    pipes = _pipes(case, node_ids)
-    sinks, sources = _sinks(case, node_ids), _sources(case, node_ids)
-    zone = zones_of(2 * len(nodes), pipes.tail, pipes.head, sources)
-
-    # One density per side makes height a potential, so it cannot drive flow round a loop.
-    supply_c = sources.supply_c[sources.plants].max()
-    outlets_c = _else(sinks.return_c, _else(supply_c - sinks.cooling_k, operation.return_temp_c))
-    return_c = np.average(outlets_c, weights=_else(sinks.heat_w, 0.0) + 1.0)
-    height_m = _else(nodes["elevation_m"].to_numpy(), 0.0)
-    static_pa = np.concatenate([static_head_pa(height_m, t) for t in (supply_c, return_c)])
-
-    span = np.linspace(operation.ground_temp_c, supply_c, 9)
-    return Circuit(
-        node_ids,
-        pipes.take(zone[pipes.tail] >= 0),
-        sinks,
-        sources,
-        zone,
-        static_pa,
-        operation.ground_temp_c,
-        float(water.heat_capacity_j_per_kgk(span).mean()),
-    )
-
-
-def _else(values: Floats, fallback: Floats | float) -> Floats:
-    return np.where(np.isnan(values), fallback, values)
-
-
-def _pipes(case: Case, node_ids: pd.Index) -> Pipes:
-    table = case.pipes
-    row, tail, head = sides.pipe_ends(node_ids, table, case.valves)
-    dn, bore_mm = table["dn"].to_numpy(), table["inner_diameter_mm"].to_numpy()
-    size = catalogue.size_of(dn, bore_mm)
-    series = filled("pipes", table, "insulation_series").astype(int)
-    u_supply = _else(table["u_w_per_mk"].to_numpy(), catalogue.u_w_per_mk(size, series))
-    u_return = _else(table["u_return_w_per_mk"].to_numpy(), u_supply)
-    bores = Bores(
-        table["length_m"].to_numpy(),
-        _else(bore_mm, catalogue.INNER_DIAMETER_MM[size]) * MILLI,
-        filled("pipes", table, "roughness_mm") * MILLI,
-        filled("pipes", table, "loss_coefficient"),
-    ).take(row)
-    is_supply = tail < len(node_ids)
-    ua_w_per_k = np.where(is_supply, u_supply[row], u_return[row]) * bores.length_m
-    lift_pa, throttle = np.zeros((2, len(row)))
-    for fitted in (pumps_of(case, row, is_supply), valves_of(case, row, is_supply)):
-        np.add.at(lift_pa, fitted.pipe, fitted.direction * fitted.lift_pa)
-        np.add.at(throttle, fitted.pipe, fitted.throttle_pa_s2_per_kg2)
-    bores = replace(bores, throttle_pa_s2_per_kg2=throttle)
-    wall_m = _else(table["wall_thickness_mm"].to_numpy(), catalogue.WALL_MM[size])[row] * MILLI
-    return Pipes(
-        row, tail, head, bores, ua_w_per_k, _else(dn, catalogue.DN[size])[row], lift_pa, wall_m
-    )
-
-
-def _sinks(case: Case, node_ids: pd.Index) -> Sinks:
-    table = case.sinks
-    heat_w, flow = table["heat_kw"].to_numpy() * KILO, table["mass_flow_kg_per_s"].to_numpy()
-    cooling_k = table["cooling_k"].to_numpy()
-    needs_return = np.isnan(cooling_k) & (np.isnan(heat_w) | np.isnan(flow))
-    return_c = _else(table["return_temp_c"].to_numpy(), case.operation.return_temp_c)
-    return Sinks(
-        *sides.terminals(node_ids, table),
-        table["id"].to_numpy(),
-        heat_w,
-        flow,
-        np.where(needs_return, return_c, np.nan),
-        cooling_k,
-        _else(table["min_dp_bar"].to_numpy(), case.operation.min_dp_bar) * BAR,
-    )
-
-
-def _sources(case: Case, node_ids: pd.Index) -> Sources:
-    table = case.sources
-    control = table["control"].to_numpy()
-    dp_bar, heat_kw, flow = (
-        np.where(control == kind, table[column].to_numpy(), np.nan)
-        for kind, column in SET_POINTS.items()
-    )
-    return Sources(
-        *sides.terminals(node_ids, table),
-        table["id"].to_numpy(),
-        dp_bar * BAR,
-        heat_kw * KILO,
-        flow,
-        _else(table["supply_temp_c"].to_numpy(), case.operation.supply_temp_c),
-    ).take(table["in_service"].to_numpy())

@@ -102,6 +102,23 @@ class Forest:
         at = self.first[vertices, None]
         return ((first <= at) & (at < stop)) * sign.astype(np.int8)
 
+    def loops(self) -> csr_array:
+        """One row per chord: the edge flows, as ±1 or 0, of a unit that circles through it."""
+        count = len(self.chords)
+        downward = np.zeros(len(self._tail))
+        downward[self.edges] = self._downward
+        loop, entries = np.arange(count), [(np.arange(count), self.chords, np.ones(count))]
+        ends = np.array([self._tail[self.chords], self._head[self.chords]])
+        # The end that comes later in `order` cannot be above the other, so it climbs.
+        while (apart := ends[0] != ends[1]).any():
+            loop, ends = loop[apart], ends[:, apart]
+            later = self.first[ends].argmax(axis=0), np.arange(len(loop))
+            edge = self.edge_above[ends[later]]
+            entries.append((loop, edge, downward[edge] * (1 - 2 * later[0])))
+            ends[later] = self.parent[ends[later]]
+        rows, columns, signs = map(np.concatenate, zip(*entries, strict=True))
+        return csr_array((signs, (rows, columns)), shape=(count, len(self._tail)))
+
     def potentials(self, drops: Floats) -> Floats:
         """Each vertex's potential above its root's, given each edge's drop from tail to head."""
         steps = np.zeros((*drops.shape[:-1], self.vertex_count))

@@ -164,7 +164,7 @@ def typed_table(table: str, raw: pd.DataFrame, findings: Findings) -> pd.DataFra
         column = np.array(blanks).repeat(len(raw))
         columns[spec.name] = pd.Series(column, raw.index, dtype=column.dtype)
     for name in raw.columns.difference(list(columns), sort=False):
-        if meant := near_miss(name, absent):
+        if not str(name).endswith("_input") and (meant := near_miss(name, absent)):
             cause = f"is only carried through to the results; did you mean '{meant}'?"
             findings.add(table, cause, column=name, is_error=False)
         columns[name] = raw[name]

@@ -81,6 +81,14 @@ class Costing:
             drive, source_supply_c=np.where(self._follows, by_step, drive.source_supply_c)
         )
 
+    def drive_as_run(self, run: Appraisal) -> Drive:
+        """With the plants' set points moved as far as the worst sink asked."""
+        circuit, drive = self.setup.circuit, self.drive(run.curve_c)
+        main = circuit.main_plants
+        change_pa = run.trace.source_dp_pa[:, main] - drive.source_dp_pa[:, main]
+        held_pa = drive.source_dp_pa + change_pa[:, circuit.zone[circuit.sources.supply]]
+        return replace(drive, source_dp_pa=held_pa)
+
     def outcome(self, curve_c: Floats) -> Appraisal:
         """By the very run that `simulate_series` makes."""
         try:

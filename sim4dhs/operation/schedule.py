@@ -12,7 +12,7 @@ from sim4dhs.operation.costing import COST, HEAT_MWH, RETURN_C_MWH, Appraisal, C
 from sim4dhs.operation.curve_search import Rules
 from sim4dhs.operation.tariff import daily
 from sim4dhs.physics.units import BAR, KILO, MWH_J
-from sim4dhs.timeseries.timeline import describe
+from sim4dhs.timeseries.timeline import run_timeline
 
 CHOSEN, MEASURED = "optimised", "measured"
 
@@ -42,7 +42,7 @@ def schedule_of(
     fine: Costing, rules: Rules, outcomes: dict[str, Appraisal], facts: dict[str, Any]
 ) -> Schedule:
     case, prices, chosen = fine.case, fine.prices, outcomes[CHOSEN]
-    timeline = describe(case, replace(fine.setup, drive=fine.drive(chosen.curve_c)), chosen.trace)
+    timeline = run_timeline(case, replace(fine.setup, drive=fine.drive_as_run(chosen)))
     steps = timeline.steps.drop(
         columns=["required_lift_bar", "undersupplied_sinks", "undersupplied_kw"]
     ).assign(

@@ -27,6 +27,32 @@ def soil_resistance_mk_per_w(
     return np.arccosh(2 * depth_m / casing_diameter_m) / (2 * np.pi * conductivity_w_per_mk)
 
 
+def twin_pipe_w_per_mk(
+    steel_m: Floats,
+    gap_m: Floats,
+    foam_m: Floats,
+    depth_m: Floats,
+    foam_w_per_mk: float,
+    soil_w_per_mk: float,
+) -> Floats:
+    """Loss of two pipes in one casing, per kelvin of their mean temperature above the surface's.
+
+    Wallentén's first-order multipole formula (1991), from diameters and the depth of the axis.
+    """
+    pipe, casing, offset = steel_m / 2, foam_m / 2, (steel_m + gap_m) / 2
+    sigma = (foam_w_per_mk - soil_w_per_mk) / (foam_w_per_mk + soil_w_per_mk)
+    quartic, nearness = casing**4 - offset**4, pipe / (2 * offset)
+    line_sources = (
+        2 * foam_w_per_mk / soil_w_per_mk * np.log(2 * depth_m / casing)
+        + np.log(casing**2 / (2 * offset * pipe))
+        + sigma * np.log(casing**4 / quartic)
+    )
+    dipoles = (nearness - sigma * 2 * pipe * offset**3 / quartic) ** 2 / (
+        1 + nearness**2 + sigma * (2 * pipe * casing**2 * offset / quartic) ** 2
+    )
+    return 4 * np.pi * foam_w_per_mk / (line_sources - dipoles)
+
+
 def retained_shares(leak_kg_per_s: Floats, speed_kg_per_s: Floats) -> tuple[Floats, Floats]:
     """The shares of the inlet's excess over the ground that are left at the outlet and on average.
 

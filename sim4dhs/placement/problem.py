@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from sim4dhs.errors import InputError, NoValidResult, name_some
+from sim4dhs.network.building import build_circuit
 from sim4dhs.network.case import Case
-from sim4dhs.network.circuit import Circuit, Sources, Terminals, build_circuit
+from sim4dhs.network.circuit import Circuit, Sources, Terminals
 from sim4dhs.physics.units import BAR, KILO, Bools, Floats
 from sim4dhs.placement.candidates import candidate_sites
 from sim4dhs.reduction.reduced import ReducedNetwork, reduce_network
-from sim4dhs.steady import audit
+from sim4dhs.steady.believable import refuse_impossible
 from sim4dhs.steady.solver import solve
 from sim4dhs.steady.state import COMPLIANCE_TOLERANCE_PA, State
 
@@ -57,7 +58,7 @@ class SitingProblem:
         self.circuit = build_circuit(case)
         sites = candidate_sites(case, self.circuit, require, exclude)
         self.base = solve(self.circuit)
-        audit.refuse_impossible(self.base)
+        refuse_impossible(self.base)
         # Where feed-in is curtailed already, there is no room for more.
         has_room = self.base.accepted_share[self.circuit.zone[sites.supply]] == 1.0
         usable = has_room & (sites.capacity_w > 0)
@@ -143,7 +144,7 @@ class SitingProblem:
         """
         try:
             state = solve(self.circuit_with(sites, heat_w))
-            audit.refuse_impossible(state)
+            refuse_impossible(state)
         except NoValidResult:
             return None
         return self._judge(sites, heat_w, state)

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from sim4dhs.errors import InputError, name_some
+from sim4dhs.network.building import build_circuit
 from sim4dhs.network.case import Case
-from sim4dhs.network.circuit import Circuit, build_circuit
+from sim4dhs.network.circuit import Circuit
 from sim4dhs.network.schema import SETTINGS, RetrofitSettings
 from sim4dhs.physics import water
 from sim4dhs.physics.units import Floats, Ints

@@ -1,142 +1,271 @@
-"""Is a converged state believable? Its balance residuals, and what a planner must be told."""
+"""The one audit of a state: which limits it breaks, and what else a planner must be told.
+
+An `Audit` sees one steady state, or every step of a run, and groups what it finds by kind.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from sim4dhs.errors import NoValidResult, name_some
+from sim4dhs.errors import name_some
 from sim4dhs.network.case import Case
+from sim4dhs.network.circuit import Circuit
 from sim4dhs.physics import water
-from sim4dhs.physics.units import ATMOSPHERE_PA, BAR, KILO, Floats
+from sim4dhs.physics.units import ATMOSPHERE_PA, BAR, HOUR_S, KILO, Bools, Floats
+from sim4dhs.steady.hydraulics import Flows
+from sim4dhs.steady.pressures import Boosters, gauge_pressure_pa
 from sim4dhs.steady.state import State
 
-_NEGLIGIBLE_W = 1.0
+_DP_TOLERANCE_PA = 1e-3 * BAR
+_CAPACITY_TOLERANCE = 1e-6
+_STILL_KG_PER_S = 1e-6
+_MOST_LISTED = 50
 
 
-def residuals(state: State) -> dict[str, float]:
-    """The largest imbalances, recomputed from the final flows, pressures and temperatures."""
-    circuit, streams, pipes = state.circuit, state.streams, state.circuit.pipes
-    outflow = np.bincount(streams.inlet, streams.flow_kg_per_s, circuit.vertex_count)
-    mass = streams.inflow_kg_per_s(circuit.vertex_count) - outflow
-    energy_w = (
-        state.source_heat_w.sum() - state.sink_heat_w.sum() - state.heat_out_w[: len(pipes)].sum()
-    )
-    loss_pa, _ = pipes.pressure_drop(state.flows.pipe_kg_per_s, state.pipe_temp_c)
-    gap_pa = state.flows.pressure_pa[pipes.tail] - state.flows.pressure_pa[pipes.head] - loss_pa
-    return {
-        "mass_residual_kg_per_s": float(np.abs(mass).max()),
-        "energy_residual_kw": float(abs(energy_w) / KILO),
-        "pressure_residual_bar": float(np.abs(gap_pa).max(initial=0.0) / BAR),
-    }
+class Reading(NamedTuple):
+    """What the audit needs to know of a state or a time step."""
 
+    flows: Flows
+    temp_c: Floats  # per vertex
+    sink_flow_kg_per_s: Floats
+    sink_outlet_c: Floats  # that its demand asks for
+    source_heat_w: Floats
+    capacity_w: Floats
+    accepted_share: Floats  # per source, of the feed-in that it offers
 
-def refuse_impossible(state: State) -> None:
-    sinks, sources = state.circuit.sinks, state.circuit.sources
-    outlet_c = state.outlet_temp_c[state.sink_part]
-    frozen = np.flatnonzero((outlet_c < water.MIN_TEMP_C) & (state.sink_heat_w > _NEGLIGIBLE_W))
-    if len(frozen):
-        first = frozen[0]
-        raise NoValidResult(
-            f"Sink {name_some(sinks.id[frozen].tolist())} would freeze its water: "
-            f"{state.sink_flow_kg_per_s[first]:.3g} kg/s arriving at "
-            f"{state.temp_c[sinks.supply[first]]:.1f} °C cannot give "
-            f"{state.sink_heat_w[first] / KILO:.4g} kW. "
-            "Raise its flow, or lower its heat or cooling."
-        )
-    cooling = np.flatnonzero(state.source_heat_w < -_NEGLIGIBLE_W)
-    if len(cooling):
-        first = cooling[0]
-        raise NoValidResult(
-            f"Source '{sources.id[first]}' cannot feed in at {sources.supply_c[first]:g} °C: the "
-            f"return water reaches it at {state.temp_c[sources.back[first]]:.1f} °C."
+    @classmethod
+    def of(cls, state: State) -> "Reading":
+        circuit = state.circuit
+        share = state.accepted_share[circuit.zone[circuit.sources.supply]]
+        return cls(
+            state.flows,
+            state.temp_c,
+            state.sink_flow_kg_per_s,
+            state.outlet_temp_c[state.sink_part],
+            state.source_heat_w,
+            circuit.sources.capacity_w,
+            np.where(state.offered_kg_per_s > 0, share, 1.0),
         )
 
 
-def warnings(case: Case, state: State, gauge_pa: Floats) -> list[str]:
-    return [
-        *_about_sources(case, state),
-        *_about_sinks(state),
-        *_about_frost(state),
-        *about_pressure(case, state, gauge_pa),
-    ]
+class _Rule(NamedTuple):
+    """In `text`, {names} are all elements affected; {worst}, {value} and {limit} the worst's."""
+
+    kind: str  # of breach; empty for a remark
+    element: str
+    unit: str
+    text: str
 
 
-def about_pumps(case: Case, pumps: pd.DataFrame) -> list[str]:
-    """`pumps` is the result table."""
-    if pumps.empty:
-        return []
-    boiling_bar = (water.vapour_pressure_pa(pumps["temp_c"].to_numpy()) - ATMOSPHERE_PA) / BAR
-    findings = (
-        (pumps["mass_flow_kg_per_s"] < -1e-6, "is driven backwards by the network"),
-        (pumps["lift_bar"] < 0, "is beyond the end of its curve, and hinders the flow"),
-        (
-            pumps["inlet_pressure_bar"] < boiling_bar,
-            "has so little pressure at its inlet that the water would boil",
-        ),
-        (
-            pumps["outlet_pressure_bar"] > case.operation.rating_bar,
-            "exceeds the pressure rating at its outlet",
-        ),
-    )
-    return [
-        f"Pump {name_some(pumps['id'][which].tolist())} {what}."
-        for which, what in findings
-        if which.any()
-    ]
+_AT_NODES = " at {count} node(s), worst at '{worst}' with {value:.2f} bar"
+_MAX_DP = _Rule("max_dp", "node", "bar", "Δp exceeds max_dp_bar = {limit:.3g}" + _AT_NODES + ".")
+_GIVEN = " gauge, given return_pressure_bar = {static}."
+_RATING = _Rule(
+    "rating", "node", "bar", "The pressure exceeds the {limit:g} bar rating" + _AT_NODES + _GIVEN
+)
+_BOILING = _Rule(
+    "boiling",
+    "node",
+    "bar",
+    "The pressure is so low that the water would boil" + _AT_NODES + _GIVEN,
+)
+_FROST = _Rule(
+    "freezing",
+    "node",
+    "°C",
+    "Slow or standing water would freeze at node {names}: the ground is below 0 °C.",
+)
+_FREEZING = _Rule(
+    "freezing",
+    "sink",
+    "°C",
+    "Sink {names} would freeze its water: its demand asks for an outlet of {value:.1f} °C, so it "
+    "gets less heat. Raise its flow, or lower its heat or cooling.",
+)
+_CAPACITY = _Rule(
+    "capacity",
+    "source",
+    "kW",
+    "Source '{worst}' delivers {value:.1f} kW, more than its capacity of {limit:g} kW.{others}",
+)
+_BACKWARDS = _Rule(
+    "pump_backwards", "pump", "kg/s", "Pump {names} is driven backwards by the network."
+)
+_OFF_CURVE = _Rule(
+    "pump_off_curve",
+    "pump",
+    "bar",
+    "Pump {names} is beyond the end of its curve, and hinders the flow.",
+)
+_PUMP_BOILING = _Rule(
+    "boiling",
+    "pump",
+    "bar",
+    "Pump {names} has so little pressure at its inlet that the water would boil.",
+)
+_PUMP_RATING = _Rule(
+    "rating", "pump", "bar", "Pump {names} exceeds the pressure rating at its outlet."
+)
+_CURTAILED = _Rule(
+    "",
+    "source",
+    "kW",
+    "Source '{worst}' is curtailed to {value:.1f} kW ({limit:.0%} of its set value): the sinks "
+    "take no more.{others}",
+)
+_OUTDONE = _Rule(
+    "",
+    "source",
+    "",
+    "Source {names} delivers nothing: the network's differential pressure there is above its set "
+    "point.",
+)
+_TOO_COLD = _Rule(
+    "", "sink", "°C", "Sink {names} takes no heat: its water arrives below its return temperature."
+)
+_BYPASSED = _Rule("", "pump", "", "Pump {names} is bypassed: the water flows the other way.")
+_OVERRUN = _Rule(
+    "", "pump", "", "Pump {names} is bypassed: the flow is beyond the end of its curve."
+)
+_DEAD_HEADED = _Rule(
+    "pump_off_curve",
+    "pump",
+    "kg/s",
+    "Pump {names} delivers nothing: it runs against a shut non-return valve.",
+)
 
 
-def _about_sources(case: Case, state: State) -> list[str]:
-    sources, heat_kw, found = state.circuit.sources, state.source_heat_w / KILO, []
-    share = state.accepted_share[state.circuit.zone[sources.supply]]
-    for at in np.flatnonzero((share < 1 - 1e-6) & (state.offered_kg_per_s > 0)):
-        found.append(
-            f"Source '{sources.id[at]}' is curtailed to {heat_kw[at]:.1f} kW ({share[at]:.0%} of "
-            "its set value): the sinks take no more."
+@dataclass
+class _Record:
+    names: np.ndarray
+    affected: Bools
+    first_step: int
+    steps: int = 0
+    excess: float = -np.inf
+    worst: tuple[int, int, float, float] = (0, 0, 0.0, 0.0)  # step, element, value and limit
+
+
+class Audit:
+    """`max_dp_pa` stands in for the case's `max_dp_bar`; it may have a value per `dp_points`."""
+
+    def __init__(
+        self,
+        case: Case,
+        circuit: Circuit,
+        max_dp_pa: Floats | float | None = None,
+        capacity_tolerance: float = _CAPACITY_TOLERANCE,
+    ) -> None:
+        self._circuit, self.boosters = circuit, Boosters(case, circuit)
+        self._points, self._capacity_tolerance = circuit.dp_points(), capacity_tolerance
+        stated_bar = np.inf if case.placement.max_dp_bar is None else case.placement.max_dp_bar
+        self._max_dp_pa = stated_bar * BAR if max_dp_pa is None else max_dp_pa
+        self._rating_pa = case.operation.rating_bar * BAR
+        self._nodes = circuit.node_of(np.arange(circuit.vertex_count))
+        self._records: dict[_Rule, _Record] = {}
+
+    def check(self, reading: Reading, step: int = 0) -> None:
+        for rule, names, excess, value, limit in self._comparisons(reading):
+            if not (is_affected := excess > 0).any():
+                continue
+            record = self._records.setdefault(rule, _Record(names, is_affected, step))
+            record.affected = record.affected | is_affected
+            record.steps += 1
+            if excess[at := int(np.nanargmax(excess))] > record.excess:
+                record.excess = excess[at]
+                shown = (np.broadcast_to(v, excess.shape)[at] for v in (value, limit))
+                record.worst = (step, at, float(next(shown)), float(next(shown)))
+
+    def _comparisons(self, reading: Reading) -> Iterator[tuple[_Rule, Any, Any, Any, Any]]:
+        """Per rule: the elements, by how much each is over, and its value and limit as shown."""
+        circuit, flows, temp_c = self._circuit, reading.flows, reading.temp_c
+        sinks, sources, nodes = circuit.sinks, circuit.sources, self._nodes
+        dp_pa, most_pa = self._points.dp_pa(flows.pressure_pa - circuit.static_pa), self._max_dp_pa
+        over_pa = dp_pa - most_pa - _DP_TOLERANCE_PA
+        yield _MAX_DP, nodes[self._points.supply], over_pa, dp_pa / BAR, most_pa / BAR
+        gauge_pa = gauge_pressure_pa(circuit, flows)
+        boiling_pa = water.vapour_pressure_pa(temp_c) - ATMOSPHERE_PA
+        yield _RATING, nodes, gauge_pa - self._rating_pa, gauge_pa / BAR, self._rating_pa / BAR
+        yield _BOILING, nodes, boiling_pa - gauge_pa, gauge_pa / BAR, boiling_pa / BAR
+
+        least_c, is_running = water.MIN_TEMP_C - 1e-6, reading.sink_flow_kg_per_s > 0
+        yield _FROST, nodes, (least_c - temp_c) * (circuit.zone >= 0), temp_c, water.MIN_TEMP_C
+        inlet_c, outlet_c = temp_c[sinks.supply], reading.sink_outlet_c
+        is_cooling = is_running & (outlet_c < inlet_c - 1e-6)
+        yield _FREEZING, sinks.id, (least_c - outlet_c) * is_cooling, outlet_c, water.MIN_TEMP_C
+        is_imposed = is_running & ~np.isnan(sinks.flow_kg_per_s)
+        yield _TOO_COLD, sinks.id, (sinks.return_c - inlet_c) * is_imposed, inlet_c, sinks.return_c
+
+        heat_w, capacity_w, share = reading[-3:]
+        over_w = heat_w - capacity_w * (1 + self._capacity_tolerance) - 1.0
+        yield _CAPACITY, sources.id, over_w, heat_w / KILO, capacity_w / KILO
+        yield _CURTAILED, sources.id, 1 - 1e-6 - share, heat_w / KILO, share
+        plants = sources.plants
+        is_outdone = ~flows.is_open & ~(sources.is_limited | sources.is_critical)[plants]
+        yield _OUTDONE, sources.id[plants], 1.0 * is_outdone, 0.0, 0.0
+        if len(self.boosters.id):
+            yield from self._pump_comparisons(flows, gauge_pa, boiling_pa)
+
+    def _pump_comparisons(
+        self, flows: Flows, gauge_pa: Floats, boiling_pa: Floats
+    ) -> Iterator[tuple[_Rule, Any, Any, Any, Any]]:
+        pumps, fitted, duty = self.boosters, self.boosters.fitted, self.boosters.duty(flows)
+        flow, is_fixed = duty.flow_kg_per_s, ~fitted.is_controlled
+        yield _BACKWARDS, pumps.id, (-flow - _STILL_KG_PER_S) * is_fixed, flow, 0.0
+        yield _OFF_CURVE, pumps.id, -duty.curve_pa * is_fixed, duty.curve_pa / BAR, 0.0
+        yield _OVERRUN, pumps.id, -duty.curve_pa * ~is_fixed, 0.0, 0.0
+        yield _BYPASSED, pumps.id, 1.0 * duty.is_bypassed, 0.0, 0.0
+        is_shut = np.broadcast_to(flows.action.is_shut, flows.pipe_kg_per_s.shape)[fitted.pipe]
+        yield _DEAD_HEADED, pumps.id, duty.rise_pa * is_shut * is_fixed, flow, 0.0
+        inlet_pa, outlet_pa = pumps.end_pressures_pa(duty, gauge_pa)
+        least_pa, most_pa = boiling_pa[pumps.vertex], self._rating_pa
+        yield _PUMP_BOILING, pumps.id, least_pa - inlet_pa, inlet_pa / BAR, least_pa / BAR
+        yield _PUMP_RATING, pumps.id, outlet_pa - most_pa, outlet_pa / BAR, most_pa / BAR
+
+    def findings(self, times: Sequence[object] = (), step_s: float = 0.0) -> dict[str, Any]:
+        """`breaches` and `warnings` of a summary. The warnings begin with the breaches' texts.
+
+        For a run over time, give the stamp of each step and their length.
+        """
+        found = [self._finding(*item, times, step_s) for item in self._records.items()]
+        breaches = sorted((f for f in found if f["kind"]), key=lambda finding: finding["kind"])
+        remarks = [finding["text"] for finding in found if not finding["kind"]]
+        texts = [breach["text"] for breach in breaches]
+        return {"breaches": breaches, "warnings": [*texts, *self._circuit.cut_off, *remarks]}
+
+    def _finding(
+        self, rule: _Rule, record: _Record, times: Sequence[object], step_s: float
+    ) -> dict[str, Any]:
+        names = list(dict.fromkeys(record.names[record.affected].tolist()))
+        step, at, value, limit = record.worst
+        circuit, worst = self._circuit, record.names[at]
+        others = [name for name in names if name != worst]
+        zone = circuit.zone[at] if record.names is self._nodes else 0
+        text = rule.text.format(
+            names=name_some(names),
+            others=f" The same holds for {name_some(others)}." * bool(others),
+            count=len(names),
+            worst=worst,
+            value=value,
+            limit=limit,
+            static=f"{circuit.pressure_references.inlet_gauge_pa[zone] / BAR:g}",
         )
-    for at in sources.plants[~state.flows.is_open]:
-        found.append(
-            f"Source '{sources.id[at]}' delivers nothing: the network's differential pressure "
-            "there is above its set point."
-        )
-    table = case.sources
-    capacity_kw = table["capacity_kw"].to_numpy()[table["in_service"].to_numpy()]
-    for at in np.flatnonzero(heat_kw > capacity_kw * (1 + 1e-6)):
-        found.append(
-            f"Source '{sources.id[at]}' delivers {heat_kw[at]:.1f} kW, more than its capacity of "
-            f"{capacity_kw[at]:g} kW."
-        )
-    return found
+        finding = {"kind": rule.kind, "element": rule.element, "count": len(names)}
+        finding |= {"where": names[:_MOST_LISTED], "worst": worst}
+        finding |= {"value": value, "limit": limit, "unit": rule.unit}
+        if len(times):
+            hours, first = record.steps * step_s / HOUR_S, str(times[record.first_step])
+            finding |= {"hours": hours, "first_time": first, "worst_time": str(times[step])}
+            text += f" This lasts {hours:,.4g} h in all, from {first}"
+            text += f", and is worst at {times[step]}." if step != record.first_step else "."
+        return finding | {"text": text}
 
 
-def _about_sinks(state: State) -> list[str]:
-    sinks = state.circuit.sinks
-    cold = (state.temp_c[sinks.supply] < sinks.return_c) & (state.sink_flow_kg_per_s > 0)
-    if not cold.any():
-        return []
-    names = name_some(sinks.id[cold].tolist())
-    return [f"Sink {names} takes no heat: its water arrives below its return temperature."]
-
-
-def _about_frost(state: State) -> list[str]:
-    circuit = state.circuit
-    frozen = np.flatnonzero((state.temp_c < water.MIN_TEMP_C - 1e-6) & (circuit.zone >= 0))
-    if not len(frozen):
-        return []
-    names = name_some(list(dict.fromkeys(circuit.node_of(frozen))))
-    return [f"Slow or standing water would freeze at node {names}: the ground is below 0 °C."]
-
-
-def about_pressure(case: Case, state: State, gauge_pa: Floats) -> list[str]:
-    operation, found = case.operation, []
-    boiling_pa = water.vapour_pressure_pa(state.temp_c) - ATMOSPHERE_PA
-    for excess_pa, finding in (
-        (gauge_pa - operation.rating_bar * BAR, f"exceeds the {operation.rating_bar:g} bar rating"),
-        (boiling_pa - gauge_pa, "is so low that the water would boil"),
-    ):
-        if (affected := np.flatnonzero(excess_pa > 0)).size:
-            worst = affected[[excess_pa[affected].argmax()]]
-            found.append(
-                f"The pressure {finding} at {len(set(state.circuit.node_of(affected)))} node(s), "
-                f"worst at '{state.circuit.node_of(worst)[0]}' with {gauge_pa[worst][0] / BAR:.2f} "
-                f"bar gauge, given return_pressure_bar = {operation.return_pressure_bar:g}."
-            )
-    return found
+def audit_state(
+    case: Case, state: State, max_dp_pa: Floats | float | None = None
+) -> dict[str, Any]:
+    """The findings of one steady state."""
+    audit = Audit(case, state.circuit, max_dp_pa)
+    audit.check(Reading.of(state))
+    return audit.findings()

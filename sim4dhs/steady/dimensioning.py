@@ -3,8 +3,8 @@
 import numpy as np
 
 from sim4dhs.network import catalogue
+from sim4dhs.network.building import build_circuit
 from sim4dhs.network.case import Case
-from sim4dhs.network.circuit import build_circuit
 from sim4dhs.physics.friction import Bores
 from sim4dhs.physics.units import MILLI, Bools, Floats
 from sim4dhs.steady.solver import solve

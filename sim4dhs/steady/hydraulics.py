@@ -4,7 +4,8 @@ Mass balances hold by construction on a spanning forest. What is left are the fl
 between plants; they minimise a convex function, so Newton's method with a line search finds them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -13,11 +14,36 @@ from scipy.sparse.linalg import splu
 from sim4dhs.errors import NoValidResult
 from sim4dhs.network.circuit import Circuit
 from sim4dhs.network.forest import Forest
-from sim4dhs.physics.units import Bools, Floats
+from sim4dhs.physics.units import Bools, Floats, Ints
 
 _MAX_STEPS = 200
 _TOLERANCE = 1e-10  # of the largest pressure drop
 _LIFT_WEIGHT = 1e-3  # pumps add rounding error to the pressures even where little flows
+
+
+class Hold(NamedTuple):
+    """A control at its set point: it varies some lifts so that a pressure difference stays."""
+
+    edges: Ints  # the pipes, followed by the plants
+    weights: Floats
+    supply: int
+    back: int
+
+
+@dataclass(frozen=True)
+class Action:
+    """What the controls do in a state. Without any, all is empty."""
+
+    settings_pa: Floats = field(default_factory=lambda: np.zeros(0))  # to start from again
+    lift_pa: Floats | float = 0.0  # per pipe, from tail to head
+    is_shut: Bools | bool = False  # per pipe: its non-return valve holds pressure back
+    full_sources: Ints = field(default_factory=lambda: np.zeros(0, int))  # limited, at capacity
+    regulator_pa: Floats = field(default_factory=lambda: np.zeros(0))  # its lift or its loss
+    is_bypassed: Bools = field(default_factory=lambda: np.zeros(0, bool))  # per regulator
+    holds: tuple[Hold, ...] = ()
+
+
+_NO_ACTION = Action()
 
 
 @dataclass(frozen=True)
@@ -29,6 +55,7 @@ class Flows:
     slope_pa_s_per_kg: Floats
     loop_gap_pa: Floats  # per chord: pressure difference minus friction
     plant_gap_pa: Floats  # per plant: set point minus the network's differential pressure
+    action: Action = _NO_ACTION
 
     @property
     def residual_pa(self) -> float:
@@ -69,6 +96,7 @@ class Hydraulics:
         self.circuit, self.forest = circuit, spanning_forest(circuit)
         self.plants = circuit.sources.take(circuit.sources.plants)
         self._plant_zone = circuit.zone[self.plants.supply]
+        self.most_kg_per_s = np.full(len(circuit.sources), np.inf)  # binds limited sources only
         self.set_plant_dp(circuit.sources.set_dp_pa)
         self.is_radial = len(self.forest.chords) == 0 and len(self.plants) == circuit.zone_count
         if not self.is_radial:
@@ -81,8 +109,8 @@ class Hydraulics:
             self._number = np.where(in_core, np.cumsum(in_core) - 1, -1)
 
     def set_plant_dp(self, source_dp_pa: Floats) -> None:
-        plant_dp_pa = source_dp_pa[self.circuit.sources.plants]
-        self._set_pa = plant_dp_pa + self.plants.dp_pa(self.circuit.static_pa)
+        self._plant_dp_pa = source_dp_pa[self.circuit.sources.plants]
+        self._set_pa = self._plant_dp_pa + self.plants.dp_pa(self.circuit.static_pa)
 
     def radial_flows(self, drawn: Floats) -> tuple[Floats, Floats]:
         """Pipe and plant flows without the pressures, where mass balances alone decide them."""

@@ -8,6 +8,8 @@ from scipy.sparse.linalg import splu
 from sim4dhs.physics.units import Floats, Ints
 from sim4dhs.steady.state import State
 
+_SHUT_PA_S_PER_KG = 1e14
+
 
 class Linearised:
     """Unknowns are the changes of stream flow, pressure, excess and accepted share, in that order.
@@ -16,7 +18,7 @@ class Linearised:
     `own_j_per_kg` is its derivative by the element's own flow; raising it damps a Newton step.
     A sink with a `valve_slope_pa_s_per_kg` (others: NaN) has a fully open valve instead; its right
     side is the change of the valve's loss less that of its differential pressure.
-    Water properties are held fixed.
+    Water properties are held fixed. A control at its set point adds its setting as an unknown.
     """
 
     def __init__(
@@ -29,7 +31,8 @@ class Linearised:
         self._pressure = len(state.streams.inlet)
         self._excess = self._pressure + circuit.vertex_count
         self._share = self._excess + circuit.vertex_count
-        self._size = self._share + circuit.zone_count
+        self._holds = self._share + circuit.zone_count
+        self._size = self._holds + len(state.flows.action.holds)
         self._entries: list[tuple[np.ndarray, ...]] = []
         self._add_friction()
         self._add_terminals(spans_j_per_kg(state) if own_j_per_kg is None else own_j_per_kg)
@@ -37,6 +40,7 @@ class Linearised:
             self._add_open_valves(valve_slope_pa_s_per_kg)
         self._add_mass_balances()
         self._add_mixing()
+        self._add_holds()
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         self._factors = splu(csc_array((values, (rows, columns)), shape=(self._size,) * 2))
 
@@ -59,7 +63,7 @@ class Linearised:
         right[..., terminals] = heat_w
         change = self._factors.solve(right.T).T
         pressure = change[..., self._pressure : self._excess]
-        return change[..., terminals], pressure, change[..., self._share :]
+        return change[..., terminals], pressure, change[..., self._share : self._holds]
 
     def _add(self, rows: Ints, columns: Ints, values: ArrayLike) -> None:
         self._entries.append(tuple(np.broadcast_arrays(rows, columns, np.asarray(values, float))))
@@ -67,7 +71,8 @@ class Linearised:
     def _add_friction(self) -> None:
         state = self._state
         pipes = np.arange(len(state.circuit.pipes))
-        self._add(pipes, pipes, state.flows.slope_pa_s_per_kg)
+        shut = _SHUT_PA_S_PER_KG * state.flows.action.is_shut
+        self._add(pipes, pipes, state.flows.slope_pa_s_per_kg + shut)
         self._add(pipes, self._pressure + state.streams.inlet[pipes], -1.0)
         self._add(pipes, self._pressure + state.streams.outlet[pipes], 1.0)
 
@@ -79,8 +84,12 @@ class Linearised:
         own = np.where(by_heat, own_j_per_kg, 1.0)
         holding = sources.plants[state.flows.is_open]
         own[len(circuit.sinks) + holding] = 0.0
-        self._add(terminals, terminals, own)
         by_inlet = (streams.flow_kg_per_s * (1.0 - streams.kept))[terminals] * by_heat
+        # A thermostat is like a sink that takes no heat above its set temperature.
+        thermostats = np.flatnonzero(state.holds_temperature)
+        own[thermostats] = np.maximum(own_j_per_kg[thermostats], 1e-3)
+        by_inlet[thermostats] = state.sink_flow_kg_per_s[thermostats]
+        self._add(terminals, terminals, own)
         by_inlet[len(circuit.sinks) :] *= -1.0
         self._add(terminals, self._excess + streams.inlet[terminals], by_inlet)
         self._add(first_source + holding, self._pressure + sources.supply[holding], 1.0)
@@ -93,6 +102,17 @@ class Linearised:
         curtailed, zones = state.accepted_share < 1.0, self._share + np.arange(circuit.zone_count)
         self._add(zones, zones, ~curtailed)
         self._add(self._share + zone[holding], first_source + holding, curtailed[zone[holding]])
+
+    def _add_holds(self) -> None:
+        state, flows = self._state, self._state.flows
+        plants = state.source_part.start + state.circuit.sources.plants
+        rows = np.concatenate([np.arange(len(flows.pipe_kg_per_s)), plants])
+        along = np.concatenate([np.where(flows.pipe_kg_per_s >= 0, 1.0, -1.0), flows.is_open])
+        for at, hold in enumerate(flows.action.holds, self._holds):
+            self._add(rows[hold.edges], np.array([at]), -hold.weights * along[hold.edges])
+            # The trace on the diagonal shares the work between controls that watch one place.
+            columns = np.array([self._pressure + hold.supply, self._pressure + hold.back, at])
+            self._add(np.array([at]), columns, [1.0, -1.0, 1e-9])
 
     def _add_open_valves(self, slope: Floats) -> None:
         """These sinks have an imposed flow, so their rows hold a 1 on the diagonal so far."""
@@ -131,7 +151,9 @@ class Linearised:
 def has_set_heat(state: State) -> np.ndarray:
     """The terminals whose flow follows from their heat."""
     sinks = state.circuit.sinks
-    return np.concatenate([np.isnan(sinks.flow_kg_per_s), ~np.isnan(state.circuit.sources.heat_w)])
+    by_heat = ~np.isnan(state.circuit.sources.heat_w)
+    by_heat[state.flows.action.full_sources] = True
+    return np.concatenate([np.isnan(sinks.flow_kg_per_s), by_heat])
 
 
 def spans_j_per_kg(state: State) -> Floats:

@@ -23,6 +23,11 @@ _MAX_STEPS = 200
 def solve_pressure_driven(ordinary: State) -> State:
     """Newton's method on the flows of the fully open valves, whose set is revised at each step."""
     circuit, full_flow = ordinary.circuit, ordinary.sink_flow_kg_per_s
+    if len(circuit.exchangers) and not ordinary.compliant[circuit.exchangers.sink].all():
+        raise NoValidResult(
+            "A heat exchanger lacks pressure on its hot side, and the pressure-driven mode cannot "
+            "share the shortfall among the sinks behind it. Simulate with demand imposed."
+        )
     open_pa = np.maximum(circuit.sinks.min_dp_pa, _LEAST_VALVE_DP_PA)
     resistance = open_pa / np.maximum(full_flow, 1e-30) ** 2
     by_heat = ~np.isnan(circuit.sinks.heat_w + circuit.sinks.return_c)
@@ -69,5 +74,6 @@ def _with_flows(ordinary: State, imposed: Bools, flow_kg_per_s: Floats) -> Circu
         heat_w=np.where(imposed, np.nan, sinks.heat_w),
         flow_kg_per_s=np.where(imposed, flow_kg_per_s, sinks.flow_kg_per_s),
         cooling_k=np.where(imposed & np.isnan(sinks.return_c), cooling_k, sinks.cooling_k),
+        thermostat_c=np.where(imposed, np.nan, sinks.thermostat_c),
     )
     return replace(ordinary.circuit, sinks=starved)

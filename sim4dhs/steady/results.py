@@ -6,10 +6,11 @@ from typing import Any
 import pandas as pd
 
 from sim4dhs import display
+from sim4dhs.network.building import build_circuit
 from sim4dhs.network.case import Case
-from sim4dhs.network.circuit import build_circuit
 from sim4dhs.physics.units import BAR, KILO
-from sim4dhs.steady import audit
+from sim4dhs.steady.audit import audit_state
+from sim4dhs.steady.believable import refuse_impossible, residuals
 from sim4dhs.steady.pressure_driven import solve_pressure_driven
 from sim4dhs.steady.pressures import (
     booster_power_w,
@@ -44,6 +45,11 @@ class Simulation:
     valves: pd.DataFrame = field(repr=False)
 
     @property
+    def breaches(self) -> list[dict[str, Any]]:
+        """The limits that the state breaks. Their texts are among the warnings too."""
+        return list(self.summary.get("breaches", ()))
+
+    @property
     def warnings(self) -> list[str]:
         return list(self.summary["warnings"])
 
@@ -71,22 +77,21 @@ def simulate(case: Case, *, pressure_driven: bool = False) -> Simulation:
     unconverged or impossible.
     """
     state = ordinary = solve(build_circuit(case))
-    audit.refuse_impossible(ordinary)
+    refuse_impossible(ordinary)
     if pressure_driven:
         state = solve_pressure_driven(ordinary)
-        audit.refuse_impossible(state)
-    gauge_pa = gauge_pressure_pa(state, case.operation.return_pressure_bar * BAR)
-    pumps = pump_table(case, state, gauge_pa)
-    warnings = audit.warnings(case, state, gauge_pa) + audit.about_pumps(case, pumps)
+        refuse_impossible(state)
+    gauge_pa = gauge_pressure_pa(state.circuit, state.flows)
     return Simulation(
         case,
         _summary(case, state, ordinary)
-        | {"pressure_driven": pressure_driven, "warnings": warnings},
-        sink_table(case.sinks, state, ordinary.sink_heat_w),
+        | {"pressure_driven": pressure_driven}
+        | audit_state(case, state),
+        sink_table(case.sinks, state, ordinary.sink_heat_w + ordinary.circuit.sinks.lost_w),
         source_table(case.sources, state, case.operation.pump_efficiency),
         pipe_table(case.pipes, state),
         node_table(case.nodes, state, gauge_pa),
-        pumps,
+        pump_table(case, state, gauge_pa),
         valve_table(case, state),
     )
 
@@ -94,22 +99,26 @@ def simulate(case: Case, *, pressure_driven: bool = False) -> Simulation:
 def _summary(case: Case, state: State, ordinary: State) -> dict[str, Any]:
     """Demand, and what full supply takes, come from the `ordinary` state with demand imposed."""
     circuit, efficiency = state.circuit, case.operation.pump_efficiency
-    heat_w, compliant = ordinary.sink_heat_w, state.compliant
-    pump_w = source_power_w(state, efficiency).sum() + booster_power_w(case, state)[1].sum()
+    heat_w, compliant = ordinary.demand_w, state.compliant
+    is_connected = ~circuit.sinks.is_cut_off
+    pump_w = source_power_w(state, efficiency).sum() + booster_power_w(case, state)
     return {
         "name": case.name,
         "sinks": len(heat_w),
         "demand_kw": float(heat_w.sum() / KILO),
-        "delivered_heat_kw": float(state.sink_heat_w.sum() / KILO),
+        "delivered_heat_kw": float(state.sink_heat_w[circuit.is_customer].sum() / KILO),
         "compliant_heat_kw": float(heat_w[compliant].sum() / KILO),
         "undersupplied_sinks": int((~compliant).sum()),
-        "min_dp_bar": float(state.sink_dp_pa.min() / BAR),
+        "cut_off_sinks": int((~is_connected).sum()),
+        "min_dp_bar": float(
+            state.sink_dp_pa[is_connected].min() / BAR if is_connected.any() else 0
+        ),
         "max_dp_bar": float(circuit.dp_points().dp_pa(state.pressure_pa).max() / BAR),
-        "dp_heat_bar_kw": float(state.sink_dp_pa @ heat_w / BAR / KILO),
+        "dp_heat_bar_kw": float(state.sink_dp_pa @ (heat_w * is_connected) / BAR / KILO),
         "heat_loss_kw": float(state.heat_out_w[: len(circuit.pipes)].sum() / KILO),
         "pump_power_kw": float(pump_w / KILO),
         "required_lift_bar": float(max(required_lift_pa(ordinary).max(), 0.0) / BAR),
         "required_pump_power_kw": required_pump_power_w(case, ordinary) / KILO,
         "iterations": state.iterations,
-        **audit.residuals(state),
+        **residuals(state),
     }

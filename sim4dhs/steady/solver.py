@@ -12,10 +12,13 @@ import numpy as np
 from sim4dhs.errors import NoValidResult
 from sim4dhs.network.circuit import Circuit
 from sim4dhs.physics.heat import retained_shares
-from sim4dhs.physics.units import Floats
-from sim4dhs.steady.hydraulics import Flows, Hydraulics, balance_feed_in
+from sim4dhs.physics.units import Floats, Ints
+from sim4dhs.steady.controlled import hydraulics_for
+from sim4dhs.steady.critical import bracket_critical
+from sim4dhs.steady.exchangers import solve_coupled
+from sim4dhs.steady.hydraulics import Flows, balance_feed_in
 from sim4dhs.steady.linearised import Linearised, spans_j_per_kg
-from sim4dhs.steady.state import State
+from sim4dhs.steady.state import LEAST_OPENING, State
 from sim4dhs.steady.transport import (
     STANDING_KG_PER_S,
     Streams,
@@ -27,6 +30,7 @@ from sim4dhs.steady.transport import (
 
 TOLERANCE = 1e-8  # of each element's heat, and of the largest pressure drop
 MAX_ITERATIONS = 1500
+_BRIEF_ITERATIONS = 60
 _PATIENCE = 6
 _DAMPINGS = (0.3, 1.0, 0.1, 3.0)
 _RUNAWAY_KG_PER_S = 1e8
@@ -36,7 +40,22 @@ _LEAST_SOURCE_SPAN_J_PER_KG = 400.0  # 0.1 K; keeps a source that is too cold fr
 
 def solve(circuit: Circuit, start: State | None = None) -> State:
     """The converged state, or `NoValidResult`. A `start` has the same pipes, sinks and plants."""
-    return _Iteration(circuit).run(start)
+    if len(circuit.exchangers):
+        return solve_coupled(circuit, _solve_zones, start)
+    return _solve_zones(circuit, start)
+
+
+def _solve_zones(circuit: Circuit, start: State | None) -> State:
+    if not circuit.sources.is_critical.any():
+        return _Iteration(circuit).run(start, MAX_ITERATIONS)
+
+    def briefly(each: Circuit, near: State | None) -> State:
+        return _Iteration(each).run(near, _BRIEF_ITERATIONS if near else MAX_ITERATIONS)
+
+    try:
+        return _Iteration(circuit).run(start, _BRIEF_ITERATIONS)
+    except NoValidResult:
+        return bracket_critical(circuit, briefly)
 
 
 @dataclass
@@ -73,37 +92,53 @@ class _Pace:
 
 class _Iteration:
     def __init__(self, circuit: Circuit) -> None:
-        self.circuit, self.hydraulics = circuit, Hydraulics(circuit)
+        self.circuit, self.hydraulics = circuit, hydraulics_for(circuit)
         sinks, sources = circuit.sinks, circuit.sources
         self.set_flow = np.concatenate([sinks.flow_kg_per_s, sources.flow_kg_per_s])
-        self.heat_w = np.nan_to_num(np.concatenate([sinks.heat_w, sources.heat_w]))
+        # The flow of a limited source is the most that it may feed; the hydraulics may take less.
+        fed_w = np.where(sources.is_limited, sources.capacity_w, sources.heat_w)
+        self.heat_w = np.nan_to_num(np.concatenate([sinks.heat_w, fed_w]))
+        self.limited = len(sinks) + np.flatnonzero(sources.is_limited)
+        self.thermostats = np.flatnonzero(~np.isnan(sinks.thermostat_c))
         self.free = np.isnan(self.set_flow) & (self.heat_w > 0)
         self.source_excess = to_excess(circuit, sources.supply_c)
         self.is_sink = np.arange(len(self.free)) < len(sinks)
         self.plants = sources.plants
         self.rank = self.hydraulics.forest.first.copy()
 
-    def run(self, start: State | None) -> State:
+    def run(self, start: State | None, most_iterations: int) -> State:
         flow, temp_c, inlet_excess, flows = self._first_guess(start)
         pace = _Pace()
-        for iteration in range(1, MAX_ITERATIONS + 1):
+        for iteration in range(1, most_iterations + 1):
             state = self._evaluate(flow, temp_c, inlet_excess, flows)
             needed = self.heat_w / np.where(self.free, flow, 1.0)
             surplus = (self._spans(state) - needed) * self.free
             heat_error = np.abs(surplus) / (needed + 1.0)
+            heat_error[unbound := self._below_capacity(state)] = 0.0
+            free = self.free.copy()
+            if len(self.thermostats):
+                free[holding := np.flatnonzero(state.holds_temperature)] = True
+                surplus[holding] = state.above_thermostat[holding]
+                heat_error[holding] = np.abs(surplus[holding]) / self.source_excess.max()
             error = max(heat_error.max(), self._lag_error(state, temp_c))
             if error < TOLERANCE:
                 return replace(state, iterations=iteration)
             if flow.max() > _RUNAWAY_KG_PER_S:
                 break
             pace.note(error)
-            own = np.where(self.free, needed + self._warming(state), 1.0)
+            own = np.where(free, needed + self._warming(state), 1.0)
             if pace.uses_newton:
-                growth = self._newton_growth(state, surplus, needed + pace.damping * own)
+                damped = np.where(free, needed + pace.damping * own, 1.0)
+                growth = self._newton_growth(state, surplus, damped)
+                growth[unbound] = -(surplus / own)[unbound]
             else:
                 growth = -surplus / own
             # Stepping in 1/flow is exact without heat loss.
-            flow = flow / (1.0 - np.clip(growth * self.free, -3.0, 0.75))
+            flow = flow / (1.0 - np.clip(growth * free, -3.0, 0.75))
+            open_flow = self.set_flow[self.thermostats]
+            flow[self.thermostats] = flow[self.thermostats].clip(
+                LEAST_OPENING * open_flow, open_flow
+            )
             temp_c = temp_c + (state.pipe_temp_c - temp_c) / (1.0 + pace.damping)
             inlet_excess, flows = state.excess[self.circuit.sinks.supply], state.flows
         worst = int(heat_error.argmax())
@@ -135,7 +170,8 @@ class _Iteration:
     ) -> State:
         circuit, forest = self.circuit, self.hydraulics.forest
         pipes, sinks, sources = circuit.pipes, circuit.sinks, circuit.sources
-        taken, offered = flow[self.is_sink], flow[~self.is_sink]
+        taken, self.hydraulics.most_kg_per_s = flow[self.is_sink], flow[~self.is_sink]
+        offered = flow[~self.is_sink] * ~sources.is_limited
         drawn, fed, share = balance_feed_in(circuit, forest, taken, offered)
         flows = self.hydraulics.solve(drawn, temp_c, start)
         fed[self.plants] = flows.plant_kg_per_s
@@ -161,6 +197,14 @@ class _Iteration:
         self.rank[np.concatenate([supply, back + len(supply)])] = np.arange(len(self.rank))
         return self.rank
 
+    def _below_capacity(self, state: State) -> Ints:
+        """The limited sources whose limit plays no part, among the terminals."""
+        if not len(self.limited):
+            return self.limited
+        sources = self.limited - len(self.circuit.sinks)
+        has_room = state.source_heat_w[sources] <= self.heat_w[self.limited]
+        return self.limited[has_room & ~np.isin(sources, state.flows.action.full_sources)]
+
     def _spans(self, state: State) -> Floats:
         span = spans_j_per_kg(state)
         return np.where(self.is_sink, span, np.maximum(span, _LEAST_SOURCE_SPAN_J_PER_KG))
@@ -172,11 +216,13 @@ class _Iteration:
         warming = np.zeros(len(self.free))
         warming[self.is_sink] = inlet * np.log(hottest / inlet)
         warming[self.is_sink] *= 1.0 - state.streams.kept[state.sink_part]
+        warming[self.thermostats] = np.maximum(inlet * np.log(hottest / inlet), 4e3)[
+            self.thermostats
+        ]
         return warming
 
     def _newton_growth(self, state: State, surplus: Floats, own: Floats) -> Floats:
         moving = state.streams.flow_kg_per_s[len(self.circuit.pipes) :]
-        own = np.where(self.free, own, 1.0)
         change, _, share_change = Linearised(state, own).response(-moving * surplus)
         growth = change / np.where(moving > 0, moving, 1.0)
         share_growth = share_change / np.maximum(state.accepted_share, 1e-30)

@@ -8,9 +8,10 @@ import numpy as np
 from sim4dhs.network.circuit import Circuit
 from sim4dhs.physics.units import Bools, Floats
 from sim4dhs.steady.hydraulics import Flows
-from sim4dhs.steady.transport import Streams, to_temp_c
+from sim4dhs.steady.transport import Streams, to_excess, to_temp_c
 
 COMPLIANCE_TOLERANCE_PA = 1e-3  # so that rounding does not fail a sink that is exactly at its limit
+LEAST_OPENING = 1e-6  # a shut thermostat still feels the water
 
 
 @dataclass(frozen=True)
@@ -78,4 +79,34 @@ class State:
 
     @property
     def compliant(self) -> Bools:
-        return self.sink_dp_pa >= self.circuit.sinks.min_dp_pa - COMPLIANCE_TOLERANCE_PA
+        return are_compliant(self.circuit, self.sink_dp_pa)
+
+    @property
+    def demand_w(self) -> Floats:
+        """What each customer asks for, connected or not. A heat exchanger is no customer."""
+        return (self.sink_heat_w + self.circuit.sinks.lost_w) * self.circuit.is_customer
+
+    @property
+    def above_thermostat(self) -> Floats:
+        """Per sink, in J/kg; NaN without one."""
+        sinks = self.circuit.sinks
+        return self.excess[sinks.supply] - to_excess(self.circuit, sinks.thermostat_c)
+
+    @cached_property
+    def holds_temperature(self) -> Bools:
+        """The thermostatic bypasses that are not resting fully open or shut."""
+        sinks, above = self.circuit.sinks, self.above_thermostat
+        opening = self.sink_flow_kg_per_s / np.maximum(sinks.flow_kg_per_s, 1e-30)
+        return np.where(above > 0, opening > 1.001 * LEAST_OPENING, (above <= 0) & (opening < 1))
+
+
+def are_compliant(circuit: Circuit, sink_dp_pa: Floats) -> Bools:
+    """Sinks with their pressure, in zones whose heat exchangers have theirs. Last axis: sinks."""
+    sinks, exchangers = circuit.sinks, circuit.exchangers
+    has_pressure = (sink_dp_pa >= sinks.min_dp_pa - COMPLIANCE_TOLERANCE_PA) & ~sinks.is_cut_off
+    if len(exchangers):
+        fed_zone = circuit.zone[circuit.sources.supply[exchangers.source]]
+        feeds = fed_zone[:, None] == circuit.zone[sinks.supply]
+        while (failing := has_pressure & (~has_pressure[..., exchangers.sink] @ feeds)).any():
+            has_pressure &= ~failing
+    return has_pressure

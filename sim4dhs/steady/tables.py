@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from sim4dhs.network.case import Case
-from sim4dhs.network.fittings import pumps_of, valves_of
+from sim4dhs.network.fittings import standing_at, valves_of
 from sim4dhs.network.schema import TABLES
 from sim4dhs.physics.units import BAR, KILO, Floats, Ints
-from sim4dhs.steady.pressures import booster_power_w, mounting, source_power_w
+from sim4dhs.steady import control_states
+from sim4dhs.steady.pressures import Boosters, mounting, source_power_w
 from sim4dhs.steady.state import State
 
 
@@ -33,24 +34,29 @@ def _by_row(row_count: int, rows: Ints, values: Floats, absent: float = np.nan) 
 def sink_table(given: pd.DataFrame, state: State, demand_w: Floats) -> pd.DataFrame:
     sinks, compliant = state.circuit.sinks, state.compliant
     inlet_c, is_idle = state.temp_c[sinks.supply], state.sink_flow_kg_per_s == 0
+    inlet_c = np.where(sinks.is_cut_off, state.circuit.ground_c, inlet_c)
+    dp_pa = state.sink_dp_pa * ~sinks.is_cut_off
     return _table(
         "sinks",
         given,
         ["id", "node"],
         heat_kw=demand_w / KILO,
         delivered_heat_kw=state.sink_heat_w / KILO,
-        dp_bar=state.sink_dp_pa / BAR,
+        dp_bar=dp_pa / BAR,
         min_dp_bar=sinks.min_dp_pa / BAR,
-        missing_dp_bar=np.where(compliant, 0.0, sinks.min_dp_pa - state.sink_dp_pa) / BAR,
+        missing_dp_bar=np.where(compliant, 0.0, np.maximum(sinks.min_dp_pa - dp_pa, 0.0)) / BAR,
         supply_temp_c=inlet_c,
         return_temp_c=np.where(is_idle, inlet_c, state.outlet_temp_c[state.sink_part]),
         mass_flow_kg_per_s=state.sink_flow_kg_per_s,
         compliant=compliant,
+        cut_off=sinks.is_cut_off,
     )
 
 
 def source_table(given: pd.DataFrame, state: State, efficiency: float) -> pd.DataFrame:
-    sources, count, rows = state.circuit.sources, len(given), np.flatnonzero(given["in_service"])
+    sources, count, rows = state.circuit.sources, len(given), state.circuit.sources.row
+    doing = np.where(given["in_service"], "cut off", "out of service").astype(object)
+    doing[rows] = control_states.of_sources(state)
     return _table(
         "sources",
         given,
@@ -61,6 +67,7 @@ def source_table(given: pd.DataFrame, state: State, efficiency: float) -> pd.Dat
         supply_temp_c=_by_row(count, rows, sources.supply_c),
         return_temp_c=_by_row(count, rows, state.temp_c[sources.back]),
         pump_power_kw=_by_row(count, rows, source_power_w(state, efficiency) / KILO, 0.0),
+        control_state=doing,
     )
 
 
@@ -69,6 +76,7 @@ def pipe_table(given: pd.DataFrame, state: State) -> pd.DataFrame:
     loss_pa = state.flows.pressure_pa[pipes.tail] - state.flows.pressure_pa[pipes.head]
     # What pumps and valves add or take is in their own tables.
     loss_pa += pipes.lift_pa - pipes.bores.throttle_pa_s2_per_kg2 * flow * np.abs(flow)
+    loss_pa += state.flows.action.lift_pa
     is_supply = pipes.tail < state.circuit.node_count
 
     def by_side(quantity: str, values: Floats) -> dict[str, Floats]:
@@ -119,41 +127,44 @@ def node_table(given: pd.DataFrame, state: State, gauge_pa: Floats) -> pd.DataFr
 def pump_table(case: Case, state: State, gauge_pa: Floats) -> pd.DataFrame:
     if (given := case.pumps) is None:
         return pd.DataFrame({"id": np.zeros(0, object)})
-    pumps, pipes, count = pumps_of(*mounting(case, state)), state.circuit.pipes, len(given)
-    flow, rise_pa = (of(state.flows.pipe_kg_per_s) for of in (pumps.flow_kg_per_s, pumps.rise_pa))
-    is_supply = pipes.tail[pumps.pipe] < state.circuit.node_count
-    # A supply pump delivers into its node, and a return pump draws from it.
-    vertex = np.where(
-        (pumps.direction > 0) == is_supply, pipes.head[pumps.pipe], pipes.tail[pumps.pipe]
-    )
-    inlet_pa = gauge_pa[vertex] - rise_pa * is_supply
-    lowest, highest = np.full((2, count), np.nan)
-    np.fmin.at(lowest, pumps.row, inlet_pa / BAR)
-    np.fmax.at(highest, pumps.row, (inlet_pa + rise_pa) / BAR)
-    hottest_c = np.full(count, np.nan)
-    np.fmax.at(hottest_c, pumps.row, state.temp_c[vertex])
-    ends = case.pipes.set_index("id")["to"][given["pipe"]].to_numpy(object)
+    pumps, count = Boosters(case, state.circuit), len(given)
+    duty, rows = pumps.duty(state.flows), pumps.fitted.row
+    inlet_pa, outlet_pa = pumps.end_pressures_pa(duty, gauge_pa)
+    lowest, highest, hottest_c = np.full((3, count), np.nan)
+    np.fmin.at(lowest, rows, inlet_pa / BAR)
+    np.fmax.at(highest, rows, outlet_pa / BAR)
+    np.fmax.at(hottest_c, rows, state.temp_c[pumps.vertex])
+    doing = np.where(given["in_service"], "cut off", "out of service").astype(object)
+    doing[rows] = control_states.of_pumps(pumps, state)
     return _table(
         "pumps",
-        given.assign(node=np.where(given["node"].isna(), ends, given["node"])),
+        given.assign(node=standing_at(case, given, "node")),
         ["id", "pipe", "node", "side", "in_service"],
-        mass_flow_kg_per_s=_by_row(count, pumps.row, flow),
-        lift_bar=np.bincount(pumps.row, rise_pa, count) / BAR,
-        power_kw=np.bincount(*booster_power_w(case, state), count) / KILO,
+        mass_flow_kg_per_s=_by_row(count, rows, duty.flow_kg_per_s),
+        lift_bar=np.bincount(rows, duty.rise_pa, count) / BAR,
+        power_kw=np.bincount(rows, pumps.power_w(state.flows, state.pipe_temp_c), count) / KILO,
         inlet_pressure_bar=lowest,
         outlet_pressure_bar=highest,
         temp_c=hottest_c,
+        control_state=doing,
     )
 
 
 def valve_table(case: Case, state: State) -> pd.DataFrame:
     if (given := case.valves) is None:
         return pd.DataFrame({"id": np.zeros(0, object)})
-    valves, flow = valves_of(*mounting(case, state)), state.flows.pipe_kg_per_s
+    valves, flow = valves_of(*mounting(case, state.circuit)), state.flows.pipe_kg_per_s
+    throttled_pa, states = control_states.of_valves(valves, state)
+    loss_pa = np.abs(valves.rise_pa(flow)) + throttled_pa
+    doing = np.where(given["open"], "open", "shut").astype(object)
+    for name in ("throttling", "shut"):  # of a pair, the busier tells more
+        doing[valves.row[states == name]] = name
+    doing[~given["in_service"]] = "out of service"
     return _table(
         "valves",
         given,
-        ["id", "pipe", "side", "open", "in_service"],
+        ["id", "pipe", "side", "open", "in_service", "action"],
         mass_flow_kg_per_s=_by_row(len(given), valves.row, valves.flow_kg_per_s(flow), 0.0),
-        pressure_loss_bar=np.bincount(valves.row, np.abs(valves.rise_pa(flow)), len(given)) / BAR,
+        pressure_loss_bar=np.bincount(valves.row, loss_pa, len(given)) / BAR,
+        control_state=doing,
     )

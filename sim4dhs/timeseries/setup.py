@@ -6,15 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from sim4dhs.errors import InputError, name_some
+from sim4dhs.network.building import build_circuit
 from sim4dhs.network.case import Case
-from sim4dhs.network.circuit import Circuit, build_circuit
+from sim4dhs.network.circuit import Circuit
 from sim4dhs.network.schema import SUBSTATIONS
 from sim4dhs.network.series import Inputs, Series
 from sim4dhs.network.typed_values import filled
 from sim4dhs.physics import substation
 from sim4dhs.physics.units import BAR, KILO, Floats, Ints
 from sim4dhs.steady.solver import solve
-from sim4dhs.transient.arrays import Drive
+from sim4dhs.steady.state import State
+from sim4dhs.transient.arrays import Drive, Trace
 
 _APPROACH_K = 5.0  # between an exchanger's two sides, where the case gives no secondary temperature
 _MOST_VALUES = 1e8
@@ -70,7 +72,17 @@ class Setup:
     drive: Drive
     substations: SubstationModels
     min_supply_c: Floats  # per sink; -inf without a need
+    lost_w: Floats  # by step: the demand of the sinks that are cut off
     warnings: tuple[str, ...]
+
+    def demand_w(self, trace: Trace) -> Floats:
+        """By step and sink. One with a set flow asks for what that flow gives."""
+        sinks, steps = self.circuit.sinks, len(trace.stored_j)
+        by_flow = ~np.isnan(self.drive.sink_flow_kg_per_s[0]) & ~np.isnan(sinks.return_c)
+        follows = by_flow | ~self.circuit.is_customer
+        demand_w = np.where(follows, trace.sink_heat_w, self.drive.sink_heat_w[:steps])
+        demand_w[:, sinks.is_cut_off] = self.lost_w[:steps]
+        return demand_w
 
 
 def set_up(case: Case, series: Series, substations: str | None = None) -> Setup:
@@ -86,8 +98,13 @@ def set_up(case: Case, series: Series, substations: str | None = None) -> Setup:
             "steps or a shorter period."
         )
     design = solve(circuit)
-    design_w = design.sink_heat_w
-    heat_w = inputs.sink_heat_kw(circuit.sinks.id, design_w / KILO) * KILO
+    sinks, design_w = circuit.sinks, design.demand_w
+    demand_w = inputs.sink_heat_kw(sinks.id, design_w / KILO) * KILO
+    if (no_demand := (sinks.is_bypass | ~circuit.is_customer) & demand_w.any(axis=0)).any():
+        raise InputError(
+            f"{series.name} gives heat to {name_some(sinks.id[no_demand].tolist())}, but a bypass "
+            "takes none, and a heat exchanger what the sinks behind it need."
+        )
     is_running = design.sink_flow_kg_per_s > 0
     inlet_c = np.where(
         is_running, design.temp_c[circuit.sinks.supply], case.operation.supply_temp_c
@@ -95,29 +112,56 @@ def set_up(case: Case, series: Series, substations: str | None = None) -> Setup:
     outlet_c = np.where(
         is_running, design.outlet_temp_c[design.sink_part], case.operation.return_temp_c
     )
-    warnings = [str(warning) for warning in inputs.warnings]
-    if (is_bypass := is_running & ~heat_w.any(axis=0) & (circuit.sinks.heat_w == 0)).any():
-        warnings.append(
-            f"Sink {name_some(circuit.sinks.id[is_bypass].tolist())} has a flow but no heat. Over "
-            "time, flow follows the demand, so such a bypass is shut."
-        )
+    models = _substations(case, circuit, inputs, substations, design_w, inlet_c, outlet_c)
     return Setup(
         circuit,
         inputs,
-        _drive(case, circuit, inputs, heat_w, heat_w.sum(axis=1) / max(design_w.sum(), 1e-30)),
-        _substations(case, circuit, inputs, substations, design_w, inlet_c, outlet_c),
+        _drive(case, design, circuit, inputs, demand_w * ~sinks.is_cut_off, models),
+        models,
         case.sinks["min_supply_temp_c"].fillna(-np.inf).to_numpy(),
-        tuple(warnings),
+        demand_w[:, sinks.is_cut_off],
+        tuple(str(warning) for warning in inputs.warnings),
     )
 
 
-def _drive(case: Case, circuit: Circuit, inputs: Inputs, heat_w: Floats, load: Floats) -> Drive:
-    sources, table = circuit.sources, case.sources.query("in_service")
-    share = np.where(table["follows_load"], np.minimum(load, 1.0)[:, None], 1.0)
+def _imposed_flows(design: State, inputs: Inputs, heat_w: Floats, kind: np.ndarray) -> Floats:
+    """By step, NaN where the flow follows from the heat.
+
+    A sink with a set flow scales it with the load, as in the steady simulator. Where the series or
+    a substation model sets temperatures, it keeps its heat instead, as its control valve would.
+    """
+    sinks, design_w = design.circuit.sinks, design.sink_heat_w
+    keeps_heat = (kind != "fixed") | ~np.isnan(inputs.each("sinks", "heat_kw", sinks.id)[0])
+    if not all(np.isnan(inputs.overall(name)[0]) for name in ("supply_temp_c", "demand_kw")):
+        keeps_heat |= ~np.isnan(sinks.return_c)
+    is_imposed = ~np.isnan(sinks.flow_kg_per_s) & ~keeps_heat
+    if not (is_imposed | sinks.is_bypass).any():
+        return np.broadcast_to(np.nan, heat_w.shape)
+    factor = inputs.overall("load_factor", 1.0)[:, None]
+    factor = np.where(design_w > 0, heat_w / np.maximum(design_w, 1e-30), factor)
+    return sinks.flow_kg_per_s * np.where(
+        sinks.is_bypass, 1.0, np.where(is_imposed, factor, np.nan)
+    )
+
+
+def _drive(
+    case: Case,
+    design: State,
+    circuit: Circuit,
+    inputs: Inputs,
+    heat_w: Floats,
+    models: SubstationModels,
+) -> Drive:
+    sources, table = circuit.sources, case.sources.iloc[circuit.sources.row]
+    beside = circuit.zone[circuit.sinks.supply, None] == circuit.zone[sources.supply]
+    beside |= len(circuit.exchangers) > 0  # the load of one zone is then that of another too
+    load = heat_w @ beside / np.maximum((design.demand_w - circuit.sinks.lost_w) @ beside, 1e-30)
+    share = np.where(table["follows_load"], np.minimum(load, 1.0), 1.0)
     plant_c = inputs.overall("supply_temp_c", case.operation.supply_temp_c)[:, None]
     # An added source lists the case's temperature as its own, and should follow it all the same.
     follows = sources.supply_c == case.operation.supply_temp_c
     follows[circuit.main_plants] = not np.isnan(inputs.overall("supply_temp_c")[0])
+    follows[circuit.exchangers.source] = False  # its zone has a temperature level of its own
 
     def set_points(quantity: str, own: Floats, unit: float) -> Floats:
         values = inputs.each("sources", quantity, sources.id, own / unit) * unit
@@ -138,6 +182,9 @@ def _drive(case: Case, circuit: Circuit, inputs: Inputs, heat_w: Floats, load: F
         set_points("mass_flow_kg_per_s", sources.flow_kg_per_s * share, 1.0),
         set_points("dp_bar", sources.set_dp_pa[None], BAR),
         inputs.overall("ground_temp_c", circuit.ground_c),
+        _imposed_flows(design, inputs, heat_w, models.kind),
+        np.broadcast_to(np.where(models.kind == "fixed", models.cooling_k, np.nan), heat_w.shape),
+        inputs.each("sources", "capacity_kw", sources.id, sources.capacity_w / KILO) * KILO,
     )
 
 
@@ -160,6 +207,8 @@ def _substations(
         if kind
         else np.where(table["substation"].isna(), usual, table["substation"])
     )
+
+    kinds = np.where(sinks.is_bypass | sinks.is_cut_off | ~circuit.is_customer, "fixed", kinds)
 
     def given(column: str, fallback: Floats) -> Floats:
         return np.where(table[column].isna(), fallback, table[column])
@@ -186,7 +235,11 @@ def _substations(
         ),
         np.where(np.isnan(measured_c), return_c, measured_c),
         return_c,
-        np.where(np.isnan(sinks.return_c), inlet_c - outlet_c, np.nan),
+        np.where(
+            np.isnan(sinks.return_c),
+            np.where(np.isnan(sinks.cooling_k), inlet_c - outlet_c, sinks.cooling_k),
+            np.nan,
+        ),
         given("ka_kw_per_k", ka_kw_per_k) * KILO,
         secondary_supply_c,
         secondary_return_c,

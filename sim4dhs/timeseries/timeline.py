@@ -8,19 +8,26 @@ import numpy as np
 import pandas as pd
 
 from sim4dhs import display
-from sim4dhs.errors import Interrupted
+from sim4dhs.errors import Interrupted, name_some
 from sim4dhs.network.case import Case
 from sim4dhs.network.series import Series
 from sim4dhs.physics.pumping import pump_power_w
 from sim4dhs.physics.units import BAR, HOUR_S, KILO, MWH_J, Bools, Floats
-from sim4dhs.steady.state import COMPLIANCE_TOLERANCE_PA
-from sim4dhs.timeseries.cautions import cautions
+from sim4dhs.steady.audit import Audit
+from sim4dhs.steady.state import are_compliant
 from sim4dhs.timeseries.setup import Setup, set_up
-from sim4dhs.timeseries.stepwise import by_step_and_id, energy_mwh, report_step, totals_mwh
+from sim4dhs.timeseries.stepwise import (
+    about_interruption,
+    by_step_and_id,
+    energy_mwh,
+    report_step,
+    totals_mwh,
+)
 from sim4dhs.transient.arrays import Trace
 from sim4dhs.transient.stepping import run
 
 SHORT_SHARE = 0.99  # of the demand, below which a sink lacks heat
+_CAPACITY_TOLERANCE = 0.01  # a step meets a set heat only to half of this
 
 
 @dataclass(frozen=True)
@@ -65,34 +72,59 @@ def simulate_series(
     """
     series.applied_to(case)  # so that errors name the rows as they were given
     setup = set_up(case, series if step_s is None else series.resampled(step_s), substations)
+    return run_timeline(case, setup, sink_steps, progress)
+
+
+def run_timeline(
+    case: Case,
+    setup: Setup,
+    sink_steps: bool = False,
+    progress: Callable[[str], None] | None = None,
+) -> Timeline:
+    """Make the steps, and audit each of them."""
     count = len(setup.drive.ground_c)
+    audit = Audit(case, setup.circuit, capacity_tolerance=_CAPACITY_TOLERANCE)
 
     def report(step: int) -> None:
         report_step(progress, step + 1, count)
 
     try:
-        trace = run(setup.circuit, setup.drive, setup.substations, report)
+        trace = run(setup.circuit, setup.drive, setup.substations, report, audit=audit)
     except Interrupted as stop:
         if not len(stop.partial.stored_j):
             raise KeyboardInterrupt from None
-        raise Interrupted(describe(case, setup, stop.partial, sink_steps)) from None
-    return describe(case, setup, trace, sink_steps)
+        raise Interrupted(_describe(case, setup, stop.partial, audit, sink_steps)) from None
+    return _describe(case, setup, trace, audit, sink_steps)
 
 
 def shortfalls(setup: Setup, trace: Trace) -> tuple[Bools, Bools]:
     """By step and sink: whether it lacks pressure, and whether its water is too cold."""
-    demand_w = setup.drive.sink_heat_w[: len(trace.stored_j)]
-    starved = trace.sink_dp_pa < setup.circuit.sinks.min_dp_pa - COMPLIANCE_TOLERANCE_PA
+    demand_w, is_cut_off = setup.demand_w(trace), setup.circuit.sinks.is_cut_off
+    starved = ~are_compliant(setup.circuit, trace.sink_dp_pa)
     cold = (trace.sink_heat_w < SHORT_SHARE * demand_w) | (
         trace.sink_supply_c < setup.min_supply_c - 1e-3
     )
-    return starved & (demand_w > 0), cold
+    return starved & (demand_w > 0), cold & ~is_cut_off
 
 
-def describe(case: Case, setup: Setup, trace: Trace, sink_steps: bool = False) -> Timeline:
+def _about_start(setup: Setup) -> list[str]:
+    demand_w = setup.drive.sink_heat_w
+    starts_cold = (demand_w[0] == 0) & demand_w.any(axis=0)
+    if not starts_cold.any():
+        return []
+    return [
+        f"Sink {name_some(setup.circuit.sinks.id[starts_cold].tolist())} has no demand in the "
+        "first step, so pipes that serve no other start at the ground's temperature."
+    ]
+
+
+def _describe(case: Case, setup: Setup, trace: Trace, audit: Audit, sink_steps: bool) -> Timeline:
     circuit, drive, count = setup.circuit, setup.drive, len(trace.stored_j)
     times, step_s = setup.inputs.series.times[:count], drive.step_s
-    demand_w = drive.sink_heat_w[:count]
+    demand_w, is_customer = setup.demand_w(trace), circuit.is_customer
+    is_producer = ~np.isin(np.arange(len(circuit.sources)), circuit.exchangers.source)
+    is_connected = ~circuit.sinks.is_cut_off
+    dp_pa = trace.sink_dp_pa * is_connected
     starved, cold = shortfalls(setup, trace)
     short, main = starved | cold, circuit.main_plants[0]
     lacking_pa = np.where(demand_w > 0, circuit.sinks.min_dp_pa - trace.sink_dp_pa, 0.0)
@@ -103,20 +135,21 @@ def describe(case: Case, setup: Setup, trace: Trace, sink_steps: bool = False) -
     steps = pd.DataFrame(
         {
             "time": times,
-            "demand_kw": demand_w.sum(axis=1) / KILO,
-            "delivered_heat_kw": trace.sink_heat_w.sum(axis=1) / KILO,
-            "produced_heat_kw": trace.source_heat_w.sum(axis=1) / KILO,
+            "demand_kw": demand_w[:, is_customer].sum(axis=1) / KILO,
+            "delivered_heat_kw": trace.sink_heat_w[:, is_customer].sum(axis=1) / KILO,
+            "produced_heat_kw": trace.source_heat_w[:, is_producer].sum(axis=1) / KILO,
             "heat_loss_kw": trace.heat_loss_w.sum(axis=1) / KILO,
             "stored_mwh": trace.stored_j.sum(axis=1) / MWH_J,
-            "supply_temp_c": drive.source_supply_c[:count, main],
+            "supply_temp_c": trace.source_supply_c[:, main],
             "return_temp_c": trace.source_return_c[:, main],
             "coldest_supply_temp_c": np.fmin.reduce(trace.sink_supply_c, axis=1),
             "mass_flow_kg_per_s": trace.source_flow_kg_per_s.sum(axis=1),
-            "min_dp_bar": trace.sink_dp_pa.min(axis=1) / BAR,
+            "min_dp_bar": dp_pa[:, is_connected | ~is_connected.any()].min(axis=1) / BAR,
+            "max_dp_bar": trace.highest_dp_pa.max(axis=1) / BAR,
             "required_lift_bar": np.maximum(lacking_pa.max(axis=1), 0.0) / BAR,
             "pump_power_kw": (pump_w.sum(axis=1) + trace.booster_w.sum(axis=1) / efficiency) / KILO,
             "undersupplied_sinks": short.sum(axis=1),
-            "undersupplied_kw": (demand_w * short).sum(axis=1) / KILO,
+            "undersupplied_kw": (demand_w * short)[:, is_customer].sum(axis=1) / KILO,
         }
     )
 
@@ -126,13 +159,13 @@ def describe(case: Case, setup: Setup, trace: Trace, sink_steps: bool = False) -
     sinks = pd.DataFrame(
         {
             "id": circuit.sinks.id,
-            "node": circuit.node_of(circuit.sinks.supply),
+            "node": case.sinks["node"].to_numpy(object),
             "demand_mwh": mwh(demand_w),
             "delivered_heat_mwh": mwh(trace.sink_heat_w),
             "undersupplied_hours": short.sum(axis=0) * step_s / HOUR_S,
             "undersupplied_mwh": mwh(demand_w * short),
             "too_cold_hours": cold.sum(axis=0) * step_s / HOUR_S,
-            "lowest_dp_bar": trace.sink_dp_pa.min(axis=0) / BAR,
+            "lowest_dp_bar": dp_pa.min(axis=0) / BAR,
             "coldest_supply_temp_c": np.fmin.reduce(trace.sink_supply_c, axis=0),
         }
     )
@@ -151,7 +184,7 @@ def describe(case: Case, setup: Setup, trace: Trace, sink_steps: bool = False) -
         circuit.sources.id,
         heat_kw=trace.source_heat_w / KILO,
         mass_flow_kg_per_s=trace.source_flow_kg_per_s,
-        supply_temp_c=drive.source_supply_c,
+        supply_temp_c=trace.source_supply_c,
         return_temp_c=trace.source_return_c,
         dp_bar=trace.source_dp_pa / BAR,
     )
@@ -162,10 +195,12 @@ def describe(case: Case, setup: Setup, trace: Trace, sink_steps: bool = False) -
         mass_flow_kg_per_s=trace.sink_flow_kg_per_s,
         supply_temp_c=trace.sink_supply_c,
         return_temp_c=trace.sink_return_c,
-        dp_bar=trace.sink_dp_pa / BAR,
+        dp_bar=dp_pa / BAR,
         compliant=~short,
     )
-    summary = _summary(case, setup, steps, sinks) | {"warnings": cautions(case, setup, trace)}
+    summary = _summary(case, setup, steps, sinks) | audit.findings(times, step_s)
+    summary["warnings"] += [*setup.warnings, *_about_start(setup)]
+    summary["warnings"] += about_interruption(count, setup.inputs.series)
     return Timeline(case, steps, sinks, sources, by_source, by_sink, summary)
 
 
@@ -187,5 +222,6 @@ def _summary(case: Case, setup: Setup, steps: pd.DataFrame, sinks: pd.DataFrame)
         "undersupplied_sinks": int((sinks["undersupplied_hours"] > 0).sum()),
         "undersupplied_hours": float((steps["undersupplied_sinks"] > 0).sum() * step_s / HOUR_S),
         "min_dp_bar": float(steps["min_dp_bar"].min()),
+        "max_dp_bar": float(steps["max_dp_bar"].max()),
         "energy_residual_mwh": abs(left_mwh - stored_mwh),
     }

@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from sim4dhs.network.circuit import Circuit, Terminals
+from sim4dhs.network.circuit import Circuit, Exchangers, Terminals
 from sim4dhs.physics.units import Floats, Ints
 from sim4dhs.transient.arrays import Drive, Substations, Trace
 from sim4dhs.transient.stepping import run
@@ -25,6 +25,10 @@ def side_by_side(circuit: Circuit, count: int) -> Circuit:
         repeated = of.take(np.tile(np.arange(len(of)), count))
         return replace(repeated, supply=vertices(of.supply), back=vertices(of.back))
 
+    def shifted(of: Ints, size: int) -> Ints:
+        return (of + size * copy).ravel()
+
+    regulators, exchangers = circuit.regulators, circuit.exchangers
     pipes, zone = circuit.pipes, circuit.zone.reshape(2, 1, -1)
     return replace(
         circuit,
@@ -38,6 +42,16 @@ def side_by_side(circuit: Circuit, count: int) -> Circuit:
         sources=terminals(circuit.sources),
         zone=np.where(zone < 0, -1, zone + copy * circuit.zone_count).ravel(),
         static_pa=np.tile(circuit.static_pa.reshape(2, -1), count).ravel(),
+        regulators=replace(
+            terminals(regulators),
+            pipe=shifted(regulators.pipe, len(pipes)),
+            other_pipe=shifted(regulators.other_pipe, len(pipes)),
+        ),
+        exchangers=Exchangers(
+            shifted(exchangers.sink, len(circuit.sinks)),
+            shifted(exchangers.source, len(circuit.sources)),
+            np.tile(exchangers.approach_k, count),
+        ),
     )
 
 
@@ -56,7 +70,7 @@ def run_copies(
         side_by_side(circuit, count),
         replace(drives[0], **joined),  # type: ignore[arg-type]
         all_substations,
-        plugs_per_side=plugs_per_side * count,
+        plugs_per_side=plugs_per_side,
     )
     parts = (np.hsplit(getattr(trace, f.name), count) for f in fields(Trace))
     return [Trace(*columns) for columns in zip(*parts, strict=True)]

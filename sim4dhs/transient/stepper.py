@@ -1,102 +1,32 @@
 """One time step: the flows that meet the demand with the water that arrives, then its move."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sim4dhs.network.circuit import Circuit
 from sim4dhs.physics import water
-from sim4dhs.physics.heat import thermal_mass_kg
 from sim4dhs.physics.pumping import pump_power_w
 from sim4dhs.physics.units import Floats, Ints
-from sim4dhs.steady.hydraulics import Flows, Hydraulics, balance_feed_in
-from sim4dhs.steady.solver import solve
-from sim4dhs.steady.state import State
-from sim4dhs.steady.transport import Streams, mix
+from sim4dhs.steady.audit import Reading
+from sim4dhs.steady.controlled import hydraulics_for
+from sim4dhs.steady.exchangers import exchanged
+from sim4dhs.steady.hydraulics import Flows, balance_feed_in
+from sim4dhs.steady.state import LEAST_OPENING
 from sim4dhs.transient.arrays import Drive, Substations
-from sim4dhs.transient.plugs import Passage, Plugs
+from sim4dhs.transient.plugs import Passage
+from sim4dhs.transient.sides import Side
+from sim4dhs.transient.start import steady_state
 
 _MOST_ROUNDS = 8
 _MOST_PASSES = 3
+_MOST_PASSES_WITH_CONTROLS = 8
 _SET_HEAT_TOLERANCE = 0.005
+_CONTROL_TOLERANCE = 0.001  # on a limited source's capacity, and between an exchanger's sides
+_FIRST_OPENING = 0.01  # of a thermostat that was shut
 _TOLERANCE_J_PER_KG = 200.0  # 0.05 K, on the flow-weighted mean
 _LEAST_SPAN_J_PER_KG = 4200.0  # a valve opens no further than for 1 K of cooling
 _EXTRA_COOLING_J_PER_KG = 21_000.0  # 5 K: how far a sink cools below its aim before it falls short
-
-
-def steady_state(circuit: Circuit, drive: Drive, substations: Substations, step: int) -> State:
-    """What the network would settle on if the inputs of this step lasted."""
-    heat_w, unset = drive.sink_heat_w[step], np.full(len(circuit.sinks), np.nan)
-    sources = replace(
-        circuit.sources,
-        supply_c=drive.source_supply_c[step],
-        heat_w=drive.source_heat_w[step],
-        flow_kg_per_s=drive.source_flow_kg_per_s[step],
-        set_dp_pa=drive.source_dp_pa[step],
-    )
-    plant_c = sources.supply_c[circuit.main_plants][circuit.zone[circuit.sinks.supply]]
-    inlet_c, return_c, state = plant_c, unset, None
-    for _ in range(30):
-        aim_c = np.minimum(substations(step, inlet_c, heat_w), plant_c - 1.0)
-        if state and np.abs(aim_c - return_c).max() < 1e-4:
-            break
-        return_c = aim_c
-        sinks = replace(
-            circuit.sinks, heat_w=heat_w, return_c=return_c, flow_kg_per_s=unset, cooling_k=unset
-        )
-        state = solve(
-            replace(circuit, sinks=sinks, sources=sources, ground_c=drive.ground_c[step]), state
-        )
-        inlet_c = np.where(heat_w > 0, state.temp_c[sinks.supply], plant_c)
-    assert state
-    return state
-
-
-class _Side:
-    """The supply or the return pipes, with vertices numbered by node."""
-
-    def __init__(self, state: State, is_supply: bool, rank: Ints, plugs: int) -> None:
-        circuit, nodes = state.circuit, state.circuit.node_count
-        self.part = np.flatnonzero((circuit.pipes.tail < nodes) == is_supply)
-        pipes, flow = circuit.pipes.take(self.part), state.flows.pipe_kg_per_s[self.part]
-        self.tail, self.head = pipes.tail % nodes, pipes.head % nodes
-        self.zone = circuit.zone[pipes.tail]
-        self.rank = rank
-        terminal_c = state.outlet_temp_c[state.source_part if is_supply else state.sink_part]
-        speeds = state.streams.flow_kg_per_s[state.source_part if is_supply else state.sink_part]
-        typical_c = np.average(terminal_c, weights=speeds + 1e-12)
-        self.thermal_kg = thermal_mass_kg(pipes.bores, pipes.wall_m, typical_c)
-        # Plugs go where water spends its time: by length, as velocities are alike.
-        length_m = pipes.bores.length_m
-        counts = np.clip(np.round(plugs * length_m / max(length_m.sum(), 1.0)), 2, 400).astype(int)
-        self.plugs = Plugs(self.thermal_kg, circuit.leak_kg_per_s[self.part], counts)
-        self.plugs.fill_steady(flow, state.excess[state.streams.inlet[self.part]])
-
-    def carry(
-        self, flow: Floats, step_s: float, at: Ints, fed: Floats, fed_excess: Floats
-    ) -> tuple[Floats, Passage, Ints]:
-        """The excess at each node when terminals feed this side; and what `commit` needs."""
-        passage, forward = self.plugs.passage(flow, step_s), flow >= 0
-        inlet = np.where(forward, self.tail, self.head)
-        streams = Streams(
-            np.concatenate([inlet, at]),
-            np.concatenate([np.where(forward, self.head, self.tail), at]),
-            np.concatenate([np.abs(flow), fed]),
-            np.concatenate([passage.kept, np.zeros(len(at))]),
-            np.concatenate([passage.added_j_per_kg, fed_excess]),
-        )
-        return mix(streams, self.rank), passage, inlet
-
-    def commit(
-        self, flow: Floats, step_s: float, excess: Floats, passage: Passage, inlet: Ints
-    ) -> tuple[Floats, Floats]:
-        """Move the water. Returns each pipe's heat loss and its gain of stored heat, in J."""
-        before_j, entering = self.plugs.heat_j, excess[inlet]
-        self.plugs.advance(passage, entering)
-        gained_j = self.plugs.heat_j - before_j
-        left_j = np.abs(flow) * step_s * (entering * (1.0 - passage.kept) - passage.added_j_per_kg)
-        return left_j - gained_j, gained_j
 
 
 class _Supplied(NamedTuple):
@@ -105,6 +35,8 @@ class _Supplied(NamedTuple):
     flow: Floats  # kg/s per pipe
     carried: tuple[Floats, Passage, Ints]
     heat_w: Floats  # per sink
+    asked_outlet: Floats  # per sink: the excess at which it would return the heat that it wants
+    accepted_share: Floats  # per zone
 
 
 class Stepper:
@@ -112,12 +44,15 @@ class Stepper:
         self, circuit: Circuit, drive: Drive, substations: Substations, plugs: int
     ) -> None:
         self.circuit, self.drive, self.substations = circuit, drive, substations
-        state, self.hydraulics = steady_state(circuit, drive, substations, 0), Hydraulics(circuit)
+        state, self.hydraulics = (
+            steady_state(circuit, drive, substations, 0),
+            hydraulics_for(circuit),
+        )
         supply_rank, return_rank = np.argsort(
             np.argsort(self.hydraulics.forest.first.reshape(2, -1))
         )
-        self.supply = _Side(state, True, supply_rank, plugs)
-        self.back = _Side(state, False, len(return_rank) - 1 - return_rank, plugs)
+        self.supply = Side(state, True, supply_rank, plugs)
+        self.back = Side(state, False, len(return_rank) - 1 - return_rank, plugs)
         self.flows: Flows = state.flows
         self.pipe_temp_c = state.pipe_temp_c.copy()
         self.ground = float(water.enthalpy_j_per_kg(drive.ground_c[0]))
@@ -126,6 +61,10 @@ class Stepper:
         self.warming = np.zeros(len(circuit.sinks))  # of a sink's inlet, per ln(flow)
         self.taken = state.sink_flow_kg_per_s
         self.stored_j = np.zeros(circuit.zone_count)
+        self.exchanged_w = state.sink_heat_w[circuit.exchangers.sink]
+        self.thermostats = np.flatnonzero(~np.isnan(circuit.sinks.thermostat_c))
+        self.points = circuit.dp_points()
+        self.point_zone = circuit.zone[self.points.supply]
 
     def _temp_c(self, excess: Floats) -> Floats:
         return water.temperature_c(excess + self.ground)
@@ -140,43 +79,91 @@ class Stepper:
             for side in (self.supply, self.back):
                 side.plugs.shift_reference(change)
 
-    def _next_flows(self, heat_w: Floats, span: Floats) -> Floats:
+    def _next_flows(self, heat_w: Floats, span: Floats, least_span: Floats) -> Floats:
         """Solve heat = flow · (span + warming · (1 − last flow / flow)) for the flow."""
         flow = (heat_w + self.warming * self.taken) / np.maximum(span + self.warming, 1.0)
         # Water that is too cold says little about the flow needed: the valve opens by steps.
         flushing = np.maximum(4 * self.taken, heat_w / (20 * _LEAST_SPAN_J_PER_KG))
-        flow = np.where(span > 2 * _LEAST_SPAN_J_PER_KG, flow, np.minimum(flow, flushing))
-        return np.minimum(flow, heat_w / _LEAST_SPAN_J_PER_KG)
+        flow = np.where(span > 2 * least_span, flow, np.minimum(flow, flushing))
+        return np.minimum(flow, heat_w / least_span)
+
+    def _thermostat_flows(self, hottest: float) -> Floats:
+        """Each moves by what would close its miss at steady state, outside a small dead band."""
+        at, sinks = self.thermostats, self.circuit.sinks
+        flow, open_flow, inlet = self.taken[at], sinks.flow_kg_per_s[at], self.inlet[at]
+        lacking = self._excess(sinks.thermostat_c[at]) - inlet
+        lacking *= np.abs(lacking) > _TOLERANCE_J_PER_KG
+        inlet = np.clip(inlet, 1e-9 * hottest, hottest)
+        warming = np.maximum(inlet * np.log(hottest / inlet), _LEAST_SPAN_J_PER_KG)
+        flow = flow * np.exp(np.clip(lacking / warming, -1.4, 1.4))
+        least = np.where(lacking > 0, _FIRST_OPENING * (flow < 1e-4 * open_flow), 0.0)
+        return np.clip(flow, np.maximum(least, LEAST_OPENING) * open_flow, open_flow)
 
     def _source_span(self, source_excess: Floats) -> Floats:
         return np.maximum(source_excess - self.source_inlet, _LEAST_SPAN_J_PER_KG)
 
+    def _aim(self, step: int, demand_w: Floats) -> Floats:
+        """The excess at which each sink would return its water."""
+        aim_c = self.substations(step, self._temp_c(self.inlet), demand_w)
+        if len(self.circuit.exchangers):
+            aim_c = aim_c.copy()
+            aim_c[self.circuit.exchangers.sink] = self._exchanger_outlets_c(step)[0]
+        return self._excess(aim_c)
+
+    def _exchanger_outlets_c(self, step: int) -> tuple[Floats, Floats]:
+        hot, cold = self.circuit.exchangers.sink, self.circuit.exchangers.source
+        hot_inlet_c = np.where(self.taken[hot] > 0, self._temp_c(self.inlet[hot]), np.inf)
+        cold_inlet_c = self._temp_c(self.source_inlet[cold])
+        wanted_c = self.drive.source_supply_c[step, cold]
+        return exchanged(self.circuit, wanted_c, hot_inlet_c, cold_inlet_c)
+
     def _supply(self, step: int, source_excess: Floats, offered: Floats) -> _Supplied:
         """Find the flows that meet the demand. Updates `taken` and `inlet`, but moves no water."""
         circuit, sinks, sources = self.circuit, self.circuit.sinks, self.circuit.sources
-        demand_w, step_s = self.drive.sink_heat_w[step], self.drive.step_s
-        aim = self._excess(self.substations(step, self._temp_c(self.inlet), demand_w))
+        demand_w, step_s = self.drive.sink_heat_w[step].copy(), self.drive.step_s
+        demand_w[circuit.exchangers.sink] = self.exchanged_w
+        imposed, hottest = self.drive.sink_flow_kg_per_s[step].copy(), source_excess.max()
+        is_free, cooling_k = np.isnan(imposed), self.drive.sink_cooling_k[step]
+        least_span = _LEAST_SPAN_J_PER_KG * np.fmin(np.maximum(cooling_k, 1e-3) / 4, 1.0)
+        aim = self._aim(step, demand_w)
         for turn in range(_MOST_ROUNDS):
-            taken = self._next_flows(demand_w, self.inlet - aim)
-            drawn, fed, _ = balance_feed_in(circuit, self.hydraulics.forest, taken, offered)
+            if len(self.thermostats):
+                imposed[self.thermostats] = self._thermostat_flows(hottest)
+            taken = self._next_flows(demand_w, self.inlet - aim, least_span)
+            taken = np.where(is_free, taken, imposed)
+            drawn, fed, share = balance_feed_in(circuit, self.hydraulics.forest, taken, offered)
             flow, fed[sources.plants] = self._pipe_flows(drawn)
             carried = self.supply.carry(
                 flow[self.supply.part], step_s, sources.supply, fed, source_excess
             )
             inlet = np.where(taken > 0, carried[0][sinks.supply], self.inlet)
             if turn:
-                self._learn_warming(taken, inlet, source_excess.max())
+                self._learn_warming(taken, inlet, hottest)
+                self.warming[~np.isnan(cooling_k)] = 0.0  # their span is the same at any inlet
             self.taken, self.inlet = taken, inlet
-            aim = self._excess(self.substations(step, self._temp_c(inlet), demand_w))
-            is_capped = taken * _LEAST_SPAN_J_PER_KG >= demand_w * (1 - 1e-9)
-            miss_w = np.abs(taken * (inlet - aim) - demand_w) * ~is_capped
-            too_cold = (miss_w > 0.5 * _EXTRA_COOLING_J_PER_KG * taken).any()
-            if miss_w.sum() <= _TOLERANCE_J_PER_KG * taken.sum() and not too_cold:
+            aim = self._aim(step, demand_w)
+            is_capped = taken * least_span >= demand_w * (1 - 1e-9)
+            miss_w = np.abs(taken * (inlet - aim) - demand_w) * (is_free & ~is_capped)
+            if self._is_settled(miss_w, hottest):
                 break
-
         # What the iteration leaves is absorbed by the return temperature, so that energy closes.
-        most_w = taken * (inlet - aim + _EXTRA_COOLING_J_PER_KG * ~is_capped)
-        return _Supplied(drawn, fed, flow, carried, np.clip(most_w, 0.0, demand_w))
+        most_w = taken * (inlet - aim + _EXTRA_COOLING_J_PER_KG * (is_free & ~is_capped))
+        wanted_w = np.where(is_free, np.minimum(most_w, demand_w), demand_w)
+        wanted_w = np.maximum(np.where(~is_free & np.isnan(sinks.heat_w), most_w, wanted_w), 0.0)
+        unfrozen_w = taken * np.maximum(inlet - self._excess(np.array(water.MIN_TEMP_C)), 0.0)
+        asked = inlet - wanted_w / np.maximum(taken, 1e-30)
+        return _Supplied(drawn, fed, flow, carried, np.minimum(wanted_w, unfrozen_w), asked, share)
+
+    def _is_settled(self, miss_w: Floats, hottest: float) -> bool:
+        taken, zone = self.taken, self.circuit.zone[self.circuit.sinks.supply]
+        if (miss_w > 0.5 * _EXTRA_COOLING_J_PER_KG * taken).any():
+            return False
+        if (
+            len(self.thermostats)
+            and (self._thermostat_flows(hottest) != taken[self.thermostats]).any()
+        ):
+            return False
+        return bool((np.bincount(zone, miss_w - _TOLERANCE_J_PER_KG * taken) <= 0).all())
 
     def advance(self, step: int) -> tuple[Floats, ...]:
         """The step's row of each field of `Trace`."""
@@ -184,12 +171,19 @@ class Stepper:
         sinks, sources, step_s = circuit.sinks, circuit.sources, drive.step_s
         self._follow_ground(drive.ground_c[step])
         self.hydraulics.set_plant_dp(drive.source_dp_pa[step])
-        source_excess, set_w = self._excess(drive.source_supply_c[step]), drive.source_heat_w[step]
+        supply_c, set_w = drive.source_supply_c[step].copy(), drive.source_heat_w[step]
+        hot, cold = circuit.exchangers.sink, circuit.exchangers.source
+        has_controls = len(cold) or sources.is_limited.any()
         # The flow of a source with a set heat depends on the return that this step brings it.
-        for _ in range(_MOST_PASSES):
+        for _ in range(_MOST_PASSES_WITH_CONTROLS if has_controls else _MOST_PASSES):
+            if len(cold):
+                supply_c[cold] = self._exchanger_outlets_c(step)[1]
+            source_excess = self._excess(supply_c)
             span = self._source_span(source_excess)
             offered = np.nan_to_num(np.fmax(set_w / span, drive.source_flow_kg_per_s[step]))
-            drawn, fed, flow, carried, heat_w = self._supply(step, source_excess, offered)
+            self.hydraulics.most_kg_per_s = drive.source_capacity_w[step] / span
+            supplied = self._supply(step, source_excess, offered)
+            drawn, fed, flow, carried, heat_w = supplied[:5]
             taken, inlet = self.taken, self.inlet
             outlet = inlet - heat_w / np.maximum(taken, 1e-30)
             returned = self.back.carry(
@@ -197,8 +191,16 @@ class Stepper:
             )
             arriving = returned[0][sources.back - nodes]
             self.source_inlet = np.where(fed > 0, arriving, self.source_inlet)
+            fed_w = fed * (source_excess - self.source_inlet)
+            self.exchanged_w = np.maximum(fed_w[cold], 0.0)
             miss = np.abs(self._source_span(source_excess) / span - 1.0)
-            if not (miss[set_w > 0] > _SET_HEAT_TOLERANCE).any():
+            is_tight = sources.is_limited & (fed_w > drive.source_capacity_w[step])
+            is_tight[self.flows.action.full_sources] = True
+            if not (
+                (miss[set_w > 0] > _SET_HEAT_TOLERANCE).any()
+                or (miss[is_tight] > _CONTROL_TOLERANCE).any()
+                or (np.abs(fed_w[cold] - heat_w[hot]) > _CONTROL_TOLERANCE * heat_w[hot]).any()
+            ):
                 break
 
         loss_j = np.zeros(circuit.zone_count)
@@ -209,7 +211,10 @@ class Stepper:
             self.pipe_temp_c[side.part] = self._temp_c(side.plugs.mean_excess)
         if self.hydraulics.is_radial:
             self.flows = self.hydraulics.solve(drawn, self.pipe_temp_c)
+        self._last = supplied, returned[0], offered, fed_w
         pressure_pa = self.flows.pressure_pa - circuit.static_pa
+        highest_pa = np.full(circuit.zone_count, -np.inf)
+        np.maximum.at(highest_pa, self.point_zone, self.points.dp_pa(pressure_pa))
         idle = np.where(taken > 0, 0.0, np.nan)
         return (
             heat_w,
@@ -217,13 +222,29 @@ class Stepper:
             self._temp_c(inlet) + idle,
             self._temp_c(outlet) + idle,
             sinks.dp_pa(pressure_pa),
-            fed * (source_excess - self.source_inlet),
+            fed_w,
             fed,
+            supply_c,
             self._temp_c(self.source_inlet),
             sources.dp_pa(pressure_pa),
             loss_j / step_s,
             self.stored_j,
             self._booster_w(flow),
+            highest_pa,
+        )
+
+    def reading(self, step: int) -> Reading:
+        """Of the step that has just been made."""
+        circuit, (supplied, return_excess, offered, fed_w) = self.circuit, self._last
+        share = supplied.accepted_share[circuit.zone[circuit.sources.supply]]
+        return Reading(
+            self.flows,
+            self._temp_c(np.concatenate([supplied.carried[0], return_excess])),
+            self.taken,
+            self._temp_c(supplied.asked_outlet),
+            fed_w,
+            self.drive.source_capacity_w[step],
+            np.where(offered > 0, share, 1.0),
         )
 
     def _pipe_flows(self, drawn: Floats) -> tuple[Floats, Floats]:
@@ -240,12 +261,15 @@ class Stepper:
         self.warming = np.where(telling, np.clip(slope, 0.0, hottest), self.warming)
 
     def _booster_w(self, flow: Floats) -> Floats:
-        pipes, zones = self.circuit.pipes, self.circuit.zone_count
-        at = np.flatnonzero(pipes.lift_pa)
-        if not len(at):
-            return np.zeros(zones)
-        along = flow[at] * np.sign(pipes.lift_pa[at])
-        throttle = np.broadcast_to(pipes.bores.throttle_pa_s2_per_kg2, len(pipes))[at]
-        lift_pa = np.abs(pipes.lift_pa[at]) - throttle * along**2
+        pipes, regulators = self.circuit.pipes, self.circuit.regulators
+        fixed = np.flatnonzero(pipes.lift_pa)
+        if not len(fixed) and not len(regulators):
+            return np.zeros(self.circuit.zone_count)
+        throttle = np.broadcast_to(pipes.bores.throttle_pa_s2_per_kg2, len(pipes))[fixed]
+        half_pa = self.flows.action.regulator_pa * regulators.is_pump / 2
+        fixed_pa = np.abs(pipes.lift_pa[fixed]) - throttle * flow[fixed] ** 2
+        at = np.concatenate([fixed, regulators.pipe, regulators.other_pipe])
+        direction = np.concatenate([np.sign(pipes.lift_pa[fixed]), *[regulators.direction] * 2])
+        lift_pa, along = np.concatenate([fixed_pa, half_pa, half_pa]), flow[at] * direction
         power_w = pump_power_w(lift_pa, np.maximum(along, 0.0), self.pipe_temp_c[at], 1.0)
-        return np.bincount(self.circuit.zone[pipes.tail[at]], power_w, zones)
+        return np.bincount(self.circuit.zone[pipes.tail[at]], power_w, self.circuit.zone_count)

@@ -6,6 +6,7 @@ import numpy as np
 
 from sim4dhs.errors import Interrupted
 from sim4dhs.network.circuit import Circuit
+from sim4dhs.steady.audit import Audit
 from sim4dhs.transient.arrays import Drive, Substations, Trace
 from sim4dhs.transient.stepper import Stepper
 
@@ -18,17 +19,22 @@ def run(
     substations: Substations,
     on_step: Callable[[int], None] | None = None,
     plugs_per_side: int = _PLUGS_PER_SIDE,
+    audit: Audit | None = None,
 ) -> Trace:
-    """Starts from the steady state of the first step. Ctrl-C raises `Interrupted` with the
-    trace."""
+    """Starts from the steady state of the first step, and shows every step to the `audit`.
+
+    Each zone has `plugs_per_side`. Ctrl-C raises `Interrupted` with the trace.
+    """
     steps, stepper = len(drive.ground_c), Stepper(circuit, drive, substations, plugs_per_side)
-    widths = [len(circuit.sinks)] * 5 + [len(circuit.sources)] * 4 + [circuit.zone_count] * 3
+    widths = [len(circuit.sinks)] * 5 + [len(circuit.sources)] * 5 + [circuit.zone_count] * 4
     columns = [np.empty((steps, width)) for width in widths]
     step = 0
     try:
         for step in range(steps):
             for column, values in zip(columns, stepper.advance(step), strict=True):
                 column[step] = values
+            if audit:
+                audit.check(stepper.reading(step), step)
             if on_step:
                 on_step(step)
     except KeyboardInterrupt:

@@ -7,7 +7,7 @@ import pytest
 import sim4dhs
 from sim4dhs.aggregation import aggregate as module
 from sim4dhs.cli import main
-from sim4dhs.network.circuit import build_circuit
+from sim4dhs.network.building import build_circuit
 from sim4dhs.physics.heat import thermal_mass_kg
 from tests.support.networks import PLANT, make_case, pipe, random_network, sink
 from tests.support.paths import ROOT

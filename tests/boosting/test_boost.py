@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import linprog
 
 import sim4dhs
-from sim4dhs.network.circuit import build_circuit
+from sim4dhs.network.building import build_circuit
 from sim4dhs.steady.solver import solve
 from tests.support.networks import PLANT, bottleneck_network, make_case, one_sided, pipe, sink
 

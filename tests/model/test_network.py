@@ -8,7 +8,7 @@ import sim4dhs
 from sim4dhs.model.gateway import solve_model
 from sim4dhs.model.options import SolverOptions
 from sim4dhs.model.simulation import read_state, solve_alone
-from sim4dhs.network.circuit import build_circuit
+from sim4dhs.network.building import build_circuit
 from sim4dhs.placement.minlp.job import minlp_job
 from sim4dhs.placement.minlp.model import PlacementMinlp
 from sim4dhs.placement.problem import SitingProblem

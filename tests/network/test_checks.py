@@ -75,7 +75,10 @@ ERRORS = [
     # sources
     ({"sources": {"control": ["heat", "heat"], "heat_kw": [9, 9]}}, "no source in service holds"),
     ({"sources": {"in_service": ["no", "yes"]}}, "no source in service holds"),
-    ({"sources": {"control": ["presure", "heat"]}}, "'presure' is not one of pressure, heat, flow"),
+    (
+        {"sources": {"control": ["presure", "heat"]}},
+        "'presure' is not one of pressure, limited, critical, heat, flow",
+    ),
     ({"sources": {"dp_bar": None}}, "row 0, dp_bar: pressure control needs it"),
     ({"sources": {"control": ["pressure", "flow"]}}, "mass_flow_kg_per_s: flow control needs it"),
     ({"sources": {"capacity_kw": [None, 10]}}, "row 1, heat_kw: 20 exceeds capacity_kw"),

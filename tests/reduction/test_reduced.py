@@ -4,7 +4,7 @@ import pytest
 
 from sim4dhs.model.options import SolverOptions
 from sim4dhs.model.simulation import solve_alone
-from sim4dhs.network.circuit import build_circuit
+from sim4dhs.network.building import build_circuit
 from sim4dhs.physics.units import BAR
 from sim4dhs.reduction.equivalents import polynomial, to_theta_k
 from sim4dhs.reduction.reduced import reduce_network

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 import sim4dhs
 from sim4dhs.model.options import SolverOptions
 from sim4dhs.model.simulation import read_state, solve_alone
-from sim4dhs.network.circuit import build_circuit
+from sim4dhs.network.building import build_circuit
 from sim4dhs.placement.bounds.upper import Bounds
 from sim4dhs.placement.problem import SitingProblem
 from sim4dhs.reduction.reduced import reduce_network
@@ -83,8 +83,7 @@ def test_a_shut_valve_is_a_missing_pipe():
     assert shut.sinks["dp_bar"].tolist() == pytest.approx(
         sim4dhs.simulate(without).sinks["dp_bar"].tolist()
     )
-    with pytest.raises(sim4dhs.CaseError, match="island"):
-        with_valve(open=False)
+    assert sim4dhs.simulate(with_valve(open=False)).sinks["cut_off"].any()
 
 
 @pytest.mark.parametrize(

@@ -133,14 +133,18 @@ def test_a_source_keeps_its_set_heat_when_a_standstill_has_cooled_the_return():
     result = sim4dhs.simulate_series(case, series(load_factor=[1, 0.1, 0, 0, 1, 1]))
     heat_kw = result.source_steps.query("id == 'added'")["heat_kw"]
     assert heat_kw.iloc[-2:].tolist() == pytest.approx([300, 300], rel=0.005)
-    assert result.summary["warnings"] == []
+    (curtailed,) = result.summary["warnings"]
+    assert "'added' is curtailed" in curtailed and "lasts 3 h" in curtailed
 
 
 @pytest.mark.parametrize(
     ("columns", "caution"),
     [
-        ({"plant.capacity_kw": [200, 50]}, "'plant' peaks at 100 kW, above its capacity"),
-        ({"plant.dp_bar": [4, 13]}, "01:00:00: The pressure exceeds the 16 bar rating"),
+        ({"plant.capacity_kw": [200, 50]}, "'plant' delivers 100.0 kW, more than its capacity"),
+        (
+            {"plant.dp_bar": [4, 13]},
+            "The pressure exceeds the 16 bar rating at 2 node(s), worst at",
+        ),
         ({"load_factor": [0, 1]}, "start at the ground's temperature"),
     ],
 )

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sim4dhs.network.circuit import build_circuit
+from sim4dhs.network.building import build_circuit
 from sim4dhs.steady.solver import solve
 from sim4dhs.transient.arrays import Drive
 from sim4dhs.transient.stepping import run

@@ -32,6 +32,7 @@ def assembled(
             crs=settings.crs,
             files=files,
             problems=problems,
+            format=settings.format,
         )
     except CaseError as error:
         order = {file: place for place, file in enumerate(files.values())}

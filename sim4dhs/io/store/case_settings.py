@@ -21,7 +21,7 @@ from sim4dhs.network.schema import FORMAT, SETTINGS
 from sim4dhs.network.typed_values import near_miss
 
 TOP_KEYS = {
-    "format": f"Version of the case format: {FORMAT}",
+    "format": f"Version of the case format: {FORMAT}. Without it, the case is read as format 1",
     "name": "Title of the results; else the folder's name",
     "crs": 'Coordinate system of `x` and `y`, such as `"EPSG:25832"`',
     "encoding": 'Code page of the files that are not Unicode, such as `"cp1250"`',
@@ -35,7 +35,7 @@ class Settings:
     """The usable part of a `case.toml`, and what is wrong with the rest."""
 
     file: str
-    format: int = FORMAT
+    format: int = 1  # files that state none were written for the first
     name: str | None = None
     crs: str | None = None
     encoding: str | None = None

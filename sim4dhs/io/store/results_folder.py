@@ -20,7 +20,7 @@ from sim4dhs.placement.results import Placement, with_added_sources
 from sim4dhs.registry import RESULTS
 from sim4dhs.steady.results import Simulation
 
-RESULTS_FORMAT = 1
+RESULTS_FORMAT = 2
 SUMMARY_FILE = "summary.json"
 CASE_FOLDER = "case"
 SCENARIO_FOLDER = "scenarios"
@@ -88,10 +88,10 @@ def read_run(folder: Path) -> dict[str, Any]:
     if not (folder / RUN_FILE).is_file():
         raise InputError(f"{folder} holds no results of sim4dhs: it has no {RUN_FILE}.")
     run = _read_json(folder / RUN_FILE)
-    if run.get("format") != RESULTS_FORMAT:
+    if run.get("format") not in range(1, RESULTS_FORMAT + 1):
         raise InputError(
-            f"{folder} has results format {run.get('format')}; sim4dhs {__version__} reads format "
-            f"{RESULTS_FORMAT}. Update sim4dhs."
+            f"{folder} has results format {run.get('format')}; sim4dhs {__version__} reads formats "
+            f"up to {RESULTS_FORMAT}. Update sim4dhs."
         )
     return run
 

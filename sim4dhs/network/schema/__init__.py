@@ -3,12 +3,13 @@
 from sim4dhs.network.schema.field import Field
 from sim4dhs.network.schema.over_time import SERIES
 from sim4dhs.network.schema.settings import SETTINGS, Operation, PlacementSettings, RetrofitSettings
-from sim4dhs.network.schema.tables import OPTIONAL_TABLES, SUBSTATIONS, TABLES
+from sim4dhs.network.schema.tables import HOLDING, OPTIONAL_TABLES, SUBSTATIONS, TABLES
 
-FORMAT = 1
+FORMAT = 2
 
 __all__ = [
     "FORMAT",
+    "HOLDING",
     "OPTIONAL_TABLES",
     "SERIES",
     "SETTINGS",

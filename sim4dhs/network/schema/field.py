@@ -20,6 +20,11 @@ class Field:
     if_small: str = ""  # the likely cause of a value below either range
     if_large: str = ""
     names_node: bool = False
+    since: int = 1  # the case format that brought it
+
+
+def since(format: int, *specs: Field) -> tuple[Field, ...]:
+    return tuple(replace(spec, since=format) for spec in specs)
 
 
 def node(name: str, meaning: str, required: bool = True) -> Field:
@@ -81,5 +86,12 @@ def pump_curve(prefix: str, whose: str, required: bool) -> tuple[Field, ...]:
 
 
 MIN_DP = replace(pressure("min_dp_bar", "Differential pressure that a sink needs"), usual=(0, 5))
+DIVERSITY = Field(
+    "diversity_factor",
+    "number",
+    "The share of its stated heat and flow that a sink takes at the network's peak",
+    allowed=(0.01, 1),
+    if_large="is it in per cent?",
+)
 PRICE = Field("cost_per_mwh", "number", "Dispatch: the price of its heat", allowed=(-1e7, 1e7))
 PIPE_CAPACITY = power("capacity_kw", "Energy dispatch: the most heat that may enter", (0, 1e7))

@@ -37,9 +37,9 @@ SERIES: dict[str, tuple[Field, ...]] = {
     "sources": (
         power("heat_kw", "Feed-in, for `heat` control", (0, 2e6)),
         flow("Feed-in, for `flow` control"),
-        pressure("dp_bar", "Set point, for `pressure` control"),
+        pressure("dp_bar", "Set point, for a source that holds a pressure"),
         temperature("supply_temp_c", "Outlet temperature"),
-        power("capacity_kw", "Dispatch: what is available", (0, 2e6)),
+        power("capacity_kw", "What is available", (0, 2e6)),
         PRICE,
     ),
 }

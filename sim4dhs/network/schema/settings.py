@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from sim4dhs.network.schema.field import (
+    DIVERSITY,
     MIN_DP,
     Field,
     conductance,
@@ -32,6 +33,7 @@ SETTINGS: dict[str, tuple[Field, ...]] = {
             allowed=(0.01, 1),
             if_large="is it in per cent?",
         ),
+        replace(DIVERSITY, default=1.0),
     ),
     "placement": (
         power("capacity_kw", "Most that each added source may feed", (5, 1e6)),
@@ -89,6 +91,7 @@ class Operation:
     return_pressure_bar: float
     rating_bar: float
     pump_efficiency: float
+    diversity_factor: float = 1.0
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from sim4dhs.network.schema.field import (
+    DIVERSITY,
     MIN_DP,
     PIPE_CAPACITY,
     PRICE,
@@ -13,10 +14,12 @@ from sim4dhs.network.schema.field import (
     node,
     power,
     pressure,
+    since,
     temperature,
 )
 
 SUBSTATIONS = ("fixed", "exchanger", "measured", "efficiency", "empirical")
+HOLDING = ("pressure", "limited", "critical")  # the controls of sources that hold a pressure
 
 _ID = Field("id", "text", "Unique name in this table", required=True)
 _RETURN_NODE = node("return_node", "Node on the return side, if it is not `node`", required=False)
@@ -24,6 +27,11 @@ _IN_SERVICE = Field("in_service", "flag", "False: as if the row were absent", de
 _SOURCE_TEMP = temperature("supply_temp_c", "Outlet temperature; else the case's")
 _PIPE = Field("pipe", "text", "The pipe that it sits in", required=True)
 _FITTING_SIDE = Field("side", "text", "", choices=("supply", "return", "both"))
+
+_CONTROL_POINT = (
+    node("control_node", "Where the set pressure is measured; else at `node`", required=False),
+    node("control_return_node", "The same on the return side, if it differs", required=False),
+)
 
 TABLES: dict[str, tuple[Field, ...]] = {
     "nodes": (
@@ -113,7 +121,19 @@ TABLES: dict[str, tuple[Field, ...]] = {
             "For `retrofit`: head lost in both pipes per squared flow; else from friction",
             allowed=(0, 1e9),
         ),
-        Field("pump_allowed", "flag", "False: `retrofit` adds no pump here", default=True),
+        Field(
+            "pump_allowed", "flag", "False: `boost` and `retrofit` add no pump here", default=True
+        ),
+        *since(
+            2,
+            Field("twin_pipe", "flag", "True: both pipes share one casing", default=False),
+            Field(
+                "service_pump_allowed",
+                "flag",
+                "True: `boost` may add a pump here although it is a house connection",
+                default=False,
+            ),
+        ),
     ),
     "sinks": (
         _ID,
@@ -121,7 +141,7 @@ TABLES: dict[str, tuple[Field, ...]] = {
         power("heat_kw", "Heat demand", (0, 1e5)),
         temperature("return_temp_c", "Outlet temperature; else the case's"),
         Field("cooling_k", "number", "Inlet minus outlet temperature", allowed=(0.01, 150)),
-        flow("Imposed flow"),
+        flow("Imposed flow. With a `heat_kw` of 0, the row is a bypass"),
         replace(MIN_DP, meaning="Differential pressure that it needs; else the case's"),
         _RETURN_NODE,
         conductance("radiator_w_per_k", "For `retrofit`: water to room; else sized for its heat"),
@@ -143,6 +163,13 @@ TABLES: dict[str, tuple[Field, ...]] = {
             default=0.0,
             allowed=(-10, 10),
         ),
+        *since(
+            2,
+            replace(DIVERSITY, meaning=f"{DIVERSITY.meaning}; else the case's"),
+            temperature(
+                "bypass_temp_c", "Makes it a bypass whose thermostat opens to hold this inlet"
+            ),
+        ),
     ),
     "sources": (
         _ID,
@@ -150,15 +177,15 @@ TABLES: dict[str, tuple[Field, ...]] = {
         Field(
             "control",
             "text",
-            "What the source holds fixed",
+            "What the source holds",
             required=True,
-            choices=("pressure", "heat", "flow"),
+            choices=(*HOLDING, "heat", "flow"),
         ),
-        pressure("dp_bar", "Differential pressure, for `pressure` control"),
+        pressure("dp_bar", "Differential pressure to hold; for `critical`, the most"),
         power("heat_kw", "Feed-in, for `heat` control", (0, 2e6)),
         flow("Feed-in, for `flow` control"),
         _SOURCE_TEMP,
-        power("capacity_kw", "Installed power; a result above it gives a warning", (0, 2e6)),
+        power("capacity_kw", "Installed power. Only `limited` control keeps to it", (0, 2e6)),
         _RETURN_NODE,
         _IN_SERVICE,
         Field(
@@ -179,6 +206,18 @@ TABLES: dict[str, tuple[Field, ...]] = {
             default=1.0,
             allowed=(0.01, 1),
             if_large="is it in per cent?",
+        ),
+        *since(
+            2,
+            pressure("return_pressure_bar", "Gauge pressure at its inlet, which sets its zone's"),
+            Field("fed_by_sink", "text", "Makes it a heat exchanger: the sink on its hot side"),
+            Field(
+                "approach_k",
+                "number",
+                "The least difference between that exchanger's two sides",
+                default=5.0,
+                allowed=(0, 50),
+            ),
         ),
     ),
     "candidates": (
@@ -216,12 +255,26 @@ TABLES: dict[str, tuple[Field, ...]] = {
             allowed=(0.01, 1),
             if_large="is it in per cent?",
         ),
-        replace(_IN_SERVICE, meaning="False: bypassed"),
+        replace(_IN_SERVICE, meaning="False: bypassed, or on standby beside a parallel pump"),
+        *since(
+            2,
+            pressure("set_dp_bar", "Differential pressure that it holds, within its lift"),
+            *_CONTROL_POINT,
+            Field(
+                "parallel_units",
+                "number",
+                "Like pumps that run side by side, each on the given curve",
+                default=1,
+                choices=tuple(range(1, 9)),
+            ),
+        ),
     ),
     "valves": (
         _ID,
         _PIPE,
-        replace(_FITTING_SIDE, meaning="Else a valve in each side that the pipe has"),
+        replace(
+            _FITTING_SIDE, meaning="Else each side that the pipe has; with an `action`, the supply"
+        ),
         Field(
             "kv_m3_per_h",
             "number",
@@ -230,6 +283,25 @@ TABLES: dict[str, tuple[Field, ...]] = {
         ),
         Field("open", "flag", "False: nothing flows", default=True),
         _IN_SERVICE,
+        *since(
+            2,
+            Field(
+                "action",
+                "text",
+                "What it does by itself. Each of these passes water one way only",
+                choices=("check", "reduce_pressure", "limit_dp"),
+            ),
+            node(
+                "towards",
+                "The end of the pipe that it lets supply water reach; else `to`",
+                required=False,
+            ),
+            pressure("set_bar", "The most gauge or differential pressure that it lets through"),
+            replace(
+                _CONTROL_POINT[0], meaning="Where the set pressure is measured; else at `towards`"
+            ),
+            _CONTROL_POINT[1],
+        ),
     ),
 }
 OPTIONAL_TABLES = ("candidates", "pumps", "valves")

@@ -12,8 +12,8 @@ import pandas as pd
 from sim4dhs import __version__, display
 from sim4dhs.errors import InputError, Interrupted, NoValidResult
 from sim4dhs.model.options import DEFAULT_TIME_LIMIT_S, SolverOptions
+from sim4dhs.network.building import build_circuit
 from sim4dhs.network.case import Case
-from sim4dhs.network.circuit import build_circuit
 from sim4dhs.placement.candidates import candidate_sites
 from sim4dhs.placement.place import site_names, source_counts
 from sim4dhs.placement.problem import OBJECTIVES, check_objective

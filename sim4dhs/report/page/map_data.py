@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sim4dhs.network.building import build_circuit
 from sim4dhs.network.case import Case
-from sim4dhs.network.circuit import build_circuit
 from sim4dhs.physics.units import Bools, Floats
 from sim4dhs.reduction.split import split
 from sim4dhs.report.figures.layout import Layout, case_layout

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from sim4dhs.io.formats.pandapipes.export_fittings import add_fittings
+from sim4dhs.network.building import build_circuit
 from sim4dhs.network.case import Case
 from sim4dhs.network.checks import SET_POINTS
-from sim4dhs.network.circuit import Circuit, build_circuit
+from sim4dhs.network.circuit import Circuit
 from sim4dhs.physics import water
 from sim4dhs.physics.units import KELVIN, KILO, MILLI, Floats, Ints
 from sim4dhs.steady.results import Simulation, simulate
