@@ -1,12 +1,15 @@
 """Colours, wording and file output that all figures share."""
 
+from collections.abc import Iterable
 from io import BytesIO
 from typing import Any
 
+import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from sim4dhs.errors import InputError
+from sim4dhs.network.case import Case
 from sim4dhs.physics.units import KILO
 
 # The hues are Okabe and Ito's, for readers with any colour vision; shapes differ as well.
@@ -94,6 +97,17 @@ def kw_text(heat_kw: float) -> str:
 
 def mwh_text(mwh: float) -> str:
     return f"{mwh:z,.{0 if abs(mwh) >= 100 else 1 if abs(mwh) >= 1 else 3}f} MWh"
+
+
+def is_planned(ids: Iterable[str]) -> np.ndarray:
+    """The sources and pumps that an earlier `place` or `boost` added, and that are not built."""
+    return np.array([str(name).startswith(("added at ", "booster in ")) for name in ids], bool)
+
+
+def base_state_name(case: Case) -> str:
+    """What to call the network before this run adds anything."""
+    ids = [*case.sources["id"], *(() if case.pumps is None else case.pumps["id"])]
+    return "As planned so far" if is_planned(ids).any() else "Today"
 
 
 def share_text(share: float) -> str:
