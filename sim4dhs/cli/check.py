@@ -2,15 +2,20 @@
 
 import sim4dhs
 from sim4dhs.cli.arguments import CaseFolder, Plan
+from sim4dhs.errors import Problem
 
 
 def check(case: CaseFolder, plan: Plan = None) -> None:
     """List every problem of a case at once."""
     from sim4dhs.io.store.plans import case_of, read_case_or_results
+    from sim4dhs.network.building import build_circuit
 
     try:
         network = case_of(read_case_or_results(case), plan)
         problems = network.warnings
+        problems += tuple(
+            Problem("valves", c, is_error=False) for c in build_circuit(network).cut_off
+        )
     except sim4dhs.CaseError as error:
         problems, network = error.problems, None
     for problem in problems:

@@ -17,9 +17,11 @@ from sim4dhs.io.store.plans import case_of, read_case_or_results, state_in_words
 from sim4dhs.io.store.results_folder import Result, kind_in, write_results
 from sim4dhs.io.store.series_file import load_series
 from sim4dhs.network.case import Case
+from sim4dhs.network.checks import is_bypass
 from sim4dhs.network.series import Series
 from sim4dhs.outputs import add_report, main_files
 from sim4dhs.registry import report_module
+from sim4dhs.report.terminal import show_breaches
 
 
 def warn(warnings: Iterable[object]) -> None:
@@ -71,7 +73,9 @@ def warn_of_overridden(
 def warn_of_own_temperatures(case: Case) -> None:
     own = {
         "sources": case.sources["supply_temp_c"].count(),
-        "sinks": case.sinks[["return_temp_c", "cooling_k", "mass_flow_kg_per_s"]]
+        "sinks": case.sinks[["return_temp_c", "cooling_k", "mass_flow_kg_per_s"]][
+            ~is_bypass(case.sinks)
+        ]
         .notna()
         .any(axis=1)
         .sum(),
@@ -122,6 +126,7 @@ class Session:
         warn(result.summary["warnings"])
         if module := report_module(result):
             module.show(result)
+        show_breaches(result.summary)
         print(f"Results are in {self._out.folder}")
         if interrupted:
             raise typer.Exit(130)

@@ -25,6 +25,12 @@ def holds_pressure(sources: pd.DataFrame) -> pd.Series:
     return sources["in_service"] & sources["control"].isin(HOLDING)
 
 
+def plants_of(sources: pd.DataFrame) -> pd.DataFrame:
+    """Those that hold a pressure, with the limited ones last: the first of a zone is its main."""
+    plants = sources[holds_pressure(sources)]
+    return plants.iloc[np.argsort((plants["control"] == "limited").to_numpy(), kind="stable")]
+
+
 def is_bypass(sinks: pd.DataFrame) -> pd.Series:
     has_flow_only = (sinks["heat_kw"] == 0) & (sinks["mass_flow_kg_per_s"] > 0)
     return has_flow_only | sinks["bypass_temp_c"].notna()

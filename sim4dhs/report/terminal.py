@@ -10,6 +10,12 @@ from rich.table import Table
 from rich.text import Text
 
 WORST_SINKS = 5
+_LIMITS = {
+    "max_dp": "highest Δp",
+    "rating": "pressure rating",
+    "pump_off_curve": "pump curve",
+    "pump_backwards": "pump direction",
+}
 ABOUT_NEGATIVE_DP = (
     "Demand is imposed, so a negative Δp is lift that is missing, not a real pressure."
 )
@@ -52,3 +58,18 @@ def state_text(summary: dict[str, Any]) -> str:
 
 def sites_text(sites: pd.DataFrame) -> str:
     return ", ".join(f"{site.node} ({number(site.heat_kw)})" for site in sites.itertuples())
+
+
+def _broken_limits(summary: dict[str, Any]) -> str:
+    kinds = (breach["kind"] for breach in summary.get("breaches", ()))
+    return ", ".join(dict.fromkeys(_LIMITS.get(kind, kind) for kind in kinds))
+
+
+def breach_clause(summary: dict[str, Any]) -> str:
+    """To end a sentence that would otherwise say that all is well."""
+    return f", but limits are broken ({limits})" if (limits := _broken_limits(summary)) else ""
+
+
+def show_breaches(summary: dict[str, Any]) -> None:
+    if limits := _broken_limits(summary):
+        print(f"Limits are broken ({limits}); the warnings say where.")

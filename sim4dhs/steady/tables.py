@@ -31,11 +31,14 @@ def _by_row(row_count: int, rows: Ints, values: Floats, absent: float = np.nan) 
     return spread
 
 
-def sink_table(given: pd.DataFrame, state: State, demand_w: Floats) -> pd.DataFrame:
+def sink_table(
+    given: pd.DataFrame, state: State, demand_w: Floats, usual_bar: float
+) -> pd.DataFrame:
     sinks, compliant = state.circuit.sinks, state.compliant
     inlet_c, is_idle = state.temp_c[sinks.supply], state.sink_flow_kg_per_s == 0
     inlet_c = np.where(sinks.is_cut_off, state.circuit.ground_c, inlet_c)
     dp_pa = state.sink_dp_pa * ~sinks.is_cut_off
+    need_pa = given["min_dp_bar"].fillna(usual_bar).to_numpy() * BAR  # cut-off sinks too
     return _table(
         "sinks",
         given,
@@ -43,8 +46,8 @@ def sink_table(given: pd.DataFrame, state: State, demand_w: Floats) -> pd.DataFr
         heat_kw=demand_w / KILO,
         delivered_heat_kw=state.sink_heat_w / KILO,
         dp_bar=dp_pa / BAR,
-        min_dp_bar=sinks.min_dp_pa / BAR,
-        missing_dp_bar=np.where(compliant, 0.0, np.maximum(sinks.min_dp_pa - dp_pa, 0.0)) / BAR,
+        min_dp_bar=need_pa / BAR,
+        missing_dp_bar=np.where(compliant, 0.0, np.maximum(need_pa - dp_pa, 0.0)) / BAR,
         supply_temp_c=inlet_c,
         return_temp_c=np.where(is_idle, inlet_c, state.outlet_temp_c[state.sink_part]),
         mass_flow_kg_per_s=state.sink_flow_kg_per_s,

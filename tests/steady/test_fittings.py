@@ -126,6 +126,7 @@ def test_placement_and_its_bound_respect_pumps(seed):
     assert sim4dhs.place(case, 1).sweep["compliant_heat_kw"][0] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10_000))
 def test_balances_close_with_a_pump_anywhere(seed):
     case = random_network(seed, load=1.0)
@@ -190,6 +191,7 @@ def test_the_pressure_driven_town_has_no_negative_pressure(town):
     assert summary["compliant_heat_kw"] < summary["delivered_heat_kw"] < summary["demand_kw"]
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10_000), st.integers(0, 3), st.sampled_from([1.0, 2.0]))
 def test_every_sink_is_served_or_fully_open(seed, loops, load):
     assert_valve_law(bottleneck_network(seed, 15, loops, varied=True).with_load_factor(load))

@@ -52,6 +52,7 @@ def test_water_runs_down_the_pressure_and_stays_between_ground_and_source(seed):
     assert temps_c.max() < result.sources["supply_temp_c"].max() + 1e-9
 
 
+@pytest.mark.slow
 @quick
 @given(seeds)
 def test_order_and_direction_of_rows_do_not_matter(seed):
@@ -79,6 +80,7 @@ def cut_in_two(case):
     )
 
 
+@pytest.mark.slow
 @quick
 @given(seeds)
 def test_cutting_pipes_without_heat_loss_changes_nothing(seed):
@@ -87,6 +89,7 @@ def test_cutting_pipes_without_heat_loss_changes_nothing(seed):
     assert_same_sinks(simulate(case), simulate(cut_in_two(case)))
 
 
+@pytest.mark.slow
 @quick
 @given(seeds)
 def test_cutting_pipes_only_refines_the_temperature_at_which_friction_is_taken(seed):

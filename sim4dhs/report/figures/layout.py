@@ -12,6 +12,7 @@ from scipy.sparse.linalg import spsolve
 
 from sim4dhs.errors import InputError
 from sim4dhs.network.case import Case
+from sim4dhs.network.checks import plants_of
 from sim4dhs.network.geography import positions_m, projected_m
 from sim4dhs.network.sides import components
 from sim4dhs.physics.units import Floats, Ints
@@ -125,7 +126,7 @@ def _ends(node_ids: pd.Index, table: pd.DataFrame, *columns: str) -> Ints:
 
 
 def _roots(node_ids: pd.Index, sources: pd.DataFrame) -> list[int]:
-    plants = sources[sources["in_service"] & (sources["control"] == "pressure")]
+    plants = plants_of(sources)
     names = plants[["node", "return_node"]].to_numpy().ravel()
     return [node_ids.get_loc(name) for name in names if pd.notna(name)]
 

@@ -1,6 +1,6 @@
 """Maps of who is undersupplied and where sources are added, after the paper's figure 2."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,10 +10,13 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
+from matplotlib.markers import MarkerStyle
 from matplotlib.textpath import text_to_path
+from matplotlib.transforms import Affine2D
 
+from sim4dhs.network.case import Case
 from sim4dhs.physics.units import KILO, Floats
-from sim4dhs.report.figures import style
+from sim4dhs.report.figures import elements, style
 from sim4dhs.report.figures.labels import place_labels
 from sim4dhs.report.figures.layout import Layout, case_layout
 from sim4dhs.report.figures.style import HEADING_PT, MARGIN_PT, SMALL_PT
@@ -67,11 +70,19 @@ _UNDERSUPPLIED = _Symbol("Undersupplied sink", "o", 9, style.UNDERSUPPLIED, styl
 _RUNNER_UP = _Symbol("Runner-up site", "D", 5.5, "white", style.INK)
 _EXISTING = _Symbol("Existing source", "s", 11, style.EXISTING, "white")
 _ADDED = _Symbol("Added source", "*", 19, style.ADDED, style.INK)
+_SOURCES = {
+    "existing": _EXISTING,
+    "planned": _Symbol("Source planned earlier", "*", 17, "white", style.INK),
+    "exchanger": _Symbol("Heat exchanger", "D", 9, style.EXISTING, "white"),
+}
 PUMP_COLOUR = "#009E73"
 _UPGRADE_COLOUR = "#CC79A7"
-_BOW_TIE = [(-1, -0.7), (-1, 0.7), (1, -0.7), (1, 0.7), (-1, -0.7)]
-_PUMP = _Symbol("Pump", "^", 11, PUMP_COLOUR, style.INK)
+_BOW_TIE = ((-1, -0.7), (-1, 0.7), (1, -0.7), (1, 0.7), (-1, -0.7))
+_ARROW = ((1, 0), (-0.9, 0.75), (-0.45, 0), (-0.9, -0.75), (1, 0))
+_PUMP = _Symbol("Pump", _ARROW, 15, PUMP_COLOUR, style.INK)
 _OPEN_VALVE = _Symbol("Valve", _BOW_TIE, 9, "white", style.INK, 0.7)
+_CONTROL_VALVE = _Symbol("Check or control valve", _BOW_TIE, 12, PUMP_COLOUR, style.INK, 0.7)
+_BYPASS = _Symbol("Bypass", "o", 7, "white", style.INK)
 _SHUT_VALVE = _Symbol("Shut valve", _BOW_TIE, 13, style.INK, style.INK)
 
 
@@ -96,7 +107,7 @@ def map_figure(
 def overview_figure(placement: "Placement", *, layout: Layout | None = None) -> Figure:
     """Today's network beside the plan with the most sources; alone, if no plan may add any."""
     layout = layout or case_layout(placement.case)
-    today = _Panel(placement.today, f"{style.one_line(placement.case.name, 42)}: today")
+    today = _Panel(placement.today, _base_title(placement.case))
     most = max(placement.plans, default=0)
     if not most:
         return _figure([today], layout, _MAP_WIDTH_PT)
@@ -110,11 +121,15 @@ def before_and_after(
     today: Simulation, plan: Simulation, title: str, sites: pd.DataFrame, upgrades: pd.DataFrame
 ) -> Figure:
     """Today's network beside a plan with its added sources, pumps and upgraded pipes."""
-    before = _Panel(today, f"{style.one_line(today.case.name, 42)}: today")
+    before = _Panel(today, _base_title(today.case))
     after = _Panel(plan, title, sites)
     before.widest_dn = after.widest_dn
     after.upgraded = np.flatnonzero(plan.pipes["id"].isin(upgrades["pipe"]))
     return _figure([before, after], case_layout(today.case), _OVERVIEW_WIDTH_PT)
+
+
+def _base_title(case: Case) -> str:
+    return f"{style.one_line(case.name, 36)}: {style.base_state_name(case).lower()}"
 
 
 class _Panel:
@@ -132,7 +147,9 @@ class _Panel:
         self.sites = pd.DataFrame(columns=["node", "heat_kw"]) if sites is None else sites
         swaps = set() if runners_up is None else set(runners_up["node"])
         self.runners_up = sorted(swaps - set(self.sites["node"]))
-        self.existing = _existing_sources(simulation.sources, self.sites)
+        self.existing = _existing_sources(
+            simulation.sources.assign(symbol=elements.source_kinds(simulation)), self.sites
+        )
 
         given = simulation.case.pipes
         self.in_service = given["in_service"].to_numpy(dtype=bool)
@@ -145,12 +162,16 @@ class _Panel:
         self.dn = self.pipes["dn"].to_numpy(dtype=float)
         self.upgraded = np.zeros(0, np.intp)
 
-        pumps = simulation.pumps.reindex(columns=["node", "lift_bar", "in_service"])
-        self.pumps = pumps[pumps["in_service"].astype(bool)]
-        valves = simulation.valves.reindex(columns=["pipe", "open", "in_service"])
-        valves = valves[valves["in_service"].astype(bool)]
+        self.simulation, valves = simulation, elements.fitted_valves(simulation)
+        self.pumps = simulation.pumps.reindex(columns=["node", "lift_bar", "in_service"])
+        self.pumps = self.pumps[self.pumps["in_service"].astype(bool)]
         rows, is_open = pd.Index(given["id"]).get_indexer(valves["pipe"]), valves["open"].eq(True)
-        self.open_valves, self.shut_valves = rows[is_open], rows[~is_open]
+        self.valves = {
+            _OPEN_VALVE: rows[is_open & ~valves["acts"]],
+            _CONTROL_VALVE: rows[is_open & valves["acts"]],
+            _SHUT_VALVE: rows[~is_open],
+        }
+        self.bypasses = self.sinks["node"][elements.sink_kinds(simulation) == "Bypass"]
         # A shut pipe has no results, and so no size in them.
         self.dn = np.where(
             np.isnan(self.dn), given["dn"].fillna(given["inner_diameter_mm"]), self.dn
@@ -245,15 +266,23 @@ def _draw_symbols(axes: Axes, panel: _Panel, layout: Layout) -> None:
     well, short = sinks[sinks["compliant"]], sinks[~sinks["compliant"]]
     quiet_pt = 0.7 * panel.sink_size_pt(np.zeros(1))
     _COMPLIANT.draw(axes, layout.of(well["node"]), quiet_pt)
-    _OPEN_VALVE.draw(axes, layout.halfway(panel.open_valves))
-    _SHUT_VALVE.draw(axes, layout.halfway(panel.shut_valves))
+    _BYPASS.draw(axes, layout.of(panel.bypasses))
+    for symbol, rows in panel.valves.items():
+        symbol.draw(axes, layout.halfway(rows))
     _RUNNER_UP.draw(axes, layout.of(panel.runners_up))
-    _EXISTING.draw(axes, layout.of(panel.existing["node"]))
     short_pt = panel.sink_size_pt(short["heat_kw"].to_numpy())
     _UNDERSUPPLIED.draw(axes, layout.of(short["node"]), short_pt)
+    for kind, sources in panel.existing.groupby("symbol"):
+        _SOURCES[kind].draw(axes, layout.of(sources["node"]))
     _ADDED.draw(axes, layout.of(panel.sites["node"]))
-    _PUMP.draw(axes, layout.of(panel.pumps["node"]))
-    under_a_star = short["node"][short["node"].isin([*panel.sites["node"], *panel.pumps["node"]])]
+    for pump in elements.running_pumps(panel.simulation, layout).itertuples():
+        arrow = MarkerStyle(
+            _ARROW, transform=Affine2D().translate(pump.offset, 0).rotate_deg(pump.heading_deg)
+        )
+        replace(_PUMP, marker=arrow).draw(axes, layout.of([pump.node]))
+    under_a_star = short["node"][
+        short["node"].isin([*panel.sites["node"], *panel.existing["node"]])
+    ]
     _UNDERSUPPLIED.draw(axes, layout.of(under_a_star), quiet_pt)
 
 
@@ -306,10 +335,10 @@ def _draw_legend(figure: Figure, panels: list[_Panel]) -> None:
         heat_kw = _round_down(0.5 * last.sinks["heat_kw"].max() or 1)
         label = f"Undersupplied sink (this area: {style.kw_text(heat_kw)})"
         keys.insert(0, _UNDERSUPPLIED.key(label, last.sink_size_pt(np.array([heat_kw]))[0]))
-    keys.append(_EXISTING.key())
+    keys += [_SOURCES[kind].key() for kind in last.existing["symbol"].unique()]
     keys += [_ADDED.key(size_pt=15)] if len(last.sites) else []
     keys += [_RUNNER_UP.key()] if last.runners_up else []
-    fittings = (_PUMP, last.pumps), (_OPEN_VALVE, last.open_valves), (_SHUT_VALVE, last.shut_valves)
+    fittings = (_PUMP, last.pumps), *last.valves.items(), (_BYPASS, last.bypasses)
     keys += [symbol.key() for symbol, shown in fittings if len(shown)]
     if len(last.upgraded):
         keys.append(Line2D([], [], color=_UPGRADE_COLOUR, lw=7, label="Upgraded pipe"))

@@ -12,6 +12,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 from sim4dhs.network.case import Case
+from sim4dhs.network.checks import plants_of
 from sim4dhs.network.fittings import pumps_of
 from sim4dhs.network.sides import components, pipe_ends, terminals
 from sim4dhs.physics.units import KILO, Floats, Ints
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 _SIDES = (("Supply", "#CC79A7", "solid"), ("Return", style.OBJECTIVE, (0, (4, 1.5))))
 _EXISTING: dict[str, Any] = {"marker": "s", "ms": 8, "mfc": style.EXISTING, "mec": "white"}
 _ADDED: dict[str, Any] = {"marker": "*", "ms": 15, "mfc": style.ADDED, "mec": style.INK}
+_PLANNED = _ADDED | {"ms": 13, "mfc": "white"}
 _SHORT: dict[str, Any] = {"marker": "o", "mfc": style.UNDERSUPPLIED, "mec": style.INK, "mew": 0.4}
 _PUMP: dict[str, Any] = {"color": PUMP_COLOUR, "lw": 2.2, "marker": "^", "mec": style.INK}
 _MOST_NAMED_SOURCES = 12
@@ -38,7 +40,7 @@ def profile_figure(simulation: Simulation) -> Figure:
 
 def profile_comparison(placement: "Placement") -> Figure:
     """Today beside the plan with the most sources, on one scale."""
-    states = [("Pressure in bar, today", placement.today, 0)]
+    states = [_before(placement.today)]
     if most := max(placement.plans, default=0):
         built = int((placement.sites["sources"] == most).sum())
         title = f"With {style.counted(built, 'added source')}"
@@ -47,7 +49,11 @@ def profile_comparison(placement: "Placement") -> Figure:
 
 
 def profile_pair(today: Simulation, plan: Simulation, added_sources: int) -> Figure:
-    return _figure([("Pressure in bar, today", today, 0), ("With the plan", plan, added_sources)])
+    return _figure([_before(today), ("With the plan", plan, added_sources)])
+
+
+def _before(state: Simulation) -> tuple[str, Simulation, int]:
+    return f"Pressure in bar, {style.base_state_name(state.case).lower()}", state, 0
 
 
 def pipe_distances_m(case: Case) -> tuple[Floats, Ints]:
@@ -64,7 +70,7 @@ def pipe_distances_m(case: Case) -> tuple[Floats, Ints]:
     kept = order[np.unique((tail * count + head)[order], return_index=True)[1]]
     graph = coo_array((length_m[kept], (tail[kept], head[kept])), shape=(count, count)).tocsr()
     graph.indices, graph.indptr = graph.indices.astype(np.int32), graph.indptr.astype(np.int32)
-    plants = sources[sources["in_service"] & (sources["control"] == "pressure")]
+    plants = plants_of(sources)
     starts = np.concatenate(terminals(node_ids, plants))
     starts = starts[np.unique(components(count, tail, head)[starts], return_index=True)[1]]
     distance_m, before, _ = dijkstra(
@@ -100,6 +106,8 @@ def _figure(states: list[tuple[str, Simulation, int]]) -> Figure:
 
     keys = [Line2D([], [], color=c, ls=dashes, lw=2, label=side) for side, c, dashes in _SIDES]
     keys.append(Line2D([], [], ls="none", label="Existing source", **_EXISTING))
+    if style.is_planned(case.sources["id"]).any():
+        keys.append(Line2D([], [], ls="none", label="Source planned earlier", **_PLANNED))
     if states[-1][2]:
         keys.append(Line2D([], [], ls="none", label="Added source", **_ADDED))
     if at_pumps.notna().to_numpy().any():
@@ -128,7 +136,8 @@ def _draw_state(axes: Axes, simulation: Simulation, points: Floats, before: Ints
         jump = np.stack([pieces[pipe, end], points[ends[pipe, end]]])
         axes.plot(*jump[jump[:, 1].argsort()].T, markevery=[1], zorder=3.5, label="Pump", **_PUMP)
     at_sinks = terminals(node_ids, case.sinks)
-    worst = int((sinks["dp_bar"] - sinks["min_dp_bar"]).argmin())
+    is_cut_off = np.isnan(points[at_sinks[0], 1] + points[at_sinks[1], 1])
+    worst = int((sinks["dp_bar"] - sinks["min_dp_bar"]).mask(is_cut_off, np.inf).argmin())
     for (side, colour, dashes), on_side, vertices in zip(
         _SIDES, (is_supply, ~is_supply), at_sinks, strict=True
     ):
@@ -171,11 +180,13 @@ def _draw_sources(
 ) -> None:
     """A line from return to supply, with the name on a leader at the top."""
     sources = simulation.case.sources
-    sources = sources[sources["in_service"]]
+    sources = sources[simulation.sources["dp_bar"].notna()]  # in service, and not cut off
     supply, back = terminals(pd.Index(simulation.nodes["id"]), sources)
     is_added = np.arange(len(sources)) >= len(sources) - added
+    is_planned = style.is_planned(sources["id"]) & ~is_added
     for label, rows, look in (
-        ("Existing source", ~is_added, _EXISTING),
+        ("Existing source", ~is_added & ~is_planned, _EXISTING),
+        ("Source planned earlier", is_planned, _PLANNED),
         ("Added source", is_added, _ADDED),
     ):
         ends = np.stack([points[supply[rows]], points[back[rows]]], axis=1)

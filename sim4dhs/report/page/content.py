@@ -1,7 +1,7 @@
 """What a page says. Every string is plain text, never markup."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import singledispatch
 
 import pandas as pd
@@ -53,10 +53,16 @@ class Page:
     first_view: int = 0
     assumptions: Mapping[str, str] = field(default_factory=dict)
     warnings: Sequence[str] = ()
+    breaches: Sequence[str] = ()  # shown under the headline
 
 
 @singledispatch
 def page_of(result: object) -> Page | None:
     """The page of a result, or None if it has none. Users may register their own kinds."""
-    module = report_module(result)
-    return module.page_of(result) if module else None
+    if not (module := report_module(result)):
+        return None
+    page, summary = module.page_of(result), vars(result)["summary"]
+    breaches = list(dict.fromkeys(breach["text"] for breach in summary.get("breaches", ())))
+    return replace(
+        page, breaches=breaches, warnings=[w for w in page.warnings if w not in breaches]
+    )

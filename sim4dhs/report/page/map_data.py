@@ -14,6 +14,7 @@ from sim4dhs.network.building import build_circuit
 from sim4dhs.network.case import Case
 from sim4dhs.physics.units import Bools, Floats
 from sim4dhs.reduction.split import split
+from sim4dhs.report.figures import elements
 from sim4dhs.report.figures.layout import Layout, case_layout
 from sim4dhs.report.page.content import View
 from sim4dhs.steady.results import Simulation
@@ -26,8 +27,10 @@ def packed_map(views: Sequence[View]) -> str:
     """Compressed JSON in Base64, so no text of a user's can end the element that holds it."""
     case = views[0].simulation.case
     nodes = pd.Index(case.nodes["id"])
-    data = _geometry(case, nodes)
-    data["views"] = [_values(view, nodes) for view in views]
+    layout = case_layout(case)
+    data = _geometry(case, nodes, layout)
+    data["sinks"]["kind"] = elements.sink_kinds(views[0].simulation).tolist()
+    data["views"] = [_values(view, nodes, layout) for view in views]
     data["pipes"]["primary"] = _is_primary(views[0].simulation).astype(int).tolist()
     shapes = {(len(v["nodes"]["dp"]), len(v["pipes"]["dn"])) for v in data["views"]}
     if len(shapes) > 1:
@@ -41,8 +44,13 @@ def _rounded(values: Any, digits: int) -> list[float | None]:
     return np.where(np.isfinite(numbers), numbers, np.array(None)).tolist()
 
 
-def _geometry(case: Case, nodes: pd.Index) -> dict[str, Any]:
-    layout, pipes, sinks = case_layout(case), case.pipes, case.sinks
+def _words(table: pd.DataFrame, column: str) -> list[str | None]:
+    """Results of format 1 lack some columns."""
+    return table[column].tolist() if column in table else [None] * len(table)
+
+
+def _geometry(case: Case, nodes: pd.Index, layout: Layout) -> dict[str, Any]:
+    pipes, sinks = case.pipes, case.sinks
     paths = layout.paths(range(len(pipes)))
     is_on_earth = case.crs is not None and layout.in_metres
     points = np.concatenate([layout.xy, *paths])
@@ -92,7 +100,7 @@ def _on_plane(points: Floats, layout: Layout) -> Floats:
     return ((points - points.min(axis=0)) * scale).round(_PLANE_DIGITS)
 
 
-def _values(view: View, nodes: pd.Index) -> dict[str, Any]:
+def _values(view: View, nodes: pd.Index, layout: Layout) -> dict[str, Any]:
     state = view.simulation
     pipes, sinks, is_driven = state.pipes, state.sinks, state.summary.get("pressure_driven")
     node_dp_bar = state.nodes["dp_bar"].to_numpy(dtype=float)
@@ -108,7 +116,7 @@ def _values(view: View, nodes: pd.Index) -> dict[str, Any]:
             {"node": int(nodes.get_loc(node)), "text": text}
             for node, text in view.runners_up.items()
         ],
-        **_fittings(state, nodes),
+        **_fittings(state, nodes, layout),
         "nodes": {
             "dp": _rounded(node_dp_bar, 2),
             "temp": _rounded(state.nodes["supply_temp_c"], 1),
@@ -124,6 +132,7 @@ def _values(view: View, nodes: pd.Index) -> dict[str, Any]:
         },
         "sinks": {
             "compliant": sinks["compliant"].astype(int).tolist(),
+            "isCutOff": sinks.reindex(columns=["cut_off"])["cut_off"].eq(True).astype(int).tolist(),
             "heat": _rounded(sinks["heat_kw"], 1),
             "delivered": _rounded(sinks["delivered_heat_kw"], 1) if is_driven else None,
             "dp": _rounded(sinks["dp_bar"], 2),
@@ -133,6 +142,8 @@ def _values(view: View, nodes: pd.Index) -> dict[str, Any]:
         "sources": {
             "id": sources["id"].tolist(),
             "node": nodes.get_indexer(sources["node"]).tolist(),
+            "kind": elements.source_kinds(state)[sources.index].tolist(),
+            "doing": _words(sources, "control_state"),
             "isAdded": sources["id"].isin(list(view.added_sources)).tolist(),
             "heat": _rounded(sources["heat_kw"], 1),
             "dp": _rounded(sources["dp_bar"], 2),
@@ -141,21 +152,23 @@ def _values(view: View, nodes: pd.Index) -> dict[str, Any]:
     }
 
 
-def _fittings(state: Simulation, nodes: pd.Index) -> dict[str, Any]:
+def _fittings(state: Simulation, nodes: pd.Index, layout: Layout) -> dict[str, Any]:
     pipes = pd.Index(state.pipes["id"])
 
     def listed(table: pd.DataFrame, **numbers: str) -> dict[str, Any]:
         table = table.reindex(columns=[*{*table, "pipe", "node", "open", *numbers.values()}])
-        table = table[table["in_service"]] if len(table) else table
         return {
             "id": table["id"].tolist(),
             "pipe": pipes.get_indexer(table["pipe"]).tolist(),
             "node": nodes.get_indexer(table["node"]).tolist(),
             "isShut": table["open"].eq(False).tolist(),
+            "doing": _words(table, "control_state"),
             "flow": _rounded(table.get("mass_flow_kg_per_s", []), 2),
         } | {key: _rounded(table[column], 2) for key, column in numbers.items()}
 
+    pumps, valves = elements.running_pumps(state, layout), elements.fitted_valves(state)
+    numbers = {"lift": "lift_bar", "power": "power_kw", "inlet": "inlet_pressure_bar"}
     return {
-        "pumps": listed(state.pumps, lift="lift_bar", power="power_kw", inlet="inlet_pressure_bar"),
-        "valves": listed(state.valves, loss="pressure_loss_bar"),
+        "pumps": listed(pumps, **numbers, heading="heading_deg", offset="offset"),
+        "valves": listed(valves, loss="pressure_loss_bar") | {"acts": valves["acts"].tolist()},
     }

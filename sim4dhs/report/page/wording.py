@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from sim4dhs.network.building import diversity_factors
 from sim4dhs.network.case import Case
 from sim4dhs.report.figures.style import counted, kw_text, power_unit
 from sim4dhs.steady.results import Simulation
@@ -21,7 +22,7 @@ def listed(words: Iterable[str], most: int = 6) -> str:
 
 def short_kw(simulation: Simulation) -> float:
     """The demand of the undersupplied sinks."""
-    return float(simulation.sinks["heat_kw"][~simulation.sinks["compliant"]].sum())
+    return max(simulation.summary["demand_kw"] - simulation.summary["compliant_heat_kw"], 0.0)
 
 
 def compliant_share(simulation: Simulation) -> float:
@@ -38,6 +39,8 @@ def supply_sentence(simulation: Simulation) -> str:
         f"{short:,} of {sinks} {'is' if short == 1 else 'are'} undersupplied, with too little "
         f"pressure between supply and return. That affects {heat_text(short_kw(simulation))} of "
         f"the demand of {demand}."
+    ) + f" Valves cut off {summary.get('cut_off_sinks', 0):,} of them." * bool(
+        summary.get("cut_off_sinks")
     )
 
 
@@ -52,10 +55,13 @@ def lift_sentence(simulation: Simulation) -> str:
 def case_assumptions(case: Case) -> dict[str, str]:
     operation = case.operation
     sizes = (counted(len(getattr(case, f"{row}s")), row) for row in ("node", "pipe", "sink"))
+    factors = diversity_factors(case)
+    demand = heat_text((case.sinks["heat_kw"] * factors).sum())
+    demand += " after diversity factors" * bool((factors < 1).any())
     unless = "unless a row of the case sets its own"
     return {
         "Network": f"{listed(sizes)}, in one steady state",
-        "Demand": f"{heat_text(case.sinks['heat_kw'].sum())}, imposed whatever the pressure. "
+        "Demand": f"{demand}, imposed whatever the pressure. "
         "A negative differential pressure is lift that is missing",
         "Temperatures": f"{operation.supply_temp_c:g} °C supply and "
         f"{operation.return_temp_c:g} °C return, {unless}",

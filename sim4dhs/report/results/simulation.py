@@ -6,12 +6,19 @@ from matplotlib.figure import Figure
 
 from sim4dhs.report.figures.maps import map_figure
 from sim4dhs.report.figures.profiles import profile_figure
-from sim4dhs.report.figures.style import counted, kw_text, share_text
+from sim4dhs.report.figures.style import base_state_name, counted, kw_text, share_text
 from sim4dhs.report.page import wording
 from sim4dhs.report.page.content import Page, Table, View
 from sim4dhs.report.page.state_tables import headed, state_tables
 from sim4dhs.report.page.wording import heat_text
-from sim4dhs.report.terminal import ABOUT_NEGATIVE_DP, WORST_SINKS, number, show_table, state_text
+from sim4dhs.report.terminal import (
+    ABOUT_NEGATIVE_DP,
+    WORST_SINKS,
+    breach_clause,
+    number,
+    show_table,
+    state_text,
+)
 from sim4dhs.steady.results import Simulation
 
 
@@ -73,7 +80,7 @@ def page_of(simulation: Simulation) -> Page:
         "Supply check",
         f"{short:,} of {counted(summary['sinks'], 'sink')} lack{'s' * (short == 1)} pressure"
         if short
-        else "Every sink has enough pressure",
+        else f"Every sink has enough pressure{breach_clause(summary)}",
         key_figures=key_figures
         | {
             "of the demand has enough pressure": share_text(wording.compliant_share(simulation)),
@@ -88,7 +95,14 @@ def page_of(simulation: Simulation) -> Page:
             f"measurement. Its heat balance closes to within {residual_kw:,.3f} kW.",
         },
         tables=[_sources(simulation), _pumps(simulation), _valves(simulation)],
-        views=[View("", "As it is", simulation, tables=state_tables(simulation))],
+        views=[
+            View(
+                "",
+                base_state_name(simulation.case).replace("Today", "As it is"),
+                simulation,
+                tables=state_tables(simulation),
+            )
+        ],
         assumptions=assumptions,
         warnings=summary["warnings"],
     )
@@ -97,7 +111,7 @@ def page_of(simulation: Simulation) -> Page:
 def _sources(simulation: Simulation) -> Table:
     headings = {"id": "Source", "node": "Node", "heat_kw": "Heat kW", "dp_bar": "Δp bar"}
     headings |= {"supply_temp_c": "Supply °C", "return_temp_c": "Return °C"}
-    headings |= {"pump_power_kw": "Pump kW"}
+    headings |= {"pump_power_kw": "Pump kW", "control_state": "State"}
     running = simulation.sources[simulation.sources["in_service"]]
     digits = {"Δp bar": 2, "Supply °C": 1, "Return °C": 1, "Pump kW": 1}
     return Table("Sources", headed(running, headings), digits=digits)
@@ -105,7 +119,11 @@ def _sources(simulation: Simulation) -> Table:
 
 def _pumps(simulation: Simulation) -> Table:
     headings = {"id": "Pump", "pipe": "Pipe", "node": "Node", "lift_bar": "Lift bar"}
-    headings |= {"mass_flow_kg_per_s": "Flow kg/s", "power_kw": "Power kW"}
+    headings |= {
+        "mass_flow_kg_per_s": "Flow kg/s",
+        "power_kw": "Power kW",
+        "control_state": "State",
+    }
     rows = headed(simulation.pumps, headings).dropna(subset="Flow kg/s")
     return Table("Pumps", rows, digits={"Lift bar": 2, "Flow kg/s": 2, "Power kW": 1})
 
@@ -115,5 +133,6 @@ def _valves(simulation: Simulation) -> Table:
     rows = headed(simulation.valves, headings | {"in_service": "in_service"})
     is_shut = rows.pop("in_service").eq(True) & rows["State"].eq(False)
     rows["State"] = is_shut.map({True: "shut", False: "open"})
+    rows["State"] = simulation.valves.get("control_state", rows["State"])
     rows = rows[is_shut | (rows["Loss bar"] > 0)]
     return Table("Valves", rows, "Those that are shut or lose pressure.", {"Loss bar": 2})

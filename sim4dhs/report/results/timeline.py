@@ -14,7 +14,13 @@ from sim4dhs.report.figures.time_panels import COLOURS, WIDTH_PT, Panels, by_sou
 from sim4dhs.report.page import wording
 from sim4dhs.report.page.content import Page, Table
 from sim4dhs.report.page.state_tables import headed
-from sim4dhs.report.terminal import ABOUT_NEGATIVE_DP, WORST_SINKS, number, show_table
+from sim4dhs.report.terminal import (
+    ABOUT_NEGATIVE_DP,
+    WORST_SINKS,
+    breach_clause,
+    number,
+    show_table,
+)
 from sim4dhs.timeseries.timeline import Timeline
 
 _MOST_ROWS = 20
@@ -35,7 +41,8 @@ def hours_text(hours: float) -> str:
 def supply_text(timeline: Timeline) -> str:
     summary = timeline.summary
     if not summary["undersupplied_sinks"]:
-        return "Every sink is supplied at all times"
+        clause = breach_clause(summary)
+        return f"No sink falls short{clause}" if clause else "Every sink is supplied at all times"
     total_h = summary["steps"] * summary["step_s"] / 3600
     return (
         f"{summary['undersupplied_sinks']:,} of {counted(summary['sinks'], 'sink')} fall short at "
@@ -101,10 +108,14 @@ def heat_figure(timeline: Timeline) -> Figure:
 def pressure_figure(timeline: Timeline) -> Figure:
     steps, is_short = timeline.steps, timeline.summary["undersupplied_sinks"] > 0
     panels = _panels(timeline, 3 if is_short else 1)
-    pressure = panels.add("Lowest Δp at any sink in bar")
-    panels.line(pressure, steps["min_dp_bar"], style.OBJECTIVE)
+    pressure = panels.add("Δp in bar")
+    panels.line(pressure, steps["min_dp_bar"], style.OBJECTIVE, "Lowest at a sink")
+    if "max_dp_bar" in steps:  # not in results of format 1
+        panels.line(pressure, steps["max_dp_bar"], COLOURS[1], "Highest anywhere")
     needed_bar = timeline.case.operation.min_dp_bar
     pressure.axhline(needed_bar, color=style.MUTED, ls="dashed", lw=1, label="The case's minimum")
+    if (most_bar := timeline.case.placement.max_dp_bar) is not None:
+        pressure.axhline(most_bar, color=style.MUTED, ls="dotted", lw=1.2, label="Its maximum")
     legend(pressure)
     if is_short:
         unit, unit_kw = style.power_unit(steps["undersupplied_kw"].max())
@@ -170,6 +181,8 @@ def page_of(timeline: Timeline) -> Page:
     summary, steps = timeline.summary, timeline.steps
     worst = steps.loc[steps["min_dp_bar"].idxmin()]
     pressure = f"The lowest Δp is {worst['min_dp_bar']:.2f} bar, at {worst['time']:%Y-%m-%d %H:%M}."
+    if "max_dp_bar" in summary:
+        pressure += f" The highest is {summary['max_dp_bar']:.2f} bar."
     if (lift_bar := steps["required_lift_bar"].max()) > 0:
         pressure += f" Serving every sink at all times takes up to {lift_bar:.2f} bar more lift."
     assumptions = wording.case_assumptions(timeline.case)

@@ -14,6 +14,7 @@ const rowsWith = (values, wanted) => values.flatMap((value, at) => (value === wa
 
 function pumpDetails({ pumps }, at) {
   return facts(`Pump ${pumps.id[at]}`, [
+    ["State", pumps.doing[at]],
     ["Lift", pumps.lift[at], "bar"],
     ["Flow", pumps.flow[at], "kg/s"],
     ["Power", pumps.power[at], "kW"],
@@ -22,7 +23,7 @@ function pumpDetails({ pumps }, at) {
 }
 
 function valveDetails({ valves }, at) {
-  const state = valves.isShut[at] ? "shut" : "open";
+  const state = valves.isShut[at] ? "shut" : valves.doing[at] ?? "open";
   return facts(`Valve ${valves.id[at]}: ${state}`, valves.isShut[at] ? [] : [["Loses", valves.loss[at], "bar"]]);
 }
 
@@ -52,11 +53,12 @@ function nodeDetails(data, view, node) {
     [QUANTITIES.temp.name, table.temp[at], "°C"],
   ];
   const { sinks, sources } = view;
+  const verdict = (at) => (sinks.isCutOff[at] ? "cut off" : sinks.compliant[at] ? "compliant" : "undersupplied");
   const standing = [
     ...here(sources.node).flatMap((at) =>
-      facts(`Source ${sources.id[at]}`, [["Feeds", sources.heat[at], "kW"], ...state(sources, at)])),
+      facts(`Source ${sources.id[at]}`, [["Feeds", sources.heat[at], "kW"], ["State", sources.doing[at]], ...state(sources, at)])),
     ...here(data.sinks.node).flatMap((at) =>
-      facts(`Sink ${data.sinks.id[at]}: ${sinks.compliant[at] ? "compliant" : "undersupplied"}`, [
+      facts(`${data.sinks.kind[at]} ${data.sinks.id[at]}: ${verdict(at)}`, [
         ["Demand", sinks.heat[at], "kW"],
         ["Delivered", sinks.delivered?.[at] ?? null, "kW"],
         ["Needs", sinks.need[at], "bar"],

@@ -8,6 +8,7 @@ const QUANTITIES = {
   velocity: { name: "Velocity", unit: "m/s", digits: 2, highIsDark: true },
   temp: { name: "Supply temperature", unit: "°C", digits: 1 },
 };
+const SOURCE_KINDS = { existing: "Existing source", planned: "Source planned earlier", exchanger: "Heat exchanger" };
 const rootStyle = getComputedStyle(document.documentElement);
 const colour = (name) => rootStyle.getPropertyValue(`--${name}`).trim();
 const largest = (values) => values.reduce((a, b) => Math.max(a, b), 0);
@@ -84,10 +85,14 @@ function legendOf(data, view, key, classes, sizes) {
     element("h4", "", "Sinks and sources"),
     row(symbol("short", { width: across, height: across }), `Undersupplied (this area: ${number(kw)} kW)`),
     row(symbol("well"), "Compliant sink"),
-    row(symbol("existing"), "Existing source"),
+    data.sinks.kind.includes("Bypass") && row(symbol("bypass"), "Bypass"),
+    ...Object.entries(SOURCE_KINDS)
+      .filter(([kind]) => view.sources.kind.some((own, at) => own === kind && !view.sources.isAdded[at]))
+      .map(([kind, name]) => row(symbol(kind), name)),
     view.sources.isAdded.includes(true) && row(symbol("added"), "Added source"),
-    view.pumps.id.length && row(symbol("pump"), "Pump"),
-    view.valves.isShut.includes(false) && row(symbol("valve"), "Valve"),
+    view.pumps.id.length && row(symbol("pump"), "Pump, pointing its way"),
+    view.valves.isShut.some((isShut, at) => !isShut && !view.valves.acts[at]) && row(symbol("valve"), "Valve"),
+    view.valves.acts.includes(true) && row(symbol("valve acting"), "Check or control valve"),
     view.valves.isShut.includes(true) && row(symbol("valve shut"), "Shut valve"),
     view.runnersUp.length && row(symbol("runner-up"), "Runner-up site"),
     element("h4", "", classes.title),

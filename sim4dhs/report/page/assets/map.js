@@ -94,12 +94,12 @@ class NetworkMap {
   }
 
   drawValves() {
-    const { pipe, isShut } = this.view.valves;
+    const { pipe, isShut, acts } = this.view.valves;
     const shown = new Set(this.pipeRows);
     pipe.forEach((row, at) => {
       if (!shown.has(row)) return;
       const path = this.data.pipes.path[row];
-      const html = element("div", "pin", symbol(isShut[at] ? "valve shut" : "valve"));
+      const html = element("div", "pin", symbol(isShut[at] ? "valve shut" : acts[at] ? "valve acting" : "valve"));
       const icon = L.divIcon({ html, className: "", iconSize: [28, 28] });
       const look = { icon, zIndexOffset: isShut[at] ? 500 : 0, interactive: false, keyboard: false };
       L.marker(path[path.length >> 1], look).addTo(this.drawing);
@@ -110,9 +110,9 @@ class NetworkMap {
     const { sources, pumps, runnersUp } = this.view;
     const { nodes, sinks } = this.data;
     const shortNodes = new Set(sinks.node.filter((_, at) => !this.view.sinks.compliant[at]));
-    const pin = (node, kind, zIndexOffset, label) => {
-      const html = element("div", "pin", symbol(kind), label ? element("span", "label", label) : "");
-      if (shortNodes.has(node)) html.append(symbol("short")); // no symbol may hide such a sink
+    const pin = (node, kind, zIndexOffset, label, style) => {
+      const html = element("div", "pin", symbol(kind, style), label ? element("span", "label", label) : "");
+      if (shortNodes.has(node) && kind !== "pump") html.append(symbol("short")); // no symbol may hide such a sink
       const icon = L.divIcon({ html, className: "", iconSize: [28, 28] });
       L.marker(nodes.at[node], { icon, zIndexOffset, interactive: false, keyboard: false }).addTo(this.drawing);
     };
@@ -120,10 +120,11 @@ class NetworkMap {
     sources.node.forEach((node, at) => {
       const kw = `${number(sources.heat[at], 0)} kW`;
       if (sources.isAdded[at]) pin(node, "added", 2000, `${nodes.id[node]}: ${kw}`);
-      else pin(node, "existing", 1000, areFew && `${sources.id[at]}: ${kw}`);
+      else pin(node, sources.kind[at], 1000, areFew && `${sources.id[at]}: ${kw}`);
     });
     const lift = (at) => pumps.id.length <= MOST_NAMED_PUMPS && `${number(pumps.lift[at])} bar`;
-    pumps.node.forEach((node, at) => pin(node, "pump", 2500, lift(at)));
+    pumps.node.forEach((node, at) => pin(node, "pump", 2500, lift(at), { transform: `rotate(${-pumps.heading[at]}deg) translateX(${20 * pumps.offset[at]}px)` }));
+    this.sinkRows.forEach((at) => sinks.kind[at] === "Bypass" && pin(sinks.node[at], "bypass", 0));
     for (const { node } of runnersUp) pin(node, "runner-up", 0);
   }
 
@@ -131,7 +132,7 @@ class NetworkMap {
   arrangeLabels() {
     const container = this.map.getContainer();
     const frame = container.getBoundingClientRect();
-    const taken = [...container.querySelectorAll(".added, .existing, .pump, .leaflet-control")]
+    const taken = [...container.querySelectorAll(".added, .existing, .planned, .exchanger, .pump, .leaflet-control")]
       .map((made) => made.getBoundingClientRect());
     const overlap = (a, b) => a.left < b.right - 1 && b.left < a.right - 1 && a.top < b.bottom - 1 && b.top < a.bottom - 1;
     for (const label of [...container.querySelectorAll(".label")].reverse()) {
