@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _SIDES = (("Supply", "#CC79A7", "solid"), ("Return", style.OBJECTIVE, (0, (4, 1.5))))
 _EXISTING: dict[str, Any] = {"marker": "s", "ms": 8, "mfc": style.EXISTING, "mec": "white"}
 _ADDED: dict[str, Any] = {"marker": "*", "ms": 15, "mfc": style.ADDED, "mec": style.INK}
-_PLANNED = _ADDED | {"ms": 13, "mfc": "white"}
+_PLANNED: dict[str, Any] = _ADDED | {"ms": 13, "mfc": "white"}
 _SHORT: dict[str, Any] = {"marker": "o", "mfc": style.UNDERSUPPLIED, "mec": style.INK, "mew": 0.4}
 _PUMP: dict[str, Any] = {"color": PUMP_COLOUR, "lw": 2.2, "marker": "^", "mec": style.INK}
 _MOST_NAMED_SOURCES = 12
