@@ -226,6 +226,12 @@ class Circuit:
         return plants[np.unique(self.zone[self.sources.supply[plants]], return_index=True)[1]]
 
     @property
+    def leading_plant(self) -> int:
+        """The first main plant that makes its own heat."""
+        main = self.main_plants
+        return int(main[np.isin(main, self.exchangers.source).argmin()])
+
+    @property
     def pressure_references(self) -> Sources:
         """For each zone, the source whose inlet has a set gauge pressure."""
         held = self.sources.take(~np.isnan(self.sources.inlet_gauge_pa))

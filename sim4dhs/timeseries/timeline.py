@@ -10,6 +10,7 @@ import pandas as pd
 from sim4dhs import display
 from sim4dhs.errors import Interrupted, name_some
 from sim4dhs.network.case import Case
+from sim4dhs.network.circuit import Circuit
 from sim4dhs.network.series import Series
 from sim4dhs.physics.pumping import pump_power_w
 from sim4dhs.physics.units import BAR, HOUR_S, KILO, MWH_J, Bools, Floats
@@ -75,6 +76,10 @@ def simulate_series(
     return run_timeline(case, setup, sink_steps, progress)
 
 
+def audit_over_time(case: Case, circuit: Circuit) -> Audit:
+    return Audit(case, circuit, capacity_tolerance=_CAPACITY_TOLERANCE)
+
+
 def run_timeline(
     case: Case,
     setup: Setup,
@@ -83,7 +88,7 @@ def run_timeline(
 ) -> Timeline:
     """Make the steps, and audit each of them."""
     count = len(setup.drive.ground_c)
-    audit = Audit(case, setup.circuit, capacity_tolerance=_CAPACITY_TOLERANCE)
+    audit = audit_over_time(case, setup.circuit)
 
     def report(step: int) -> None:
         report_step(progress, step + 1, count)
