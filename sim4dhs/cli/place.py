@@ -34,6 +34,13 @@ def place(
             help="Also find the fewest sources and least added heat for this compliant share.",
         ),
     ] = None,
+    headroom: Annotated[
+        float,
+        typer.Option(
+            metavar="FRACTION",
+            help="Choose the sites for this much more load, such as 0.05, and report both loads.",
+        ),
+    ] = 0.0,
     solver: arguments.Solver = "scip",
     all_candidates: Annotated[
         bool,
@@ -71,6 +78,7 @@ def place(
             require=arguments.listed(require, nodes),
             exclude=arguments.listed(exclude, nodes),
             target_share=target_share,
+            headroom=headroom,
             solver=solver.lower(),
             all_candidates=all_candidates,
             time_limit_s=time_limit,

@@ -1,5 +1,6 @@
 """What water can reach, given shut valves and those that pass it one way."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from sim4dhs.errors import InputError, name_some
 from sim4dhs.network import sides
 from sim4dhs.network.case import Case
-from sim4dhs.network.circuit import Pipes, Sinks, Sources, Terminals
+from sim4dhs.network.circuit import Circuit, Pipes, Sinks, Sources, Terminals
 from sim4dhs.physics.units import Bools, Ints
 
 
@@ -70,8 +71,35 @@ def about_cut_off(case: Case, sinks: Sinks, sources: Sources, live: Live) -> tup
     """A sentence for each set of valves that cuts something off."""
     if live.is_sink.all() and live.is_source.all():
         return ()
+    valves_of = _valve_finder(case, ~live.is_vertex)
+    victims: dict[tuple[str, str], list[str]] = {}
+    for noun, places, is_live in (
+        ("Sink", sinks, live.is_sink),
+        ("Source", sources, live.is_source),
+    ):
+        for at in np.flatnonzero(~is_live):
+            valves = valves_of(places.supply[at], places.back[at])
+            cause = f"by valve {name_some(valves)}" if valves else "from every source of heat"
+            victims.setdefault((noun, cause), []).append(places.id[at])
+    outcome = {"Sink": "gets nothing", "Source": "delivers nothing"}
+    return tuple(
+        f"{noun} {name_some(names)} is cut off {cause}, and {outcome[noun]}."
+        for (noun, cause), names in victims.items()
+    )
+
+
+def valves_cutting_off(case: Case, circuit: Circuit) -> dict[int, list[str]]:
+    """By the position of each sink that is cut off."""
+    if not circuit.sinks.is_cut_off.any():
+        return {}
+    valves_of = _valve_finder(case, circuit.zone < 0)
+    supply, back = sides.terminals(circuit.node_ids, case.sinks)
+    return {at: valves_of(supply[at], back[at]) for at in np.flatnonzero(circuit.sinks.is_cut_off)}
+
+
+def _valve_finder(case: Case, is_dead: Bools) -> Callable[[int, int], list[str]]:
+    """From a place's two vertices to the valves around the dead parts that they lie in."""
     row, tail, head = sides.pipe_ends(pd.Index(case.nodes["id"]), case.pipes)
-    is_dead = ~live.is_vertex
     inner = is_dead[tail] & is_dead[head]
     island = sides.components(len(is_dead), tail[inner], head[inner])
     border = ~inner & (is_dead[tail] | is_dead[head])
@@ -80,22 +108,7 @@ def about_cut_off(case: Case, sinks: Sinks, sources: Sources, live: Live) -> tup
     border_pipes = case.pipes["id"].to_numpy()[row[border]]
     for pipe, vertex in zip(border_pipes, np.where(is_dead[tail], tail, head)[border], strict=True):
         valves_at.setdefault(island[vertex], set()).update(blocking.get(pipe, ()))
-
-    victims: dict[tuple[str, str], list[str]] = {}
-    for noun, places, is_live in (
-        ("Sink", sinks, live.is_sink),
-        ("Source", sources, live.is_source),
-    ):
-        for at in np.flatnonzero(~is_live):
-            ends = (island[vertex[at]] for vertex in (places.supply, places.back))
-            valves = sorted({valve for end in ends for valve in valves_at.get(end, ())})
-            cause = f"by valve {name_some(valves)}" if valves else "from every source of heat"
-            victims.setdefault((noun, cause), []).append(places.id[at])
-    outcome = {"Sink": "gets nothing", "Source": "delivers nothing"}
-    return tuple(
-        f"{noun} {name_some(names)} is cut off {cause}, and {outcome[noun]}."
-        for (noun, cause), names in victims.items()
-    )
+    return lambda *ends: sorted({name for end in ends for name in valves_at.get(island[end], ())})
 
 
 def _blocking_valves(case: Case) -> dict[str, list[str]]:

@@ -1,16 +1,22 @@
 """Turn a sweep, finished or not, into a `Placement`."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sim4dhs.errors import name_some
 from sim4dhs.physics.units import BAR, KILO
+from sim4dhs.placement import load_range
+from sim4dhs.placement.bounds.upper import Bounds
+from sim4dhs.placement.caveats import caveats
 from sim4dhs.placement.problem import SitingProblem, Trial
 from sim4dhs.placement.results import PROVEN_GAP, Placement, site_table, with_added_sources
 from sim4dhs.placement.sweep import Sweep, Verdict
 from sim4dhs.steady.results import Simulation, simulate
 
+_SAME_KW = 5e-3
 _FROM_SUMMARY = [
     "undersupplied_sinks",
     "min_dp_bar",
@@ -20,41 +26,93 @@ _FROM_SUMMARY = [
 ]
 
 
+@dataclass(frozen=True)
+class _Plan:
+    """A trial as it would be run. Simulated from scratch, so a user's rerun gives its figures."""
+
+    sites: pd.DataFrame
+    at_design: Simulation
+    as_optimised: Simulation  # at the load that the sites were chosen for
+    held: load_range.LoadRange
+
+
 def assemble(sweep: Sweep) -> Placement:
-    sweep.progress("Simulating the plans on the full network")
-    problem = sweep.problem
+    sweep.progress("Simulating the plans on the full network, from 30 to 110 % load")
+    problem, design = sweep.problem, sweep.problem.design
     verdicts = {count: sweep.verdicts[count] for count in sweep.counts if count in sweep.verdicts}
     verdicts = verdicts or {0: sweep.verdicts[0]}
-    trials = [problem.today, *(v.found.best for v in verdicts.values()), sweep.leanest]
-    simulated = {
-        key: _mark_primary(problem, _simulate_plan(problem, trial))
-        for key, trial in {id(trial): trial for trial in trials if trial}.items()
-    }
-    plans = {count: simulated[id(verdict.found.best)] for count, verdict in verdicts.items()}
-    rows = [_sweep_row(problem, n, verdicts[n], plans[n], sweep.options.gap) for n in plans]
-    sites = [site_table(problem, v.found.best, n) for n, v in verdicts.items()]
+    loads = tuple(sorted({*load_range.LOAD_FACTORS, problem.load_factor}))
+    trials = {"0": problem.today} | {str(count): v.found.best for count, v in verdicts.items()}
+    trials |= {"target": sweep.leanest} if sweep.leanest else {}
+    distinct = {id(trial): trial for trial in trials.values()}
+    run = {key: _run_plan(problem, trial, loads) for key, trial in distinct.items()}
+    plans = {name: run[id(trial)] for name, trial in trials.items()}
+
+    rows = [
+        _sweep_row(problem, n, v, plans[str(n)], sweep.options.gap) for n, v in verdicts.items()
+    ]
+    sites = [plans[str(count)].sites.assign(sources=count) for count in verdicts]
+    ranges = pd.concat([plans[str(n)].held.table(n) for n in verdicts], ignore_index=True)
+    named = {name: p for name, p in plans.items() if name == "0" or len(p.sites)}
+    found = load_range.findings({name: plan.held for name, plan in named.items()}, loads)
+    warnings = [*found["warnings"], *design.circuit.cut_off, *sweep.warnings, *caveats(problem)]
+    warnings += [text for name, plan in named.items() for text in _about_set_heat(name, plan)]
+    if problem is design and (steep := load_range.steep_losses(ranges)):
+        warnings.append(steep)
     return Placement(
-        problem.case,
+        design.case,
         pd.DataFrame(rows),
         pd.concat([table for table in sites if len(table)] or sites[:1], ignore_index=True),
         _runner_up_table(problem, verdicts),
-        sweep.bounds.sinks_beyond_help(),
+        (sweep.bounds if problem is design else Bounds(design)).sinks_beyond_help(),
         _subnetwork_table(problem),
         _candidate_table(sweep, verdicts),
-        simulated[id(problem.today)],
-        plans,
-        simulated.get(id(sweep.leanest)),
+        plans["0"].at_design,
+        {count: plans[str(count)].at_design for count in verdicts},
+        plans["target"].at_design if "target" in plans else None,
         {
             "name": problem.case.name,
             "objective": problem.objective,
             "solver": sweep.options.solver,
             "all_candidates": sweep.all_candidates,
             "candidates": len(problem.sites),
-            "max_dp_bar": problem.max_dp_pa / BAR,
-            "target": _target_summary(sweep),
-            "warnings": sweep.warnings + problem.warnings,
+            "max_dp_bar": float(problem.zone_limit_pa.max() / BAR),
+            "zone_max_dp_bar": (problem.zone_limit_pa / BAR).tolist(),
+            "headroom": round(problem.load_factor - 1, 12),
+            "controls_not_in_model": problem.circuit.controls,
+            "target": _target_summary(sweep, plans.get("target")),
+            "breaches": found["breaches"],
+            "warnings": warnings,
         },
+        ranges,
     )
+
+
+def _run_plan(problem: SitingProblem, trial: Trial, loads: tuple[float, ...]) -> _Plan:
+    sites = site_table(problem, trial, len(trial.sites))
+    case = with_added_sources(problem.design.case, sites)
+    at_design = as_optimised = simulate(case)
+    fed_kw = at_design.sources["heat_kw"].tail(len(sites)).to_numpy().clip(0, sites["capacity_kw"])
+    if problem is not problem.design:
+        as_optimised = simulate(case.with_load_factor(problem.load_factor))
+        sites["headroom_heat_kw"] = sites["heat_kw"]
+    # Under its control, and at the design load, a source may feed other than in the trial.
+    differs = sites["dp_bar"].notna() & (np.abs(fed_kw - sites["heat_kw"]) > _SAME_KW)
+    if differs.any():
+        sites["heat_kw"] = sites["heat_kw"].mask(differs, fed_kw)
+        case = with_added_sources(problem.design.case, sites)
+        at_design = replace(at_design, case=case)
+    held = load_range.LoadRange(problem.design, case, loads)
+    return _Plan(sites, _mark_primary(problem, at_design), as_optimised, held)
+
+
+def _about_set_heat(name: str, plan: _Plan) -> list[str]:
+    if not (nodes := plan.sites["node"][plan.sites["dp_bar"].isna()].tolist()):
+        return []
+    return [
+        f"In plan {name}, the source at {name_some(nodes)} feeds a set heat: no set point for "
+        "limited control gives the same result. It must be turned down as the load falls."
+    ]
 
 
 def _candidate_table(sweep: Sweep, verdicts: dict[int, Verdict]) -> pd.DataFrame:
@@ -68,7 +126,7 @@ def _candidate_table(sweep: Sweep, verdicts: dict[int, Verdict]) -> pd.DataFrame
     return pd.DataFrame(table)
 
 
-def _target_summary(sweep: Sweep) -> dict[str, Any] | None:
+def _target_summary(sweep: Sweep, run: _Plan | None) -> dict[str, Any] | None:
     if sweep.target_share is None:
         return None
     needed_kw, plan = sweep.target_kw(sweep.target_share), sweep.leanest
@@ -78,56 +136,90 @@ def _target_summary(sweep: Sweep) -> dict[str, Any] | None:
         known is not None and known.bound is not None and known.bound < needed_kw
     )
     about: dict[str, Any] = {"share": sweep.target_share, "reached": plan is not None}
-    if plan is None:
+    if plan is None or run is None:
         return about | {"proven_out_of_reach": is_proven, "most_sources": sweep.most}
     return about | {
         "sources": len(plan.sites),
         "proven_fewest": is_proven or len(plan.sites) == len(sweep.problem.required),
-        "added_heat_kw": float(plan.heat_w.sum() / KILO),
-        "compliant_heat_kw": plan.compliant_kw,
-        "sites": site_table(sweep.problem, plan, len(plan.sites)).to_dict("records"),
+        "added_heat_kw": float(run.sites["heat_kw"].sum()),
+        "compliant_heat_kw": run.at_design.summary["compliant_heat_kw"],
+        "sites": run.sites.astype(object).where(run.sites.notna(), None).to_dict("records"),
         "cut_short": sweep.hit_deadline,
     }
 
 
-def _simulate_plan(problem: SitingProblem, trial: Trial) -> Simulation:
-    """From scratch, so the figures are those that a user's rerun gives."""
-    return simulate(with_added_sources(problem.case, site_table(problem, trial, 0)))
+def _share(plan: Simulation) -> float:
+    summary = plan.summary
+    return summary["compliant_heat_kw"] / summary["demand_kw"] if summary["demand_kw"] else 1.0
 
 
-def _sweep_row(
-    problem: SitingProblem, count: int, verdict: Verdict, plan: Simulation, gap_asked: float
+def _objective_value(problem: SitingProblem, plan: Simulation) -> float:
+    return plan.summary["compliant_heat_kw" if problem.counts_compliance else "dp_heat_bar_kw"]
+
+
+def _proof(
+    problem: SitingProblem, verdict: Verdict, value: float, gap_asked: float
 ) -> dict[str, Any]:
-    summary, best = plan.summary, verdict.found.best
-    value = summary["compliant_heat_kw" if problem.counts_compliance else "dp_heat_bar_kw"]
+    """What is known of a plan with this value, at the load that it was optimised for."""
     bound = np.nan if verdict.bound is None else verdict.bound
     gap = (bound - value) / abs(value) if value else np.inf if bound > 0 else 0.0
     if abs(gap) <= PROVEN_GAP:
         bound, gap = value, 0.0
+    elif gap < 0:  # the solver's model is off
+        bound = np.nan
     status = "optimal" if gap == 0 else "within gap" if gap <= gap_asked else "feasible"
     if status != "feasible" and verdict.bound_from == "solver":
         status += " in model"
-    added_kw = best.heat_w.sum() / KILO
     return {
-        "sources": count,
-        "compliant_heat_kw": summary["compliant_heat_kw"],
         "bound_kw": bound if problem.counts_compliance else np.nan,
         "gap": np.nan if np.isnan(bound) else gap,
         "status": verdict.cut_short or ("feasible" if np.isnan(bound) else status),
-        "required_pump_power_kw": summary["required_pump_power_kw"],
-        "compliant_share": summary["compliant_heat_kw"] / summary["demand_kw"]
-        if summary["demand_kw"]
-        else 1.0,
-        **{name: summary[name] for name in _FROM_SUMMARY},
-        "sources_built": len(best.sites),
-        "added_heat_kw": added_kw,
-        "existing_heat_kw": plan.sources["heat_kw"].sum() - added_kw,
-        "objective_value": value,
         "objective_bound": bound,
         "bound_from": verdict.bound_from,
+    }
+
+
+def _sweep_row(
+    problem: SitingProblem, count: int, verdict: Verdict, plan: _Plan, gap_asked: float
+) -> dict[str, Any]:
+    summary, value = plan.at_design.summary, _objective_value(problem, plan.at_design)
+    proof = _proof(problem, verdict, _objective_value(problem, plan.as_optimised), gap_asked)
+    is_breach = any(breach["caused_by_plan"] for breach in plan.held.breaches)
+    breach = {"status": "breach in range"} if is_breach else {}
+    with_headroom = {}
+    if problem is not problem.design:
+        with_headroom = {
+            "headroom_share": _share(plan.as_optimised),
+            "headroom_heat_kw": plan.as_optimised.summary["compliant_heat_kw"],
+            **{f"headroom_{name}": known for name, known in (proof | breach).items()},
+        }
+        # A bound at more load says nothing of the design load.
+        unbounded = replace(verdict, bound=None, bound_from="")
+        proof = _proof(problem, unbounded if count else replace(verdict, bound=value), value, 0.0)
+    proof |= breach
+    added_kw = plan.sites["heat_kw"].sum()
+    return {
+        "sources": count,
+        "compliant_heat_kw": summary["compliant_heat_kw"],
+        **{name: proof[name] for name in ("bound_kw", "gap", "status")},
+        "required_pump_power_kw": summary["required_pump_power_kw"],
+        "compliant_share": _share(plan.at_design),
+        **{name: summary[name] for name in _FROM_SUMMARY},
+        "sources_built": len(plan.sites),
+        "added_heat_kw": added_kw,
+        "existing_heat_kw": _produced_kw(plan.at_design) - added_kw,
+        "objective_value": value,
+        "objective_bound": proof["objective_bound"],
+        "bound_from": proof["bound_from"],
         "solver_status": verdict.solver_status,
         "solver_sites": verdict.solver_sites,
+        **with_headroom,
     }
+
+
+def _produced_kw(plan: Simulation) -> float:
+    """A heat exchanger only passes heat on."""
+    return plan.sources["heat_kw"][plan.case.sources["fed_by_sink"].isna()].sum()
 
 
 def _runner_up_table(problem: SitingProblem, verdicts: dict[int, Verdict]) -> pd.DataFrame:
@@ -152,7 +244,7 @@ def _subnetwork_table(problem: SitingProblem) -> pd.DataFrame:
         "entry_pipe": problem.case.pipes["id"].to_numpy()[circuit.pipes.row[parts.entry_pipe[cut]]],
         "node": circuit.node_of(parts.offtakes.supply[cut]),
         "sinks": np.bincount(parts.offtake_of_sink)[cut],
-        "heat_kw": np.bincount(parts.offtake_of_sink, problem.base.sink_heat_w)[cut] / KILO,
+        "heat_kw": np.bincount(parts.offtake_of_sink, problem.design.base.sink_heat_w)[cut] / KILO,
     }
     return pd.DataFrame(about).join(problem.reduced.fit_errors[cut].reset_index(drop=True))
 

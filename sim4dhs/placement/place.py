@@ -25,6 +25,7 @@ def place(
     require: Collection[str] = (),
     exclude: Collection[str] = (),
     target_share: float | None = None,
+    headroom: float = 0.0,
     solver: str = "scip",
     all_candidates: bool = False,
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
@@ -38,6 +39,7 @@ def place(
     capacity_kw: of each added source, in place of the case's.
     require, exclude: nodes that every plan must use, or none may.
     target_share: also find the fewest sources and least added heat for this compliant share.
+    headroom: choose the sites for this much more load (0.05 is 5 %), and report both loads.
     all_candidates: let the solver choose among all sites, not a shortlist, with no node limit.
     time_limit_s: for the whole call. A plan that it cuts short says so in its status.
     gap, node_limit: where the solver may stop. By default the node limit follows the model's size.
@@ -50,9 +52,14 @@ def place(
     counts = source_counts(sources)
     if target_share is not None:
         check_share(target_share)
+    if not 0 <= headroom <= 1:
+        raise InputError(f"The headroom is a fraction from 0 to 1 (0.05 is 5 %), not {headroom:g}.")
     if capacity_kw is not None:
         case = with_capacity(case, capacity_kw)
-    problem = SitingProblem(case, objective, site_names(require), site_names(exclude))
+    asked = case, objective, site_names(require), site_names(exclude)
+    problem = SitingProblem(*asked)
+    if headroom:
+        problem = SitingProblem(*asked, design=problem, load_factor=round(1 + headroom, 12))
     if max(counts) and max(counts) < len(problem.required):
         raise InputError(
             f"{len(problem.required)} sites are required, but at most {max(counts)} may be built."

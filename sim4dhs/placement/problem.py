@@ -1,6 +1,6 @@
 """The siting problem: candidates, limits and objective, and what makes a plan valid."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,12 +13,14 @@ from sim4dhs.network.circuit import Circuit, Sources, Terminals
 from sim4dhs.physics.units import BAR, KILO, Bools, Floats
 from sim4dhs.placement.candidates import candidate_sites
 from sim4dhs.reduction.reduced import ReducedNetwork, reduce_network
+from sim4dhs.steady.audit import Audit, Reading
 from sim4dhs.steady.believable import refuse_impossible
+from sim4dhs.steady.frozen import frozen
 from sim4dhs.steady.solver import solve
 from sim4dhs.steady.state import COMPLIANCE_TOLERANCE_PA, State
 
 OBJECTIVES = ("compliant-heat", "dp-heat")
-_FEW_CANDIDATES = 0.05
+_CONTROL_SLACK_PA = 5e-3
 _TIE_BREAK = 1e-10  # kW per bar·kW: too little to outweigh any sink
 
 SiteSet = tuple[int, ...]  # sorted positions in `SitingProblem.sites`
@@ -28,6 +30,33 @@ def check_objective(objective: str) -> str:
     if objective not in OBJECTIVES:
         raise InputError(f"Unknown objective '{objective}'; choose {' or '.join(OBJECTIVES)}.")
     return objective
+
+
+def at_load(circuit: Circuit, factor: float) -> Circuit:
+    """`Case.with_load_factor` for a circuit that is built already."""
+    sinks = circuit.sinks
+    scale = np.where(sinks.is_bypass, 1.0, factor)
+    scaled = {name: getattr(sinks, name) * scale for name in ("heat_w", "flow_kg_per_s", "lost_w")}
+    return replace(circuit, sinks=replace(sinks, **scaled))
+
+
+def steady_state(circuit: Circuit) -> State | None:
+    """None if there is no valid one.
+
+    Never from a warm start: a nearly idle loop can have two steady states, and a plan must hold
+    in the one that a plain simulation finds.
+    """
+    try:
+        state = solve(circuit)
+        refuse_impossible(state)
+    except NoValidResult:
+        return None
+    return state
+
+
+def compliant_share(state: State) -> float:
+    demand_w = state.demand_w
+    return float(demand_w[state.compliant].sum() / demand_w.sum()) if demand_w.any() else 1.0
 
 
 @dataclass(frozen=True)
@@ -40,66 +69,81 @@ class Trial:
     is_valid: bool
     value: float  # the objective, in kW or bar·kW
     score: float  # the objective with its tie-break
+    breaks_other_limit: bool = False  # it keeps the Δp limit, but fails the audit
 
     @property
     def compliant_kw(self) -> float:
-        return float(self.state.sink_heat_w[self.state.compliant].sum() / KILO)
+        return float(self.state.demand_w[self.state.compliant].sum() / KILO)
+
+    @property
+    def serves_all(self) -> bool:
+        """All but the sinks that are cut off, which no source can reach."""
+        return bool((self.state.compliant | self.state.circuit.sinks.is_cut_off).all())
 
 
 class SitingProblem:
+    """With `design`, this is that problem at `load_factor` times its load, under its limits."""
+
     def __init__(
         self,
         case: Case,
         objective: str = OBJECTIVES[0],
         require: Collection[str] = (),
         exclude: Collection[str] = (),
+        design: "SitingProblem | None" = None,
+        load_factor: float = 1.0,
     ) -> None:
-        self.case, self.objective = case, check_objective(objective)
-        self.circuit = build_circuit(case)
-        sites = candidate_sites(case, self.circuit, require, exclude)
+        self.case = case if load_factor == 1 else case.with_load_factor(load_factor)
+        self.objective, self.design = check_objective(objective), design or self
+        self.circuit, self.load_factor = build_circuit(self.case), load_factor
+        sites = candidate_sites(self.case, self.circuit, require, exclude)
         self.base = solve(self.circuit)
         refuse_impossible(self.base)
+        zone = self.circuit.zone[sites.supply]
+        is_live = (zone >= 0) & (self.circuit.zone[sites.back] == zone)
         # Where feed-in is curtailed already, there is no room for more.
-        has_room = self.base.accepted_share[self.circuit.zone[sites.supply]] == 1.0
-        usable = has_room & (sites.capacity_w > 0)
+        has_room = self.base.accepted_share[zone] == 1.0
+        usable = is_live & has_room & (sites.capacity_w > 0)
         if lost := sites.id[sites.required & ~usable].tolist():
             raise InputError(
-                f"The required site {name_some(lost)} cannot feed in: its capacity is 0, or "
-                "existing feed-in is curtailed there already."
+                f"The required site {name_some(lost)} cannot feed in: its capacity is 0, it is "
+                "cut off, or existing feed-in is curtailed there already."
             )
-        self.sites = sites.take(usable)
+        self.sites, self.cut_off_sites = sites.take(usable), sites.id[~is_live].tolist()
+        self.has_curtailed_sites = bool((is_live & ~has_room).any())
 
         self.points = self.circuit.dp_points()
-        today_pa = self.points.dp_pa(self.base.pressure_pa)
-        limit_bar = case.placement.max_dp_bar
-        self.max_dp_pa = float(today_pa.max()) if limit_bar is None else limit_bar * BAR
+        self.zone_limit_pa: Floats = design.zone_limit_pa if design else self._zone_limits_pa()
+        self.refused_for: set[str] = set()  # the kinds of breach that have ruled out a trial
+        self._bases: dict[float, State | None] = {1.0: self.base}
+        self._base_breaches: dict[float, set[tuple[str, str, str]]] = {}
         self.today = self._judge((), np.zeros(0), self.base)
-        self.warnings = list(self._obstacles(has_room, today_pa))
 
-    def _obstacles(self, has_room: Bools, today_pa: Floats) -> Iterator[str]:
-        """Why plans may do less than a planner expects."""
-        circuit, settings = self.circuit, self.case.placement
-        if self.base.compliant.all():
-            return
-        few = max(2, _FEW_CANDIDATES * circuit.node_count)
-        if self.case.candidates is None and len(self.sites) <= few < circuit.node_count:
-            yield (
-                f"Only {len(self.sites)} of {circuit.node_count} nodes are candidates, as the rest "
-                f"lie behind pipes below DN{settings.primary_min_dn:g}. For more, lower "
-                "primary_min_dn in case.toml or list them in candidates.csv."
-            )
-        if not has_room.all():
-            yield "No source is added where existing feed-in is curtailed already."
-        plants = circuit.sources.take(circuit.sources.plants)
-        highest = int(today_pa.argmax())
-        is_above_plants = today_pa[highest] > plants.set_dp_pa.max() + 0.1 * BAR
-        is_over = today_pa[highest] > self.max_dp_pa + COMPLIANCE_TOLERANCE_PA
-        if is_over or (is_above_plants and settings.max_dp_bar is None):
-            yield (
-                f"Node '{circuit.node_of(self.points.supply)[highest]}' has "
-                f"{today_pa[highest] / BAR:.2f} bar today, and no plan may raise that. If it can "
-                "take more, set a higher max_dp_bar in case.toml."
-            )
+    def _zone_limits_pa(self) -> Floats:
+        if (limit_bar := self.case.placement.max_dp_bar) is not None:
+            return np.full(self.circuit.zone_count, limit_bar * BAR)
+        highest_pa = np.full(self.circuit.zone_count, -np.inf)
+        zone = self.circuit.zone[self.points.supply]
+        np.maximum.at(highest_pa, zone, self.points.dp_pa(self.base.pressure_pa))
+        return highest_pa
+
+    def base_at(self, factor: float) -> State | None:
+        """Without added sources, at this multiple of the problem's load."""
+        if factor not in self._bases:
+            self._bases[factor] = steady_state(at_load(self.circuit, factor))
+        return self._bases[factor]
+
+    def new_breaches(self, audit: Audit, factor: float = 1.0) -> set[str]:
+        """The kinds of limit, Δp aside, that an element breaks only with the added sources."""
+        if factor not in self._base_breaches:
+            base = self.base_at(factor) or self.base
+            self._base_breaches[factor] = self._audit(base).breached()
+        return {kind for kind, *_ in audit.breached() - self._base_breaches[factor]} - {"max_dp"}
+
+    def _audit(self, state: State) -> Audit:
+        audit = Audit(self.case, state.circuit, np.inf)
+        audit.check(Reading.of(state))
+        return audit
 
     def keep_sites(self, which: Bools) -> None:
         """Narrow the candidates, before any site set is formed."""
@@ -111,15 +155,21 @@ class SitingProblem:
 
     @cached_property
     def reduced(self) -> ReducedNetwork:
-        return reduce_network(self.circuit, self.case.placement.primary_min_dn, self.sites)
+        return reduce_network(self.uncontrolled, self.case.placement.primary_min_dn, self.sites)
+
+    @cached_property
+    def uncontrolled(self) -> Circuit:
+        """For the screening and the MINLP: each control stays as it is without added sources."""
+        return frozen(self.base)
 
     @property
     def counts_compliance(self) -> bool:
         return self.objective == "compliant-heat"
 
-    def limit_pa(self, points: Terminals) -> Floats:
-        """`max_dp_bar`; a place that is above it today must not rise further."""
-        return np.maximum(self.max_dp_pa, points.dp_pa(self.base.pressure_pa))
+    def limit_pa(self, points: Terminals, factor: float = 1.0) -> Floats:
+        """`max_dp_bar`; a place that is above it without added sources must not rise further."""
+        base_pa = points.dp_pa((self.base_at(factor) or self.base).pressure_pa)
+        return np.maximum(self.zone_limit_pa[self.circuit.zone[points.supply]], base_pa)
 
     def limited_points(self, sites: SiteSet) -> Terminals:
         return self.points.joined(self.sites.take(np.array(sites, dtype=int)))
@@ -129,35 +179,46 @@ class SitingProblem:
             return compliant_kw + _TIE_BREAK * dp_heat_bar_kw
         return dp_heat_bar_kw
 
-    def circuit_with(self, sites: SiteSet, heat_w: Floats) -> Circuit:
+    def circuit_with(self, sites: SiteSet, heat_w: Floats, set_pa: Floats | None = None) -> Circuit:
+        """A source with a set point has `limited` control; the others feed their heat."""
         chosen, unset = self.sites.take(np.array(sites, dtype=int)), np.full(len(sites), np.nan)
+        set_pa = unset if set_pa is None else set_pa
+        is_limited = ~np.isnan(set_pa)
         added = Sources(
-            chosen.supply, chosen.back, chosen.id, unset, heat_w, unset, chosen.supply_c
+            chosen.supply,
+            chosen.back,
+            chosen.id,
+            set_pa,
+            np.where(is_limited, np.nan, heat_w),
+            unset,
+            chosen.supply_c,
+            capacity_w=np.where(is_limited, chosen.capacity_w, np.nan),
+            is_limited=is_limited,
         )
         return replace(self.circuit, sources=self.circuit.sources.joined(added))
 
-    def simulate(self, sites: SiteSet, heat_w: Floats) -> Trial | None:
-        """None if these sources have no steady state.
-
-        Never from a warm start: a nearly idle loop can have two steady states, and a plan must hold
-        in the one that a plain simulation finds.
-        """
-        try:
-            state = solve(self.circuit_with(sites, heat_w))
-            refuse_impossible(state)
-        except NoValidResult:
-            return None
-        return self._judge(sites, heat_w, state)
+    def simulate(
+        self, sites: SiteSet, heat_w: Floats, set_pa: Floats | None = None
+    ) -> Trial | None:
+        """None if these sources have no steady state."""
+        state = steady_state(self.circuit_with(sites, heat_w, set_pa))
+        return self._judge(sites, heat_w, state) if state else None
 
     def _judge(self, sites: SiteSet, heat_w: Floats, state: State) -> Trial:
         points = self.limited_points(sites)
         excess_pa = points.dp_pa(state.pressure_pa) - self.limit_pa(points)
-        is_valid = (
-            excess_pa.max() <= COMPLIANCE_TOLERANCE_PA
+        # Controls settle less exactly than a set heat does.
+        slack_pa = _CONTROL_SLACK_PA if state.circuit.controls else COMPLIANCE_TOLERANCE_PA
+        fits = bool(
+            excess_pa.max() <= slack_pa
             and (state.accepted_share >= self.base.accepted_share * (1 - 1e-7)).all()
         )
-        compliant_kw = state.sink_heat_w[state.compliant].sum() / KILO
-        dp_heat = state.sink_dp_pa @ state.sink_heat_w / BAR / KILO
+        caused = self.new_breaches(self._audit(state)) if fits and sites else set()
+        self.refused_for |= caused
+        connected_w = state.demand_w * ~state.circuit.sinks.is_cut_off
+        compliant_kw = connected_w[state.compliant].sum() / KILO
+        dp_heat = state.sink_dp_pa @ connected_w / BAR / KILO
         value = compliant_kw if self.counts_compliance else dp_heat
         score = self.score(compliant_kw, dp_heat)
-        return Trial(sites, heat_w, state, bool(is_valid), float(value), float(score))
+        is_valid = fits and not caused
+        return Trial(sites, heat_w, state, is_valid, float(value), float(score), bool(caused))

@@ -8,16 +8,20 @@ import pandas as pd
 
 from sim4dhs import display
 from sim4dhs.network.case import Case, with_rows
-from sim4dhs.physics.units import KILO
+from sim4dhs.physics.units import BAR, KILO
+from sim4dhs.placement.load_range import RANGE_COLUMNS
 from sim4dhs.placement.problem import SitingProblem, Trial
+from sim4dhs.placement.set_points import set_points_pa
 from sim4dhs.steady.results import Simulation
 
 PROVEN_GAP = 1e-6  # what rounding leaves between a bound and a plan that meets it
-SITE_COLUMNS = ["sources", "node", "heat_kw", "capacity_kw", "supply_temp_c", "return_node"]
+_SOURCE_COLUMNS = ["node", "heat_kw", "capacity_kw", "supply_temp_c", "return_node", "dp_bar"]
+SITE_COLUMNS = ["sources", *_SOURCE_COLUMNS, "max_dp_bar"]
 SHOWN_COLUMNS = [
     "sources",
     "compliant_heat_kw",
     "compliant_share",
+    "headroom_share",
     "undersupplied_sinks",
     "gap",
     "status",
@@ -44,11 +48,15 @@ class Placement:
     plans: dict[int, Simulation] = field(repr=False)
     target_plan: Simulation | None = field(repr=False)
     summary: dict[str, Any] = field(repr=False)
+    # Empty in results of format 1.
+    range: pd.DataFrame = field(
+        repr=False, default_factory=lambda: pd.DataFrame(columns=RANGE_COLUMNS, dtype=float)
+    )
 
     def _repr_html_(self) -> str:
         today = "{undersupplied_sinks:,} of {sinks:,} sinks undersupplied"
         facts = {
-            "Today": today.format_map(self.today.summary),
+            "Without added sources": today.format_map(self.today.summary),
             "Objective": self.summary["objective"],
             "Candidates": self.summary["candidates"],
         }
@@ -67,18 +75,38 @@ def site_table(problem: SitingProblem, trial: Trial, count: int) -> pd.DataFrame
         sites.capacity_w / KILO,
         sites.supply_c,
         problem.circuit.node_of(sites.back),
+        set_points_pa(problem, trial) / BAR,
+        np.full(len(sites), _stated_limit_bar(problem)),
     ]
     return pd.DataFrame(dict(zip(SITE_COLUMNS, values, strict=True)))
 
 
+def _stated_limit_bar(problem: SitingProblem) -> float:
+    """A case has one `max_dp_bar`, so it can state the default only if all zones agree on it and
+    no plant may lift more."""
+    if problem.case.placement.max_dp_bar is not None:
+        return problem.case.placement.max_dp_bar
+    limits_bar = np.round(problem.zone_limit_pa / BAR, 6)
+    is_sound = limits_bar.min() >= round(np.nanmax(problem.circuit.sources.set_dp_pa) / BAR, 6)
+    return float(limits_bar[0]) if is_sound and not np.ptp(limits_bar) else np.nan
+
+
 def with_added_sources(case: Case, sites: pd.DataFrame) -> Case:
-    """A plan as a case of its own. `sites` are its rows of `Placement.sites`."""
+    """A plan as a case of its own. `sites` are its rows of `Placement.sites`.
+
+    A site without a `dp_bar`, as in results of format 1, feeds its set heat.
+    """
     if sites.empty:
         return case
-    added = sites[SITE_COLUMNS[1:]]
-    names = [f"added at {node}" for node in added["node"]]
-    return_node = added["return_node"].where(added["return_node"] != added["node"])
-    added = added.assign(
-        id=names, control="heat", in_service=True, follows_load=True, return_node=return_node
+    sites = sites.reindex(columns=SITE_COLUMNS).astype({"dp_bar": float, "max_dp_bar": float})
+    has_set_heat = sites["dp_bar"].isna()
+    added = sites[_SOURCE_COLUMNS].assign(
+        id=[f"added at {node}" for node in sites["node"]],
+        control=np.where(has_set_heat, "heat", "limited"),
+        in_service=True,
+        follows_load=has_set_heat,
+        return_node=sites["return_node"].where(sites["return_node"] != sites["node"]),
     )
-    return case.replace(sources=with_rows(case.sources, added))
+    limit_bar = case.placement.max_dp_bar or sites["max_dp_bar"].max()
+    placement = {} if np.isnan(limit_bar) else {"max_dp_bar": float(limit_bar)}
+    return case.replace(sources=with_rows(case.sources, added), placement=placement)

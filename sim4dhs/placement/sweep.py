@@ -91,7 +91,7 @@ class Sweep:
 
     def _is_solved(self, trial: Trial) -> bool:
         """With every sink compliant, a further source is not worth building."""
-        return self.problem.counts_compliance and bool(trial.state.compliant.all())
+        return self.problem.counts_compliance and trial.serves_all
 
     def _bound(self) -> None:
         self.progress("Bounding what any plan can reach")
@@ -130,7 +130,9 @@ class Sweep:
             if site in possible and (everything or len(shortlist) < max(_SHORTLIST, 2 * count)):
                 shortlist.add(site)
         # The solver's bound is on its model. It stands in only where nothing rigorous is at hand.
-        gives_bound = everything and not self.bounds.has_tree_programme
+        gives_bound = everything and not (
+            self.bounds.has_tree_programme or problem.circuit.controls
+        )
         span_pa = float(np.ptp(problem.points.dp_pa(problem.base.pressure_pa)))
         margin_pa = LEAST_MARGIN_PA + _MODEL_ERROR * span_pa * gives_bound
         options = self.options
@@ -184,7 +186,7 @@ class Sweep:
                     verdict.bound, verdict.bound_from = self.bounds.bound(larger)
 
     def target_kw(self, share: float) -> float:
-        return share * float(self.problem.base.sink_heat_w.sum()) / KILO * (1 - 1e-12)
+        return share * float(self.problem.base.demand_w.sum()) / KILO * (1 - 1e-12)
 
     def _reach_target(self, share: float) -> None:
         plans = (self.verdicts[count].found.best for count in sorted(self.verdicts))

@@ -18,7 +18,7 @@ from sim4dhs.steady.hydraulics import Flows
 from sim4dhs.steady.pressures import Boosters, gauge_pressure_pa
 from sim4dhs.steady.state import State
 
-_DP_TOLERANCE_PA = 1e-3 * BAR
+DP_TOLERANCE_PA = 1e-3 * BAR
 _CAPACITY_TOLERANCE = 1e-6
 _STILL_KG_PER_S = 1e-6
 _MOST_LISTED = 50
@@ -182,7 +182,7 @@ class Audit:
         circuit, flows, temp_c = self._circuit, reading.flows, reading.temp_c
         sinks, sources, nodes = circuit.sinks, circuit.sources, self._nodes
         dp_pa, most_pa = self._points.dp_pa(flows.pressure_pa - circuit.static_pa), self._max_dp_pa
-        over_pa = dp_pa - most_pa - _DP_TOLERANCE_PA
+        over_pa = dp_pa - most_pa - DP_TOLERANCE_PA
         yield _MAX_DP, nodes[self._points.supply], over_pa, dp_pa / BAR, most_pa / BAR
         gauge_pa = gauge_pressure_pa(circuit, flows)
         boiling_pa = water.vapour_pressure_pa(temp_c) - ATMOSPHERE_PA
@@ -222,6 +222,15 @@ class Audit:
         least_pa, most_pa = boiling_pa[pumps.vertex], self._rating_pa
         yield _PUMP_BOILING, pumps.id, least_pa - inlet_pa, inlet_pa / BAR, least_pa / BAR
         yield _PUMP_RATING, pumps.id, outlet_pa - most_pa, outlet_pa / BAR, most_pa / BAR
+
+    def breached(self) -> set[tuple[str, str, str]]:
+        """The kind, sort of element and name of everything that has broken a limit."""
+        return {
+            (rule.kind, rule.element, name)
+            for rule, record in self._records.items()
+            if rule.kind
+            for name in record.names[record.affected].tolist()
+        }
 
     def findings(self, times: Sequence[object] = (), step_s: float = 0.0) -> dict[str, Any]:
         """`breaches` and `warnings` of a summary. The warnings begin with the breaches' texts.

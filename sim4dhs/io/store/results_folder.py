@@ -123,6 +123,8 @@ class _Reader:
 
     def _tables(self, kind: type, prefix: str = "") -> dict[str, Any]:
         files = {name: _file(name, prefix) for name in _fields(kind, pd.DataFrame)}
+        if kind is Placement and files["range"] not in self.column_types:  # results of format 1
+            del files["range"]
         tables = {n: _read_table(self.folder / f, self.column_types[f]) for n, f in files.items()}
         return tables | {"summary": _read_json(self.folder / prefix / SUMMARY_FILE)}
 

@@ -23,6 +23,13 @@ def is_symmetric(problem: SitingProblem) -> bool:
     return problem.circuit.has_like_sides and problem.circuit.faces_itself(problem.sites)
 
 
+def has_known_losses(circuit: Circuit) -> bool:
+    """No control but those of sources, which never lift above their set point."""
+    has_valves = len(circuit.regulators) or circuit.pipes.one_way.any()
+    has_unknown_flows = len(circuit.exchangers) or not np.isnan(circuit.sinks.thermostat_c).all()
+    return not (has_valves or has_unknown_flows)
+
+
 def most_sink_heat_w(problem: SitingProblem) -> Floats:
     """A sink with an imposed flow takes more heat from hotter water."""
     sinks, hottest_c = problem.circuit.sinks, _hottest_c(problem)

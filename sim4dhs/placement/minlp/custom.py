@@ -13,6 +13,7 @@ from sim4dhs.model.gateway import solve_model
 from sim4dhs.model.options import SolverOptions
 from sim4dhs.network.case import Case
 from sim4dhs.physics.units import Floats
+from sim4dhs.placement.caveats import caveats
 from sim4dhs.placement.minlp.job import MinlpJob, minlp_job
 from sim4dhs.placement.minlp.model import PlacementMinlp
 from sim4dhs.placement.problem import SitingProblem, Trial
@@ -35,6 +36,7 @@ class ModelPlan:
     model_bound: float | None
     sites: pd.DataFrame = field(repr=False)
     simulation: Simulation = field(repr=False)
+    warnings: tuple[str, ...] = ()  # what the model cannot represent, and the plan's own
 
 
 class PlacementModel:
@@ -69,7 +71,9 @@ class PlacementModel:
             )
         sites = site_table(self._problem, self._valid(self._minlp.added_heat_w()), self._count)
         plan = simulate(with_added_sources(self._problem.case, sites))
-        return ModelPlan(outcome.status, outcome.value, outcome.bound, sites, plan)
+        bound = None if self._problem.circuit.controls else outcome.bound
+        warnings = (*plan.warnings, *caveats(self._problem))
+        return ModelPlan(outcome.status, outcome.value, bound, sites, plan, warnings)
 
     def _is_feasible(self) -> bool:
         for variable in self.model.component_data_objects(pyo.Var):

@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sim4dhs.network.circuit import Sites, Terminals
+from sim4dhs.network.circuit import Circuit, Sites, Terminals
 from sim4dhs.physics.units import KILO, Bools, Floats
 from sim4dhs.placement.problem import SiteSet, SitingProblem, Trial
 from sim4dhs.reduction.reduced import PrimaryState, ReducedNetwork, reduce_network
+from sim4dhs.steady.state import are_compliant
 
 LEAST_MARGIN_PA = 100.0
 
@@ -21,6 +22,7 @@ class MinlpJob:
     most_built: int
     counts_compliance: bool
     sink_kw: Floats
+    hot_sides: dict[str, list[str]]  # per sink, those of the exchangers that its zone depends on
     points: Terminals
     point_limit_pa: Floats
     site_limit_pa: Floats
@@ -29,6 +31,15 @@ class MinlpJob:
     start_compliant: Bools
     known_bound: float | None
     margin_pa: float  # by which every pressure limit is eased, to cover the model's error
+
+
+def _hot_sides(circuit: Circuit) -> dict[str, list[str]]:
+    sinks, needed = circuit.sinks, dict[str, list[str]]()
+    for hot in circuit.exchangers.sink:
+        dp_pa = np.where(np.arange(len(sinks)) == hot, -np.inf, np.inf)
+        for name in sinks.id[~are_compliant(circuit, dp_pa)]:
+            needed.setdefault(name, []).append(sinks.id[hot])
+    return needed
 
 
 def minlp_job(
@@ -47,7 +58,7 @@ def minlp_job(
     sites = problem.sites.take(np.array(shortlist, dtype=int))
     built = np.isin(shortlist, start.sites)
     reduced = (
-        reduce_network(problem.circuit, np.inf, sites, quick=True) if lean else problem.reduced
+        reduce_network(problem.uncontrolled, np.inf, sites, quick=True) if lean else problem.reduced
     )
     is_primary, points = reduced.parts.is_primary, problem.points
     points = points.take(is_primary[points.supply] & is_primary[points.back])
@@ -63,7 +74,8 @@ def minlp_job(
         reduced.renumbered(sites),
         count,
         problem.counts_compliance,
-        start.state.sink_heat_w / KILO,
+        start.state.demand_w * ~problem.circuit.sinks.is_cut_off / KILO,
+        _hot_sides(problem.circuit),
         reduced.renumbered(points),
         problem.limit_pa(points),
         problem.limit_pa(sites),

@@ -79,9 +79,10 @@ class PlacementMinlp:
         )
         m.enough_pressure = pyo.ConstraintList()
         for sink, compliant in m.compliant.items():
-            surplus_bar = self._surplus_bar(sink)
-            least_bar = min(compute_bounds_on_expr(surplus_bar)[0], 0.0)
-            m.enough_pressure.add(surplus_bar >= least_bar * (1 - compliant))
+            for needed in (sink, *self.job.hot_sides.get(sink, ())):
+                surplus_bar = self._surplus_bar(needed)
+                least_bar = min(compute_bounds_on_expr(surplus_bar)[0], 0.0)
+                m.enough_pressure.add(surplus_bar >= least_bar * (1 - compliant))
         terms = m.compliant if self.job.counts_compliance else m.sink_dp_bar
         total = sum(kw * terms[sink] for sink, kw in counted.items())
         m.objective = pyo.Objective(expr=total, sense=pyo.maximize)

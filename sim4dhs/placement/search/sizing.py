@@ -18,6 +18,7 @@ _MARGIN_BAR = 1e-4  # aim inside each limit, as a linear step lands a little off
 _ROUNDING_W = 10.0
 _MAX_STEPS = 12
 _MOST_BINARIES = 60
+_HALVINGS = 9
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,8 @@ def _iterate(
             heat_w = heat_w * (0.5 if trial is None else 0.999 * trial.state.accepted_share.min())
             continue
         trials.append(trial)
+        if trial.breaks_other_limit:
+            return trials + _scaled_back(problem, trial), None
         if rule is _most_pressure and _each_at_own_limit(problem, trial):
             break
         local = _linearise(problem, trial, radius)
@@ -83,6 +86,20 @@ def _iterate(
             radius = np.abs(step).max() / 2
         heat_w, last_step = heat_w + step * capacity_w, step
     return trials, local
+
+
+def _scaled_back(problem: SitingProblem, trial: Trial) -> list[Trial]:
+    """The linear model knows no limit of the audit but Δp, so the others are met by bisection."""
+    valid, low, high = [], 0.0, 1.0
+    for _ in range(_HALVINGS):
+        share = (low + high) / 2
+        less = problem.simulate(trial.sites, share * trial.heat_w)
+        if less and less.is_valid:
+            valid.append(less)
+            low = share
+        else:
+            high = share
+    return valid
 
 
 def _is_settled(local: _Local, step: Floats) -> bool:

@@ -35,6 +35,7 @@ def run_scenario(case: Case, scenario: Scenario, options: Mapping[str, Any]) -> 
     return {
         "sweep": found.sweep.to_dict("records"),
         "sites": found.sites.to_dict("records"),
+        "breaches": found.summary["breaches"],
         "warnings": found.summary["warnings"],
         "worth_retrying": bool((found.sweep["solver_status"] == "failed").any()),
     }

@@ -193,8 +193,13 @@ def _nodes(record: Record, count: int) -> list[str]:
     return [site["node"] for site in record["sites"] if site["sources"] == count]
 
 
+def _site_rows(sites: list[Record]) -> pd.DataFrame:
+    table = pd.DataFrame(sites, columns=["scenario", *SITE_COLUMNS])
+    return table.astype({"dp_bar": float, "max_dp_bar": float})
+
+
 def _assemble(case: Case, scenarios: list[Scenario], counts: list[int], run: _Run) -> Study:
-    rows, sites = [], []
+    rows, sites, breaches = [], [], []
     warnings = [f"{name} failed: {why}" for name, why in run.failures.items()]
     for scenario in scenarios:
         about = {"scenario": scenario.name} | asdict(scenario)
@@ -208,10 +213,14 @@ def _assemble(case: Case, scenarios: list[Scenario], counts: list[int], run: _Ru
         ]
         sites += [{"scenario": scenario.name} | site for site in record["sites"]]
         warnings += [f"{scenario.name}: {warning}" for warning in record["warnings"]]
+        breaches += [
+            breach | {"scenario": scenario.name, "text": f"{scenario.name}: {breach['text']}"}
+            for breach in record.get("breaches", ())
+        ]
     table = pd.DataFrame(rows)
     for column in {"capacity_kw", "bound_kw", "gap", "objective_bound"} & set(table):
         table[column] = table[column].astype(float)  # a saved NaN comes back as None
-    chosen = pd.DataFrame(sites, columns=["scenario", *SITE_COLUMNS])
+    chosen = _site_rows(sites)
     finished = sum(scenario.name in run.records for scenario in scenarios)
     frequency = chosen.groupby(["sources", "node"], as_index=False).agg(
         times_chosen=("scenario", "nunique"), mean_heat_kw=("heat_kw", "mean")
@@ -221,19 +230,22 @@ def _assemble(case: Case, scenarios: list[Scenario], counts: list[int], run: _Ru
         ["sources", "times_chosen"], ascending=[True, False], kind="stable"
     )
     worst = run.records.get(_WORST_CASE, {"plans": [], "sites": []})
+    breaches += worst.get("breaches", ())
+    warnings = list(dict.fromkeys([*(breach["text"] for breach in breaches), *warnings]))
     return Study(
         case,
         table,
         chosen,
         frequency.reset_index(drop=True),
         pd.DataFrame(worst["plans"], columns=_WORST_CASE_COLUMNS),
-        pd.DataFrame(worst["sites"], columns=["scenario", *SITE_COLUMNS]),
+        _site_rows(worst["sites"]),
         {
             "name": case.name,
             "scenarios": len(scenarios),
             "finished": finished,
             "reused": sum(name != _WORST_CASE for name in run.reused),
             "failed": sum(name != _WORST_CASE for name in run.failures),
+            "breaches": breaches,
             "warnings": warnings,
         },
     )

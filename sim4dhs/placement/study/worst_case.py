@@ -11,13 +11,14 @@ from threadpoolctl import threadpool_limits
 
 from sim4dhs.network.case import Case
 from sim4dhs.physics.units import KILO, Floats, Ints
-from sim4dhs.placement.problem import SiteSet, SitingProblem, Trial
+from sim4dhs.placement.problem import SiteSet, SitingProblem, Trial, compliant_share
 from sim4dhs.placement.results import site_table
 from sim4dhs.placement.search.local import SiteSearch
 from sim4dhs.placement.search.planner import Planner, search_budget
 from sim4dhs.placement.search.scanning import scan
 from sim4dhs.placement.search.screening import Screen
 from sim4dhs.placement.study.scenarios import Record, Scenario
+from sim4dhs.steady.audit import audit_state
 
 _SIMULATED = 6
 _MEAN_WEIGHT = 1e-6  # among equal worst cases, the better mean wins
@@ -40,12 +41,12 @@ def worst_case_plans(
         problem.keep_sites(np.isin(problem.sites.id, list(shared)))
     with threadpool_limits(1):
         plans = _WorstCaseSearch(problems).plans(max(counts), hints)
-    rows, sites = [], []
+    rows, sites, breaches = [], [], []
     for count in counts:
         if count and count < len(problems[0].required):
             continue
         trials = plans[max(known for known in plans if known <= count)]
-        shares = [_share(trial) for trial in trials]
+        shares = [compliant_share(trial.state) for trial in trials]
         for scenario, problem, trial, share in zip(
             scenarios, problems, trials, shares, strict=True
         ):
@@ -60,15 +61,13 @@ def worst_case_plans(
                     "is_worst": share == min(shares),
                 }
             )
-            sites += (
-                site_table(problem, trial, count).assign(scenario=scenario.name).to_dict("records")
-            )
-    return {"plans": rows, "sites": sites}
-
-
-def _share(trial: Trial) -> float:
-    demand_kw = trial.state.sink_heat_w.sum() / KILO
-    return float(trial.compliant_kw / demand_kw) if demand_kw else 1.0
+            table = site_table(problem, trial, count)
+            sites += table.assign(scenario=scenario.name).to_dict("records")
+            for breach in audit_state(problem.case, trial.state)["breaches"] if count else ():
+                text = f"{scenario.name}: The one plan for all with {count}: {breach['text']}"
+                about = {"scenario": scenario.name, "plan": f"worst case {count}", "text": text}
+                breaches.append(breach | about)
+    return {"plans": rows, "sites": sites, "breaches": breaches}
 
 
 def _merit(shares: Floats) -> Floats:
@@ -78,7 +77,7 @@ def _merit(shares: Floats) -> Floats:
 class _WorstCaseSearch:
     def __init__(self, problems: Sequence[SitingProblem]) -> None:
         self.problems, self.planners = problems, [Planner(problem) for problem in problems]
-        self.demand_kw = np.array([[max(p.base.sink_heat_w.sum() / KILO, 1e-9)] for p in problems])
+        self.demand_kw = np.array([[max(p.base.demand_w.sum() / KILO, 1e-9)] for p in problems])
 
     def plans(
         self, most: int, hints: Mapping[int, Sequence[Sequence[str]]]
@@ -87,7 +86,7 @@ class _WorstCaseSearch:
         plans = {0: [problem.today for problem in self.problems]}
         best = [planner.keep_required(planner.problem.today) for planner in self.planners]
         for count in range(max(1, len(first.required)), min(most, len(first.sites)) + 1):
-            if not all(trial.state.compliant.all() for trial in best):
+            if not all(trial.serves_all for trial in best):
                 starts = [
                     tuple(np.flatnonzero(np.isin(first.sites.id, names)).tolist())
                     for names in hints.get(count, ())
@@ -117,8 +116,11 @@ class _WorstCaseSearch:
                 or planner.problem.simulate(sites, np.zeros(len(sites)))
                 for planner, screen in zip(self.planners, screens, strict=True)
             ]
-            valid = [trial for trial in trials if trial]
-            merits = [_merit(np.array([_share(trial) for trial in plan])) for plan in (valid, best)]
+            valid = [trial for trial in trials if trial and trial.is_valid]
+            merits = [
+                _merit(np.array([compliant_share(trial.state) for trial in plan]))
+                for plan in (valid, best)
+            ]
             if len(valid) == len(best) and merits[0] > merits[1]:
                 best = valid
         return best

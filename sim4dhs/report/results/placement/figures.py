@@ -10,11 +10,20 @@ from matplotlib.figure import Figure
 
 from sim4dhs.placement.results import Placement
 from sim4dhs.report.figures import style
-from sim4dhs.report.figures.charts import count_axes, pumping_figure, title_legend
+from sim4dhs.report.figures.charts import (
+    LINES_HEIGHT_PT,
+    count_axes,
+    draw_lines,
+    line_figure,
+    new_axes,
+    pumping_figure,
+    title_legend,
+)
 from sim4dhs.report.figures.layout import case_layout
 from sim4dhs.report.figures.maps import map_figure, overview_figure
 from sim4dhs.report.figures.profiles import profile_comparison
 from sim4dhs.report.figures.style import counted
+from sim4dhs.report.results.placement import words as words
 
 if TYPE_CHECKING:
     from sim4dhs.placement.results import Placement
@@ -25,13 +34,16 @@ _MOST_LABELLED_BARS = 21
 
 def figures_of(placement: Placement) -> Iterator[tuple[str, Figure]]:
     layout, name = case_layout(placement.case), placement.case.name
+    before = style.base_state_name(placement.case).lower()
     yield "map", overview_figure(placement, layout=layout)
     yield "sweep", sweep_figure(placement)
+    if len(placement.range):
+        yield "range", range_figure(placement)
     yield "pressure-profile", profile_comparison(placement)
     yield "pump-power", pump_power_figure(placement)
     for count, plan in placement.plans.items():
         sites, others = (t[t["sources"] == count] for t in (placement.sites, placement.runners_up))
-        title = f"{name}: {counted(len(sites), 'added source') if count else 'today'}"
+        title = f"{name}: {counted(len(sites), 'added source') if count else before}"
         yield f"plans/{count}/map", map_figure(plan, title, sites, others, layout=layout)
 
 
@@ -45,7 +57,8 @@ def sweep_figure(placement: "Placement") -> Figure:
     style.write_case_heading(
         figure,
         placement.case.name,
-        f"The best plan found for each number of added sources, judged by {maximised}",
+        f"The best plan found for each number of added sources, judged by {maximised}"
+        + f" at {words.headroom_load(placement)}" * ("headroom_share" in sweep),
     )
     heat = count_axes(figure, (58, 307, 640, 183), sweep, f"Compliant heat in {unit}")
     _draw_compliant_heat(heat, sweep, demand_kw, unit_kw)
@@ -58,10 +71,39 @@ def sweep_figure(placement: "Placement") -> Figure:
     power = count_axes(figure, (410, 47, 288, 165), sweep, f"Feed-in in {unit}")
     existing, added = sweep["existing_heat_kw"] / unit_kw, sweep["added_heat_kw"] / unit_kw
     bars: dict[str, Any] = {"width": _BAR_WIDTH, "edgecolor": style.INK, "linewidth": 0.5}
-    power.bar(sweep["sources"], existing, color=style.PRIMARY, label="Existing", **bars)
+    others = "Others" if style.is_planned(placement.case.sources["id"]).any() else "Existing"
+    power.bar(sweep["sources"], existing, color=style.PRIMARY, label=others, **bars)
     power.bar(sweep["sources"], added, bottom=existing, color=style.ADDED, label="Added", **bars)
     power.set_ylim(0, 1.06 * np.max((existing + added).to_numpy(), initial=0) or 1)
     title_legend(power)
+    return figure
+
+
+def range_figure(placement: "Placement") -> Figure:
+    """The compliant share and the highest Δp of each plan over the load."""
+    before = style.base_state_name(placement.case)
+    lines = {
+        counted(count, "source") if count else before: rows.assign(
+            sources=100 * rows["load_factor"]
+        )
+        for count, rows in placement.range.groupby("sources")
+    }
+    subtitle = "How each plan holds as the load changes, with its sources under their control"
+    figure, bottom_pt = line_figure(placement.case, subtitle, lines)
+    share, pressure = (
+        new_axes(figure, (left_pt, bottom_pt, width_pt, LINES_HEIGHT_PT), title, "Load in %")
+        for left_pt, width_pt, title in (
+            (55, 340, "Compliant share in %"),
+            (450, 245, "Highest Δp in bar"),
+        )
+    )
+    draw_lines(share, lines, "compliant_share", 100)
+    draw_lines(pressure, lines, "max_dp_bar")
+    limit_bar = placement.summary["max_dp_bar"]
+    pressure.axhline(limit_bar, color=style.MUTED, linestyle="dashed", lw=1, label="Limit")
+    pressure.legend(handles=pressure.lines[-1:], loc="lower right", **style.LEGEND)
+    share.set_ylim(0, 100)
+    pressure.set_ylim(0, 1.15 * max(limit_bar, placement.range["max_dp_bar"].max()))
     return figure
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from sim4dhs.placement.results import Placement
-from sim4dhs.report.figures.style import counted, kw_text
+from sim4dhs.report.figures.style import base_state_name, counted, kw_text
 from sim4dhs.report.page import wording
 from sim4dhs.report.page.content import Page, Table, View
 from sim4dhs.report.page.state_tables import headed, state_tables
@@ -25,7 +25,7 @@ def page_of(placement: Placement) -> Page:
     today, best = placement.today, words.best_count(placement)
     plans = dict(sorted(({0: today} | placement.plans).items()))
     key_figures = {
-        "sinks undersupplied today": f"{today.summary['undersupplied_sinks']:,}",
+        f"sinks undersupplied {words.now(placement)}": f"{today.summary['undersupplied_sinks']:,}",
         "their demand": heat_text(wording.short_kw(today)),
     }
     if built := words.sources_built(placement, best):
@@ -38,7 +38,7 @@ def page_of(placement: Placement) -> Page:
         words.headline(placement),
         key_figures=key_figures,
         paragraphs=words.paragraphs(placement),
-        tables=[sweep_table("The plans side by side", placement.sweep), _causes(placement)],
+        tables=[_plans_table(placement), _causes(placement)],
         views=_views(placement, plans),
         first_view=list(plans).index(best),
         assumptions=wording.case_assumptions(placement.case) | _assumptions(placement),
@@ -58,6 +58,7 @@ def plan_view(
         said.setdefault(swap.node, []).append(f"{swap.instead_of} ({change})")
         instead.setdefault(swap.instead_of, []).append(f"{swap.node} ({change})")
     headings = {"node": "Site", "heat_kw": "Feeds kW", "capacity_kw": "Capacity kW"}
+    headings |= {"dp_bar": "Holds bar"} if "dp_bar" in sites else {}
     rows, note = headed(sites, headings | {"supply_temp_c": "Supply °C"}), ""
     if instead:
         rows["Runners-up"] = [", ".join(instead.get(node, ())) for node in rows["Site"]]
@@ -66,7 +67,7 @@ def plan_view(
         str(count),
         title + (f" ({count} allowed)" if len(sites) < count else ""),
         plan,
-        tables=[Table("Sites", rows, note), *state_tables(plan)],
+        tables=[Table("Sites", rows, note, {"Holds bar": 2}), *state_tables(plan)],
         added_sources=plan.sources["id"].tail(len(sites)).tolist(),  # a plan lists them last
         runners_up={node: f"Instead of {wording.listed(swaps)}" for node, swaps in said.items()},
     )
@@ -84,12 +85,22 @@ def _views(placement: Placement, plans: Mapping[int, Simulation]) -> list[View]:
         plan_view(n, plan, sites[sites["sources"] == n], runners_up[runners_up["sources"] == n])
         for n, plan in plans.items()
     ]
-    views[0] = replace(views[0], title="Today")
+    views[0] = replace(views[0], title=base_state_name(placement.case))
     if placement.target_plan and (chosen := placement.summary["target"]["sites"]):
         view = plan_view(len(chosen), placement.target_plan, pd.DataFrame(chosen))
         views.append(replace(view, step="Target", title=f"{view.title}, for the target"))
     causes = placement.beyond_help["pipe"].dropna().unique().tolist()
     return [replace(v, marked_pipes=causes, marked_as="Pipe that no site relieves") for v in views]
+
+
+def _plans_table(placement: Placement) -> Table:
+    table = sweep_table("The plans side by side", words.as_optimised(placement))
+    if not placement.summary.get("headroom"):
+        return table
+    load, rows = words.headroom_load(placement), table.rows.copy()
+    shares = placement.sweep["headroom_share"].to_numpy()
+    rows.insert(len(rows.columns) - 2, f"At {load}, share %", shares)
+    return replace(table, rows=rows, note=f"{table.note} Gap and status are those at {load}.")
 
 
 def sweep_table(title: str, sweep: pd.DataFrame) -> Table:
@@ -137,9 +148,13 @@ def _assumptions(placement: Placement) -> dict[str, str]:
         sites += f", with a capacity of {' to '.join(ends)} each"
     if required := wording.listed(candidates["node"][candidates["required"]]):
         sites += f"; required: {required}"
+    limits = dict.fromkeys(f"{bar:.3g}" for bar in summary.get("zone_max_dp_bar", ()))
+    limit = f"{summary['max_dp_bar']:.3g} bar"
+    if len(limits) > 1:
+        limit = f"{' or '.join(limits)} bar, by zone"
     return {
         "Objective": _OBJECTIVES[summary["objective"]],
         "Candidate sites": sites,
-        "Pressure limit": f"No plan raises Δp above {summary['max_dp_bar']:.3g} bar",
+        "Pressure limit": f"At the design load, no plan raises Δp above {limit}",
         "Solver": summary["solver"],
     }

@@ -6,18 +6,21 @@ import pandas as pd
 
 from sim4dhs.placement.results import Placement
 from sim4dhs.report.figures.style import counted
+from sim4dhs.report.results.placement import words as words
 from sim4dhs.report.terminal import number, percent, show_table, sites_text, state_text
 
 
 def show(placement: Placement) -> None:
     sites = placement.sites
-    print(f"{placement.case.name} today: {state_text(placement.today.summary)}")
+    more = [f"Share at\n{words.headroom_load(placement)}"] * ("headroom_share" in placement.sweep)
+    print(f"{placement.case.name} {words.now(placement)}: {state_text(placement.today.summary)}")
     show_table(
         [
             "Sources",
             "Compliant\nkW",
             "Share",
             "Under-\nsupplied",
+            *more,
             "Gap",
             "Pump\nkW",
             "Status",
@@ -29,16 +32,20 @@ def show(placement: Placement) -> None:
                 number(row.compliant_heat_kw),
                 percent(row.compliant_share),
                 number(row.undersupplied_sinks),
+                *(percent(row.headroom_share) for _ in more),
                 percent(row.gap),
                 number(row.required_pump_power_kw, 1),
                 row.status,
                 sites_text(sites[sites["sources"] == row.sources]),
             ]
-            for row in placement.sweep.itertuples()
+            for row in words.as_optimised(placement).itertuples()
         ),
         left=2,
     )
     print("Gap: how much better any plan could be. Pump: the power that full supply would take.")
+    for text in (words.about_headroom(placement), words.over_the_range(placement, False)):
+        if text:
+            print(text)
     sweep = placement.sweep
     no_gain = (sweep["compliant_heat_kw"].diff() <= 0) & (sweep["sources_built"].diff() > 0)
     if no_gain.any():
@@ -48,7 +55,7 @@ def show(placement: Placement) -> None:
         print(
             f"No sources at the {len(placement.candidates):,} candidates can help "
             f"{counted(len(stuck), 'sink')} with {number(stuck['heat_kw'].sum())} kW; "
-            "beyond_help.csv names the pipes that cause it."
+            "beyond_help.csv names the pipes or valves that cause it."
         )
     if target := placement.summary["target"]:
         print(_target(target))

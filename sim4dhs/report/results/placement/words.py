@@ -5,8 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from sim4dhs.placement.load_range import steep_losses
 from sim4dhs.placement.results import Placement
-from sim4dhs.report.figures.style import counted, share_text
+from sim4dhs.report.figures.style import base_state_name, counted, share_text
 from sim4dhs.report.page.wording import (
     compliant_share,
     heat_text,
@@ -30,30 +31,88 @@ def sources_built(placement: Placement, count: int) -> int:
     return int((placement.sites["sources"] == count).sum())
 
 
+def now(placement: Placement) -> str:
+    """The word for the network without this run's sources, within a sentence."""
+    return base_state_name(placement.case).lower()
+
+
+def headroom_load(placement: Placement) -> str:
+    return f"{100 + 100 * placement.summary.get('headroom', 0):.4g} % load"
+
+
 def headline(placement: Placement) -> str:
+    sweep = placement.sweep.set_index("sources")
+    is_breach = sweep["status"][best_count(placement)] == "breach in range"
+    return _main_finding(placement) + ", but the plan breaks a limit at other loads" * is_breach
+
+
+def _main_finding(placement: Placement) -> str:
     today, count = placement.today, best_count(placement)
     plan, built = placement.plans[count], sources_built(placement, count)
     if not today.summary["undersupplied_sinks"]:
-        return "Every sink has enough pressure today"
+        return f"Every sink has enough pressure {now(placement)}"
     before, after = share_text(compliant_share(today)), share_text(compliant_share(plan))
     if short_kw(plan) >= short_kw(today):
         tried = ", and no plan found raises that" if max(placement.plans) else ""
-        return f"Today {before} of the heat arrives with enough pressure{tried}"
+        when = base_state_name(placement.case)
+        return f"{when} {before} of the heat arrives with enough pressure{tried}"
     sources = counted(built, "added source")
     if not plan.summary["undersupplied_sinks"]:
         return f"With {sources}, every sink has enough pressure"
-    return f"With {sources}, {after} of the heat arrives with enough pressure; today {before} does"
+    return (
+        f"With {sources}, {after} of the heat arrives with enough pressure; "
+        f"{now(placement)} {before} does"
+    )
 
 
 def paragraphs(placement: Placement) -> dict[str, str]:
-    texts = {"Today": supply_sentence(placement.today)}
+    texts = {base_state_name(placement.case): supply_sentence(placement.today)}
+    texts["At other loads"] = over_the_range(placement)
+    texts["Headroom"] = about_headroom(placement)
     if placement.today.summary["undersupplied_sinks"]:
         texts["What each source gains"] = _gains(placement)
         texts["Where the gain levels off"] = _levelling_off(placement)
         texts["What remains"] = _remainder(placement)
     texts["The target"] = _target(placement.summary["target"])
-    texts["How sure it is"] = certainty(placement.sweep, placement.summary["objective"])
+    texts["How sure it is"] = certainty(as_optimised(placement), placement.summary["objective"])
+    if placement.summary.get("headroom"):
+        texts["How sure it is"] += f" What is said of bounds holds at {headroom_load(placement)}."
     return {heading: text for heading, text in texts.items() if text}
+
+
+def over_the_range(placement: Placement, with_advice: bool = True) -> str:
+    count = best_count(placement)
+    rows = placement.range[placement.range["sources"] == count].set_index("load_factor").dropna()
+    if rows.empty:
+        return ""
+    shares, built = rows["compliant_share"], sources_built(placement, count)
+    at = [
+        f"{share_text(shares[f])} at {100 * f:.0f} %" for f in (0.3, 0.9, 1.05, 1.1) if f in shares
+    ]
+    text = (
+        f"With {counted(built, 'added source') if built else 'no added source'}, the compliant "
+        f"share is {listed(at, len(at))} load, and the highest Δp over that range is "
+        f"{rows['max_dp_bar'].max():.2f} bar."
+    )
+    if with_advice and not placement.summary["headroom"]:
+        text += " " + steep_losses(placement.range).replace("`", "")
+    return text.strip()
+
+
+def about_headroom(placement: Placement) -> str:
+    if not placement.summary.get("headroom"):
+        return ""
+    return (
+        f"The sites are chosen for {headroom_load(placement)}. Gaps, statuses, runners-up and any "
+        "target refer to that load; all else is at the design load unless it says otherwise."
+    )
+
+
+def as_optimised(placement: Placement) -> pd.DataFrame:
+    """The sweep with the gap and status of the load that the sites were chosen for."""
+    sweep = placement.sweep
+    names = ("gap", "status", "bound_from") if "headroom_share" in sweep else ()
+    return sweep.assign(**{name: sweep[f"headroom_{name}"] for name in names})
 
 
 def _steps(placement: Placement) -> list[tuple[int, int, float]]:
@@ -91,7 +150,8 @@ def _levelling_off(placement: Placement) -> str:
         return ""
     small_kw = _SMALL_GAIN * short_kw(placement.today)
     last = max((b for a, b, gain_kw in steps if gain_kw >= small_kw * (b - a)), default=0)
-    measure = f"{heat_text(small_kw)}, or {share_text(_SMALL_GAIN)} of what is undersupplied today"
+    measure = f"{heat_text(small_kw)}, or {share_text(_SMALL_GAIN)} of what is undersupplied"
+    measure += f" {now(placement)}"
     if last == steps[-1][1]:
         return f"Not yet at {counted(last, 'source')}: the last still gains at least {measure}."
     if not last:
@@ -124,6 +184,8 @@ def _cause(placement: Placement, plan: Simulation) -> str:
     text = f"No choice among the candidate sites can help {which}"
     if len(pipes):
         text += f", because too much is lost in pipe{'s' * (len(pipes) > 1)} {listed(pipes, 5)}"
+    if "valve" in stuck and len(valves := stuck["valve"].dropna()):
+        text += f"; valve {listed(valves.unique(), 5)} cuts off {counted(len(valves), 'sink')}"
     return f"{text}."
 
 
@@ -148,12 +210,13 @@ def _target(target: dict[str, Any] | None) -> str:
 def certainty(sweep: pd.DataFrame, objective: str = "") -> str:
     """`sweep` has a row per plan; they may be those of several scenarios."""
     plans = sweep[sweep["sources"] > 0]
+    is_breach = plans["status"] == "breach in range"
     words = ["Every figure comes from simulating the full network under the assumptions below."]
     if objective == "dp-heat":
         words.append("The plans maximise Σ Δp·Q, not the heat with enough pressure.")
     is_optimal = plans["status"] == "optimal"
     in_model = plans["status"].isin(["optimal in model", "within gap in model"])
-    others = plans[~is_optimal & ~in_model]
+    others = plans[~is_optimal & ~in_model & ~is_breach]
 
     def of_all(count: int) -> str:
         if count == len(plans):
@@ -181,6 +244,8 @@ def certainty(sweep: pd.DataFrame, objective: str = "") -> str:
         words.append(f"{best}.")
     if unbounded := len(others) - len(gaps):
         words.append(f"{of_all(unbounded)} {verb(unbounded)} valid, but better ones may exist.")
+    if broken := int(is_breach.sum()):
+        words.append(f"{of_all(broken)} {verb(broken)} beyond a limit at other loads.")
     if (plans["bound_from"] == "solver").any():
         words.append("Bounds from the solver hold for its model, with a margin for its error.")
     if plans["status"].isin(["time limit", "interrupted"]).any():
