@@ -17,8 +17,10 @@ from sim4dhs.network.case import Case
 from sim4dhs.network.series import Series
 from sim4dhs.physics.units import BAR, KILO
 from sim4dhs.physics.water import MAX_TEMP_C
+from sim4dhs.steady.audit import Audit
 from sim4dhs.steady.solver import solve
 from sim4dhs.timeseries.setup import Setup, set_up
+from sim4dhs.timeseries.timeline import audit_over_time
 from sim4dhs.transient.arrays import Trace
 from sim4dhs.transient.stepping import run
 
@@ -28,7 +30,8 @@ GOOD_SHARE = 0.01
 _BEYOND_FEWEST = (0, 1, 2, 4, 9, 19, 49)
 _NOTHING_TO_DO = (
     "There is nothing to aggregate: no tree of paired pipes with a load hangs on {}. Loops, "
-    "pipes for one side only, and the pipes to sources, pumps and kept nodes stay as they are."
+    "pipes for one side only, and the pipes to sources, pumps, controls, bypasses and kept nodes "
+    "stay as they are."
 )
 
 
@@ -91,7 +94,9 @@ def aggregate(
     trees = find_trees(case, setup.circuit, areas, keep)
 
     progress("Simulating the full network")
-    trace = _run(setup)
+    audit = audit_over_time(case, setup.circuit)
+    trace = _run(setup, audit)
+    findings = audit.findings(setup.inputs.series.times, setup.drive.step_s)
     design_kw = solve(setup.circuit).sink_heat_w / KILO
     mean = _mean_state(trace)
     full = Original(case, setup, trees, mean, design_kw, trace.sink_flow_kg_per_s)
@@ -109,8 +114,8 @@ def aggregate(
     except KeyboardInterrupt:
         if not tried:
             raise
-        raise Interrupted(_result(full, truth, tried, branches, variant)) from None
-    return _result(full, truth, tried, branches, variant)
+        raise Interrupted(_result(full, truth, tried, branches, variant, findings)) from None
+    return _result(full, truth, tried, branches, variant, findings)
 
 
 def synthetic_days(case: Case) -> Series:
@@ -123,9 +128,9 @@ def synthetic_days(case: Case) -> Series:
     return Series(table, "two synthetic days")
 
 
-def _run(setup: Setup) -> Trace:
+def _run(setup: Setup, audit: Audit | None = None) -> Trace:
     try:
-        return run(setup.circuit, setup.drive, setup.substations, lambda _: None)
+        return run(setup.circuit, setup.drive, setup.substations, audit=audit)
     except Interrupted:
         raise KeyboardInterrupt from None  # part of a run compares with nothing
 
@@ -150,7 +155,8 @@ def _counts_to_try(lines: list[Line], asked: int | None, areas: Collection[str])
     if asked is not None and asked < fewest:
         raise InputError(
             f"This network needs at least {fewest:,} branches, not {asked}: that many trees hang "
-            "on the pipes that stay (loops, and the way to sources, pumps and named nodes)."
+            "on the pipes that stay (loops, and the way to sources, pumps, controls, bypasses "
+            "and named nodes)."
         )
     counts = [*([asked] if asked else []), *(fewest + more for more in _BEYOND_FEWEST), most]
     return list(dict.fromkeys(min(int(count), most) for count in counts))
@@ -158,13 +164,15 @@ def _counts_to_try(lines: list[Line], asked: int | None, areas: Collection[str])
 
 def _at_plant(setup: Setup, trace: Trace) -> pd.DataFrame:
     """The needed Δp is the one that just satisfies the worst sink."""
-    circuit, main = setup.circuit, setup.circuit.main_plants[0]
-    lacking_pa = (circuit.sinks.min_dp_pa - trace.sink_dp_pa).max(axis=1)
+    circuit, main = setup.circuit, setup.circuit.leading_plant
+    is_beside = circuit.zone[circuit.sinks.supply] == circuit.zone[circuit.sources.supply[main]]
+    lacking_pa = (circuit.sinks.min_dp_pa - trace.sink_dp_pa)[:, is_beside | ~is_beside.any()]
+    plants = np.setdiff1d(circuit.sources.plants, circuit.exchangers.source)
     return pd.DataFrame(
         {
-            "heat_kw": trace.source_heat_w[:, circuit.sources.plants].sum(axis=1) / KILO,
+            "heat_kw": trace.source_heat_w[:, plants].sum(axis=1) / KILO,
             "return_temp_c": trace.source_return_c[:, main],
-            "needed_dp_bar": (trace.source_dp_pa[:, main] + lacking_pa) / BAR,
+            "needed_dp_bar": (trace.source_dp_pa[:, main] + lacking_pa.max(axis=1)) / BAR,
         }
     )
 
@@ -190,6 +198,7 @@ def _result(
     tried: dict[int, tuple[Equivalent, pd.DataFrame]],
     asked: int | None,
     variant: str,
+    findings: dict[str, Any],
 ) -> Aggregation:
     errors = pd.DataFrame(
         {"branches": count, "pipes": len(model.case.pipes)} | _errors(truth, found)
@@ -200,7 +209,10 @@ def _result(
     count = int(next(iter(tried)) if asked else judged.clip(lower=GOOD_SHARE).idxmin())
     model, found = tried[count]
 
-    warnings = [str(warning) for warning in inputs.warnings]
+    where = f"In the full network, over {inputs.series.name}: "
+    breaches = [breach | {"text": where + breach["text"]} for breach in findings["breaches"]]
+    warnings = [breach["text"] for breach in breaches] + list(full.setup.circuit.cut_off)
+    warnings += map(str, inputs.warnings)
     if asked and count < asked:
         warnings.append(f"The lines have only {count:,} branches, one for each load.")
     if not asked and judged[count] > GOOD_SHARE:
@@ -209,8 +221,7 @@ def _result(
         )
     before, after = (0 if c.candidates is None else len(c.candidates) for c in (case, model.case))
     if after < before:
-        rest = "" if after else ", so `place` tries the whole primary network"
-        warnings.append(f"{before - after:,} candidate(s) are gone with their nodes{rest}.")
+        warnings.append(f"{before - after:,} candidate(s) are gone with their nodes.")
     summary = {
         "name": case.name,
         "variant": variant,
@@ -222,6 +233,7 @@ def _result(
         "sinks": len(model.case.sinks),
         **{name: float(value) for name, value in by_count.loc[count].items()},
         "pipes": len(model.case.pipes),
+        "breaches": breaches,
         "warnings": warnings,
     }
     comparison = truth.join(found.add_prefix("aggregated_")).set_axis(inputs.series.times)

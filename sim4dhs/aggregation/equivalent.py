@@ -20,6 +20,7 @@ _AVERAGED = ("secondary_supply_temp_c", "secondary_return_temp_c", "substation_e
 _NOT_MERGED = (
     *("id", "node", "return_node"),
     *("mass_flow_kg_per_s", "radiator_w_per_k", "envelope_w_per_k"),
+    "bypass_temp_c",  # bypasses stay as they are
 )
 _LEAST_WEIGHT = 1e-12  # so that a mean over idle sinks exists
 
@@ -127,6 +128,8 @@ def _sinks(full: Original, split: Floats, weights: Floats) -> pd.DataFrame:
 
     merged = {name: _means(old[[name]], weights)[name] for name in _AVERAGED} | {
         "heat_kw": split @ full.design_kw,
+        # That heat has the sinks' diversity in it, so the case's must not act again.
+        "diversity_factor": np.nan if operation.diversity_factor == 1 else 1.0,
         "cooling_k": cooling_k,
         "return_temp_c": np.where(is_stated, weights @ models.return_c, np.nan),
         "ka_kw_per_k": _means(old[["ka_kw_per_k"]], split)["ka_kw_per_k"].clip(lower=1e-6),
@@ -194,6 +197,7 @@ def _series(full: Original, split: Floats, new_ids: np.ndarray, stays: np.ndarra
     if not np.isnan(inputs.each("sinks", "heat_kw", old_ids)).all():
         del columns["load_factor"], columns["demand_kw"]
         heat_kw = full.setup.drive.sink_heat_w / KILO
+        heat_kw[:, full.setup.circuit.sinks.is_cut_off] = full.setup.lost_w / KILO
         add(old_ids[stays], "heat_kw", heat_kw[:, stays])
         add(new_ids, "heat_kw", heat_kw @ split.T)
     flow = full.flow_kg_per_s + _LEAST_WEIGHT

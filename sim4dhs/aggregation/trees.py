@@ -40,7 +40,8 @@ class MeanState:
 def find_trees(
     case: Case, circuit: Circuit, areas: Collection[str] = (), keep: Collection[str] = ()
 ) -> Trees:
-    """Sources, pumps, loops, unpaired pipes and required sites stay, with the pipes to them."""
+    """Sources, pumps, controls, loops, unpaired pipes and required sites stay, with the pipes to
+    them. So do the parts that are cut off."""
     ids, pipes = circuit.node_ids, case.pipes
     if unknown := sorted({*areas, *keep} - set(ids)):
         raise InputError(f"{name_some(unknown)} is not a node of the case.")
@@ -52,16 +53,27 @@ def find_trees(
     stays = side_count == 1
     if case.pumps is not None:
         stays |= pipes["id"].isin(case.pumps.query("in_service")["pipe"]).to_numpy()[rows]
-    places = [case.sources, case.sinks.query("return_node.notna() and return_node != node")]
+    sinks, is_dead = case.sinks, (circuit.zone.reshape(2, -1) < 0).all(axis=0)
+    places = [case.sources, sinks.query("return_node.notna() and return_node != node")]
+    places.append(sinks[circuit.sinks.is_bypass | ~circuit.is_customer])
     if case.candidates is not None:
         places.append(case.candidates.query("required"))
     named = [name for table in places for end in ("node", "return_node") for name in table[end]]
+    if case.valves is not None:
+        acting = case.valves["pipe"][case.valves["action"].notna()]
+        stays |= pipes["id"].isin(acting).to_numpy()[rows]
+    for table in (case.pumps, case.valves):
+        if table is not None:
+            named += [*table["control_node"], *table["control_return_node"]]
+    is_dead &= bool(circuit.cut_off)
+    beside_dead = pipes[["from", "to"]][pipes[["from", "to"]].isin(list(ids[is_dead])).any(axis=1)]
+    named += [*beside_dead["from"], *beside_dead["to"], *sinks["node"][circuit.sinks.is_cut_off]]
     is_fixed = ids.isin([*named, *areas, *keep])
     is_fixed[tail[stays]] = is_fixed[head[stays]] = True
     if areas:
         tops = ids.isin(list(areas)).astype(float)
         is_fixed |= forest.path_sums(tops) == 0
-    return Trees(forest, rows, forest.core(np.flatnonzero(is_fixed)))
+    return Trees(forest, rows, forest.core(np.flatnonzero(is_fixed & ~is_dead)) | is_dead)
 
 
 def as_lines(trees: Trees, circuit: Circuit, mean: MeanState, variant: str) -> list[Line]:

@@ -13,11 +13,13 @@ from threadpoolctl import threadpool_limits
 from sim4dhs import display
 from sim4dhs.boosting.linear import best_by_milp, possible_levers
 from sim4dhs.boosting.problem import SIDES, Attempt, BoostProblem, Costs, Measures
+from sim4dhs.boosting.pump_sites import flow_divides, house_connections
+from sim4dhs.boosting.set_points import SET_POINT_COLUMNS, with_set_points
 from sim4dhs.boosting.tree import plans_on_tree
-from sim4dhs.errors import InputError, Interrupted, NoValidResult
+from sim4dhs.errors import InputError, Interrupted, NoValidResult, name_some
 from sim4dhs.network import catalogue
 from sim4dhs.network.case import Case, with_rows
-from sim4dhs.physics.units import BAR
+from sim4dhs.physics.units import BAR, Bools
 from sim4dhs.placement.place import check_share, place, source_counts, with_capacity
 from sim4dhs.placement.results import SITE_COLUMNS, with_added_sources
 from sim4dhs.placement.sweep import Progress
@@ -27,6 +29,10 @@ from sim4dhs.steady.results import Simulation, simulate
 _FEWEST_PUMPS = Costs(pump=1.0)
 _SMALL_PIPES = 40
 _MOST_SETS = 150
+_SERVICE_HINT = (
+    "Pumps in house connections would reach it, in {}: allow them with --service-pumps, or with "
+    "service_pump_allowed in pipes.csv."
+)
 
 
 @dataclass(frozen=True)
@@ -65,6 +71,7 @@ class _Mix:
     attempt: Attempt
     is_proven: bool
     cost: float
+    at_divides: list[str]
 
 
 def boost(
@@ -75,6 +82,7 @@ def boost(
     costs: Mapping[str, float] | None = None,
     side: str = "supply",
     capacity_kw: float | None = None,
+    service_pumps: bool = False,
     progress: Progress | None = None,
 ) -> Boost:
     """Find the fewest booster pumps, and then the least pump power, that reach the target.
@@ -84,6 +92,7 @@ def boost(
         upgrade_m and upgrade_m_dn; a measure without any of its costs is not used.
     side: where the pumps sit: "supply", "return" or "both".
     capacity_kw: of each added source, in place of the case's.
+    service_pumps: allow pumps in all house connections.
 
     Raises `NoValidResult` if nothing reaches the target within the pressure limits.
     """
@@ -99,6 +108,7 @@ def boost(
     limit_bar = case.placement.max_dp_bar
     max_dp_pa = BAR * (today.summary["max_dp_bar"] if limit_bar is None else limit_bar)
     mixes: list[_Mix] = []
+    problem = None
     try:
         for sites in _source_choices(
             case, source_counts(sources)[-1], prices, target_share, progress
@@ -110,9 +120,10 @@ def boost(
                 problem = BoostProblem(
                     with_added_sources(case, sites), side, target_share, prices, max_dp_pa
                 )
-                if found := _best_measures(problem, cutoff):
-                    attempt, is_proven = found
-                    mixes.append(_Mix(sites, problem, attempt, is_proven, spent + attempt.cost))
+                if not service_pumps:
+                    problem.may_pump = problem.may_pump & ~_barred_services(problem)
+                if mix := _best_mix(problem, sites, spent, cutoff):
+                    mixes.append(mix)
     except KeyboardInterrupt:
         if not mixes:
             raise KeyboardInterrupt from None
@@ -122,9 +133,53 @@ def boost(
             f"No measures were found that make {target_share:.0%} of the heat compliant within "
             f"max_dp_bar ({max_dp_pa / BAR:.3g}), rating_bar and the boiling pressure. Check these "
             "and return_pressure_bar, or try another --side, more --sources or a lower "
-            "--target-share."
+            f"--target-share.{_about_barred_pipes(problem) if problem else ''}"
         )
     return _result(case, today, mixes, bool(costs))
+
+
+def _barred_services(problem: BoostProblem) -> Bools:
+    is_allowed = problem.case.pipes["service_pump_allowed"].to_numpy(bool)
+    return house_connections(problem.case, problem.circuit) & ~is_allowed
+
+
+def _about_barred_pipes(problem: BoostProblem) -> str:
+    """What else may keep the target out of reach."""
+    pipes, text = problem.case.pipes, ""
+    is_allowed = pipes["pump_allowed"].to_numpy(bool)
+    if problem.costs.allows("pump") and (barred := is_allowed & ~problem.may_pump).any():
+        problem.may_pump = is_allowed
+        if found := _best_measures(problem, np.inf):
+            needed = [row for row in found[0].measures.pumps if barred[row]]
+            if needed:
+                return " " + _SERVICE_HINT.format(name_some(pipes["id"].iloc[needed].tolist()))
+    if problem.costs.allows("pump") and not is_allowed.all():
+        text += f" pump_allowed bars {name_some(pipes['id'][~is_allowed].tolist())}."
+    if problem.circuit.controls:
+        text += f" The set points of the {' and '.join(problem.circuit.controls)} were not varied."
+    return text + " No plan may overload a source, or drive a pump backwards or off its curve."
+
+
+def _best_mix(
+    problem: BoostProblem, sites: pd.DataFrame, spent: float, cutoff: float
+) -> _Mix | None:
+    """A pump stands at a flow divide only if no plan is found without."""
+    allowed = problem.may_pump
+    divides = allowed & flow_divides(problem.case, problem.base) & problem.costs.allows("pump")
+    problem.may_pump = allowed & ~divides
+    found = _best_measures(problem, cutoff)
+    problem.may_pump = allowed
+    if not found and divides.any():
+        found = _best_measures(problem, cutoff)
+    if not found:
+        return None
+    attempt, is_proven = found
+    # The proof takes each feed-in as given, which only those of this run's own sources are.
+    is_given = not problem.circuit.sources.is_limited[: -len(sites) or None].any()
+    is_proven &= is_given or not attempt.measures.pumps.size
+    ids = problem.case.pipes["id"].to_numpy()
+    at_divides = [ids[row] for row in attempt.measures.pumps if divides[row]]
+    return _Mix(sites, problem, attempt, is_proven, spent + attempt.cost, at_divides)
 
 
 def _source_choices(
@@ -151,13 +206,16 @@ def _best_measures(problem: BoostProblem, cutoff: float) -> tuple[Attempt, bool]
         return idle, True
     if not len(circuit.pipes):
         return None
-    is_radial = Hydraulics(circuit).is_radial
+    is_radial = Hydraulics(problem.without_controls).is_radial
     only_pumps = costs.allows("pump") and not costs.allows("upgrade") and problem.target_share == 1
     hints = plans_on_tree(problem) if costs.allows("pump") and circuit.has_like_sides else []
     distinct = {measures.lift_pa.tobytes(): measures for measures in hints}.values()
     found = [attempt for m in distinct if (attempt := problem.attempt(m)) and attempt.is_valid]
     if is_radial and only_pumps and circuit.has_like_sides and len(found) == len(hints):
-        return (found[0], True) if found else None
+        if found and _moves_no_control(problem, found[0]):
+            return found[0], True
+        if not circuit.has_hydraulic_controls:
+            return None
     levers, cutoff = possible_levers(problem, hints), min([cutoff, *(a.cost for a in found)])
     found += filter(None, [best_by_milp(problem, levers, cutoff=cutoff)])
     if only_pumps and not is_radial and len(circuit.pipes) <= _SMALL_PIPES:
@@ -172,6 +230,14 @@ def _best_measures(problem: BoostProblem, cutoff: float) -> tuple[Attempt, bool]
                     None, [best_by_milp(problem, levers.take(np.array(chosen)), all_used=True)]
                 )
     return (min(found, key=lambda attempt: attempt.merit), False) if found else None
+
+
+def _moves_no_control(problem: BoostProblem, attempt: Attempt) -> bool:
+    """The tree's proof needs that a lift adds to each Δp beyond it, and changes nothing else."""
+    circuit, before_w = problem.circuit, problem.base.source_heat_w
+    if len(circuit.regulators) or circuit.sources.is_critical.any():
+        return False
+    return bool(np.allclose(attempt.state.source_heat_w, before_w, 0, 1e-4 * before_w.sum() + 1))
 
 
 def _booster_table(mix: _Mix) -> pd.DataFrame:
@@ -216,12 +282,30 @@ def with_measures(
     ]
     pipes.loc[rows, of_old_pipe] = np.nan
     pipes.loc[rows, "dn"] = upgrades["dn"].to_numpy(float)
-    added = boosters[["pipe", "node", "side", "lift_bar"]].assign(
+    pipes.loc[rows, "twin_pipe"] = False
+    added = boosters.filter(["pipe", "node", "side", "lift_bar", *SET_POINT_COLUMNS]).assign(
         id=[f"booster in {p}" for p in boosters["pipe"]], in_service=True
     )
     return case.replace(
         pipes=pipes, pumps=with_rows(case.pumps, added) if len(added) else case.pumps
     )
+
+
+def _remarks(mix: _Mix, is_proven: bool) -> list[str]:
+    circuit, remarks = mix.problem.circuit, []
+    if mix.at_divides:
+        remarks.append(
+            f"The pump in {name_some(mix.at_divides)} stands at a flow divide, as no plan was "
+            "found without. It is bypassed when the flow turns."
+        )
+    if circuit.sinks.is_cut_off.any():
+        remarks.append("No measure helps the sinks that are cut off; the target is of the others.")
+    if circuit.controls and not is_proven:
+        remarks.append(
+            f"The search knows the {' and '.join(circuit.controls)} only near their present "
+            "state, and varies no set point. The plan is simulated with them."
+        )
+    return remarks
 
 
 def _result(
@@ -231,6 +315,10 @@ def _result(
     problem, prices = best.problem, best.problem.costs
     sites, boosters = best.sites.reset_index(drop=True), _booster_table(best)
     upgrades = _upgrade_table(problem, best.attempt.measures)
+    controlled = with_set_points(
+        case, problem, best.attempt, boosters, lambda b: with_measures(case, sites, b, upgrades)
+    )
+    boosters = controlled.boosters
     if has_costs:
         sites = sites.assign(cost=prices.of_sources(sites["heat_kw"].to_numpy(float)))
         boosters["cost"] = prices.of_pumps(boosters["power_kw"].to_numpy())
@@ -251,15 +339,24 @@ def _result(
     ]
     # With a choice of sources, only their best sites for compliance were tried.
     is_proven = best.is_proven and not prices.allows("source")
+    known = {breach["kind"] for breach in today.summary["breaches"]}
+    breaches = [*plan.summary["breaches"], *controlled.breaches]
+    status = "optimal" if is_proven else "feasible"
+    if controlled.breaches or any(breach["kind"] not in known for breach in breaches):
+        status = "breaks limits"
+    warnings = [breach["text"] for breach in breaches] + plan.summary["warnings"]
+    warnings += controlled.warnings + _remarks(best, is_proven)
     summary = {
         "name": case.name,
-        "status": cut_short or ("optimal" if is_proven else "feasible"),
+        "status": cut_short or status,
         "target_share": problem.target_share,
         **rows[next(at for at, mix in enumerate(mixes) if mix is best)],
         **{
             key: plan.summary[key]
-            for key in ("demand_kw", "compliant_heat_kw", "undersupplied_sinks", "warnings")
+            for key in ("demand_kw", "compliant_heat_kw", "undersupplied_sinks")
         },
+        "breaches": breaches,
+        "warnings": list(dict.fromkeys(warnings)),
     }
     return Boost(
         case,

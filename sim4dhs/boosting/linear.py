@@ -51,11 +51,11 @@ def possible_levers(problem: BoostProblem, hints: Sequence[Measures]) -> Levers:
     either_way = forest.on_loops() | leading_to(circuit.sources.take(circuit.sources.plants))
     at = np.flatnonzero(either_way | leading_to(circuit.sinks.take(~state.compliant)))
     at = at[np.unique(pipes.row[at], return_index=True)[1]]
-    pumped = upgraded = at
+    pumped, upgraded = at[problem.may_pump[pipes.row[at]]], at
     if is_large := len(at) > _FEW_PIPES * (1 if either_way.any() else 5):
         loss_pa = np.abs(state.flows.slope_pa_s_per_kg * flow)
         hinted = np.isin(pipes.row[at], [row for hint in hints for row in hint.pumps])
-        open_choice = at[either_way[at] | (not hints)]
+        open_choice = pumped[either_way[pumped] | (not hints)]
         busiest = open_choice[np.argsort(-np.abs(loss_pa * flow)[open_choice], kind="stable")]
         pumped = np.union1d(at[hinted], busiest[: _FEW_PIPES if hints else None])
         saving = loss_pa**2 / pipes.bores.length_m
@@ -126,6 +126,7 @@ class _Program:
         self.is_exact = (
             not len(spanning_forest(circuit).chords)
             and len(circuit.sources.plants) == circuit.zone_count
+            and not circuit.has_hydraulic_controls
         )
         self.margin_bar, now = margin_pa / BAR, _settings(levers, at.measures)
         self.response = self._response_bar()
@@ -210,12 +211,14 @@ class _Program:
 
     def _add_service(self, lp: LinearProgram) -> None:
         """A sink in doubt counts only with enough pressure, and enough of them must count."""
-        share, heat_w = self.problem.target_share, self.at.state.sink_heat_w
+        share, circuit = self.problem.target_share, self.problem.circuit
+        heat_w = self.at.state.demand_w * ~circuit.sinks.is_cut_off
         worst_bar = self.lacking_bar - np.minimum(self.helps, 0.0).T @ self.most
         doubt = np.flatnonzero(worst_bar > 0)
         helps, slack_bar = self.helps.T[doubt], worst_bar[doubt]
         lacking_bar = self.lacking_bar[doubt]
-        lp.variables("served", len(doubt), least=share == 1, most=1, integer=True)
+        must = (share == 1) | ~circuit.is_customer[doubt]
+        lp.variables("served", len(doubt), least=1.0 * must, most=1, integer=True)
         lp.at_most("served if", slack_bar - lacking_bar, setting=-helps, served=slack_bar)
         self._add_use(lp)
         # A sink that is short needs at least one lever that helps it: implied, but it tightens.

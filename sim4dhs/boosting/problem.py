@@ -12,14 +12,17 @@ from sim4dhs.network.case import Case
 from sim4dhs.network.circuit import Circuit
 from sim4dhs.physics import water
 from sim4dhs.physics.pumping import pump_power_w
-from sim4dhs.physics.units import ATMOSPHERE_PA, BAR, KILO, MILLI, Floats, Ints
+from sim4dhs.physics.units import ATMOSPHERE_PA, BAR, KILO, MILLI, Bools, Floats, Ints
+from sim4dhs.steady.audit import audit_state
 from sim4dhs.steady.believable import refuse_impossible
+from sim4dhs.steady.frozen import frozen
 from sim4dhs.steady.pressures import gauge_pressure_pa
 from sim4dhs.steady.solver import solve
 from sim4dhs.steady.state import COMPLIANCE_TOLERANCE_PA, State
 
 SIDES = {"supply": (1.0, 0.0), "return": (0.0, 1.0), "both": (0.5, 0.5)}
 MARGIN_PA = 2.0  # aim inside each limit, clear of rounding
+_PRESSURE_BREACHES = ("max_dp", "rating", "boiling")
 
 
 @dataclass(frozen=True)
@@ -92,6 +95,8 @@ class Attempt:
 
 
 class BoostProblem:
+    """`may_pump` says which rows of the pipes can take a pump; a search may narrow it."""
+
     def __init__(
         self, case: Case, side: str, target_share: float, costs: Costs, max_dp_pa: float
     ) -> None:
@@ -100,6 +105,8 @@ class BoostProblem:
         self.base = solve(circuit)
         refuse_impossible(self.base)
         self.target_share, self.row_count = target_share, len(case.pipes)
+        self.may_pump: Bools = case.pipes["pump_allowed"].to_numpy(bool)
+        self._known_breaches = self._other_breaches(self.base)
         self.is_supply = pipes.tail < circuit.node_count
         paired = np.bincount(pipes.row)[pipes.row] == 2
         self.lift_share = np.where(paired, np.where(self.is_supply, *SIDES[side]), 1.0)
@@ -117,6 +124,19 @@ class BoostProblem:
         self.most_pa = np.fmax(self.rating_pa, gauge_pa)
         self.least_pa = np.fmin(self.boiling_pa, gauge_pa)
         self.nothing = Measures(np.zeros(self.row_count), np.full(self.row_count, -1))
+
+    @property
+    def without_controls(self) -> Circuit:
+        """Each control stays as it is set, and a limited source keeps its feed-in."""
+        circuit, real = frozen(self.base), self.circuit
+        feeds = real.sources.is_limited.copy()
+        feeds[real.main_plants] = False
+        sources = replace(
+            circuit.sources,
+            set_dp_pa=np.where(feeds, np.nan, real.sources.set_dp_pa),
+            heat_w=np.where(feeds, self.base.source_heat_w, real.sources.heat_w),
+        )
+        return replace(circuit, sources=sources)
 
     def gauge_pa(self, state: State) -> Floats:
         return gauge_pressure_pa(state.circuit, state.flows)
@@ -165,12 +185,25 @@ class BoostProblem:
         upgrades = self.costs.of_upgrades(length_m, catalogue.DN[measures.size[measures.upgrades]])
         cost = self.costs.of_pumps(power_kw).sum() + upgrades.sum()
         is_valid = self._reaches_target(state) and self._keeps_limits(measures, state)
+        is_valid = is_valid and self._other_breaches(state) <= self._known_breaches
         return Attempt(measures, state, is_valid, power_kw, float(cost))
 
+    def _other_breaches(self, state: State) -> set[tuple[str, str]]:
+        """Those that no row of the search's models keeps, by kind and element."""
+        breaches = audit_state(self.case, state)["breaches"]
+        return {
+            (breach["kind"], name)
+            for breach in breaches
+            if breach["kind"] not in _PRESSURE_BREACHES or breach["element"] == "pump"
+            for name in breach["where"]
+        }
+
     def _reaches_target(self, state: State) -> bool:
+        """No measure helps a sink that is cut off, so the target is of the others."""
+        is_connected = ~self.circuit.sinks.is_cut_off
         if self.target_share == 1:
-            return bool(state.compliant.all())
-        heat_w = state.sink_heat_w
+            return bool(state.compliant[is_connected].all())
+        heat_w = state.demand_w * is_connected
         return bool(heat_w[state.compliant].sum() >= self.target_share * heat_w.sum() * (1 - 1e-12))
 
     def _keeps_limits(self, measures: Measures, state: State) -> bool:

@@ -24,7 +24,7 @@ def plans_on_tree(problem: BoostProblem) -> list[Measures]:
     """
     if problem.target_share == 1:
         return [found[0]] if (found := _best_at_price(problem, np.inf)) else []
-    heat_kw = problem.base.sink_heat_w.sum() / KILO
+    heat_kw = problem.base.sink_heat_w.sum() / KILO  # an exchanger weighs as all behind it
     one_pump = problem.costs.of_pumps(problem.kw_per_pa(problem.base).max() * BAR) + 1e-9
     plans, low, high = [], 1e-2 * one_pump / heat_kw, 1e5 * one_pump / heat_kw
     for _ in range(_HALVINGS):
@@ -38,10 +38,11 @@ def plans_on_tree(problem: BoostProblem) -> list[Measures]:
 
 def _best_at_price(problem: BoostProblem, per_unserved_kw: float) -> tuple[Measures, float] | None:
     """The measures and the heat that they serve."""
-    circuit, state, costs = problem.circuit, problem.base, problem.costs
+    circuit, state, costs = problem.without_controls, problem.base, problem.costs
     plants = circuit.sources.supply[circuit.sources.plants]
     pipes, forest = circuit.supply_pipes, circuit.supply_forest()
     may_pump = ~forest.on_loops()[forest.edge_above] & ~forest.holds(plants) & (forest.parent >= 0)
+    may_pump &= problem.may_pump[pipes.row[forest.edge_above]]
     outward = np.where(pipes.head[forest.edge_above] == np.arange(circuit.node_count), 1.0, -1.0)
     flow = outward * state.flows.pipe_kg_per_s[forest.edge_above]
     weight = (costs.pump_kw or 0.0) + _TIE_BREAK * max(

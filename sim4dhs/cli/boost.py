@@ -34,6 +34,9 @@ def boost(
         str, typer.Option(metavar="supply|return|both", help="Where the pumps sit.")
     ] = "supply",
     capacity_kw: CapacityKw = None,
+    service_pumps: Annotated[
+        bool, typer.Option("--service-pumps", help="Allow pumps in house connections.")
+    ] = False,
     plan: arguments.Plan = None,
     temperatures: Temperatures = None,
     load_factor: LoadFactor = 1.0,
@@ -58,6 +61,7 @@ def boost(
             target_share=target_share,
             costs=costs,
             capacity_kw=capacity_kw,
+            service_pumps=service_pumps,
             side=side.lower(),
             progress=session.progress,
         )

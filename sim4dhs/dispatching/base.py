@@ -55,17 +55,23 @@ class DispatchModel:
         m.dumped_kw = pyo.Var(self.sources, within=pyo.NonNegativeReals)
         m.source_deficit_kw = pyo.Var(self.sources, within=pyo.NonNegativeReals)
         m.deficit_kw = pyo.Var(self.sinks, bounds=lambda m, i: (0, m.demand_kw[i]))
+        # What an exchanger does not pass on is no deficit; that shows at the sinks behind it.
+        m.exchangers = pyo.ConstraintList()
+        for hot, cold in zip(circuit.exchangers.sink, circuit.exchangers.source, strict=True):
+            m.exchangers.add(m.produced_kw[cold] == m.demand_kw[hot] - m.deficit_kw[hot])
+        customers = np.flatnonzero(circuit.is_customer).tolist()
         # A source's deficit only covers losses that nothing else can, so sinks are shed first.
         self.cost = sum(
             m.price[j] * m.produced_kw[j]
             + m.dump_price[j] * m.dumped_kw[j]
             + 2 * period.penalty * m.source_deficit_kw[j]
             for j in self.sources
-        ) / KILO + period.penalty / KILO * sum(m.deficit_kw.values())
+        ) / KILO + period.penalty / KILO * sum(m.deficit_kw[i] for i in customers)
 
     def heat_cost(self, values: Values, steps: Ints) -> Floats:
         """Per hour of each of these steps, with the penalty for deficits."""
-        lacking_kw = values["deficit_kw"].sum(axis=1) + 2 * values["source_deficit_kw"].sum(axis=1)
+        lacking_kw = values["deficit_kw"] @ self.period.circuit.is_customer
+        lacking_kw += 2 * values["source_deficit_kw"].sum(axis=1)
         paid = self.period.price[steps] * values["produced_kw"]
         paid += self.parameters["dump_price"][steps] * values["dumped_kw"]
         return (paid.sum(axis=1) + self.period.penalty * lacking_kw) / KILO

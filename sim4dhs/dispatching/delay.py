@@ -18,11 +18,15 @@ _ROUNDS = 5
 def arriving_c(period: Period) -> Floats:
     """By step and sink. Travel times are those from the main plant at mean load, and shrink or
     grow with the total flow. They are inputs, so the steps stay independent of each other."""
-    flow = (period.demand_kw / (period.supply_c[:, None] - period.return_c)).sum(axis=1)
+    flow = (period.demand_kw / (period.sink_supply_c - period.return_c)).sum(axis=1)
     typical = int(np.abs(flow - flow.mean()).argmin())
     state = solve(
         circuit_at(
-            period, typical, period.demand_kw[typical], np.zeros(len(period.circuit.sources))
+            period,
+            period.circuit,
+            typical,
+            period.demand_kw[typical],
+            np.zeros(len(period.circuit.sources)),
         )
     )
     pipes, streams = state.circuit.pipes, state.streams
@@ -45,5 +49,6 @@ def arriving_c(period: Period) -> Floats:
         )
         arrived = np.interp(passed_s[:, None] - age_s, passed_s, warmth)
         temps_c = period.supply_c[0] + np.diff(arrived, axis=0) / steps_s[:, None]
+        temps_c += period.sink_supply_c - period.supply_c[:, None]  # in other zones
         flow = (period.demand_kw / np.maximum(temps_c - period.return_c, 1.0)).sum(axis=1)
     return temps_c

@@ -13,6 +13,7 @@ from sim4dhs.dispatching.energy import EnergyModel
 from sim4dhs.dispatching.hydraulic_passes import HydraulicDispatch
 from sim4dhs.dispatching.inputs import Period, read_period
 from sim4dhs.dispatching.results import Dispatch, assemble
+from sim4dhs.dispatching.simplified import about_controls
 from sim4dhs.errors import InputError, Interrupted
 from sim4dhs.network.case import Case
 from sim4dhs.network.series import Series
@@ -65,6 +66,8 @@ def dispatch(
         case, _one_hour() if series is None else series, costs or {}, heating_curve
     )
     period, electricity = _with_power_price(period, power_price, has_pumps=model == "hydraulic")
+    notes = about_controls(period.full_circuit, has_water=model == "hydraulic")
+    period = replace(period, warnings=(*period.warnings, *notes))
     settings: dict[str, object] = {
         "model": model,
         "heating_curve": [list(point) for point in heating_curve],
@@ -87,8 +90,7 @@ def dispatch(
             "delay": delay,
             "idle_loss": idle_loss,
         }
-        at_once_c = np.broadcast_to(period.supply_c[:, None], period.return_c.shape)
-        arriving_c = transport_delay.arriving_c(period) if delay else at_once_c
+        arriving_c = transport_delay.arriving_c(period) if delay else period.sink_supply_c
         lp = HydraulicDispatch(
             period,
             _pair_loss_kw(period),

@@ -22,7 +22,8 @@ class EnergyModel(DispatchModel):
         most = self.parameter(
             "pipe_kw", period.inputs.each("pipes", "capacity_kw", table["id"].to_numpy(), listed_kw)
         )
-        m.carried = pyo.Var(self.arcs, bounds=lambda _, e, way: (0, most[e]))
+        barred = (-period.one_way).tolist()
+        m.carried = pyo.Var(self.arcs, bounds=lambda _, e, w: (0, 0 if w == barred[e] else most[e]))
         m.lost_kw = pyo.Var(self.arcs, within=pyo.NonNegativeReals)
         m.loss = pyo.Constraint(
             self.pipes,

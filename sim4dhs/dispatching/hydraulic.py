@@ -18,6 +18,7 @@ from sim4dhs.physics import water
 from sim4dhs.physics.units import BAR, KILO, Floats
 
 _LEAST_ELECTRICITY = 1.0  # per MWh: free pumping would leave flows and pressures undecided
+_LIFT_COST = 1e-4  # per bar and hour, so that a booster lifts no more than it must
 
 
 class HydraulicModel(DispatchModel):
@@ -47,7 +48,7 @@ class HydraulicModel(DispatchModel):
             "allowed_cooling",
             np.maximum(below_arrival(np.maximum(period.min_supply_c, period.return_c)), 0.0),
         )
-        self.parameter("stored", -below_arrival(period.supply_c[:, None]))
+        self.parameter("stored", -below_arrival(period.sink_supply_c))
         self.parameter(
             "widest_spread", (self.parameters["spread"] + self.parameters["stored"]).max(axis=1)
         )
@@ -56,13 +57,18 @@ class HydraulicModel(DispatchModel):
         position = {arc: at for at, arc in enumerate(self.arcs)}
         m.carried = pyo.Var(self.arcs, bounds=lambda _, *arc: (0, most[position[arc]]))
         m.taken = pyo.Var(self.sinks, within=pyo.NonNegativeReals)
+        for i in np.flatnonzero(circuit.sinks.is_bypass).tolist():
+            m.taken[i].bounds = (float(period.bypass_kg_per_s[i]),) * 2
+        self.cools_fully = np.isinf(period.min_supply_c) & ~circuit.sinks.is_bypass
         m.fed = pyo.Var(self.sources, within=pyo.NonNegativeReals)
         self._add_mass_balance()
         self._add_supply_line()
         self._add_return_line()
+        self._add_boosters()
         self._add_pressures()
         self._add_second_plants()
         pumping = m.electricity / KILO * self._pump_kw()
+        pumping += _LIFT_COST * sum(m.lift_bar.values())
         m.objective = pyo.Objective(expr=self.cost + pumping + self._overstated_drop_cost())
 
     def _most_by_arc(self) -> Floats:
@@ -77,9 +83,8 @@ class HydraulicModel(DispatchModel):
         spare_beyond = np.maximum(forest.flows(spare) * outward, 0.0)
         pipe, way = np.array(self.arcs, dtype=int).reshape(-1, 2).T
         is_limited = (way * outward[pipe] < 0) & ~forest.on_loops()[pipe]
-        return np.minimum(
-            self.limits.flow_kg_per_s[pipe], np.where(is_limited, spare_beyond[:, pipe], np.inf)
-        )
+        most = self.limits.flow_kg_per_s[pipe] * (way != -period.one_way[pipe])
+        return np.minimum(most, np.where(is_limited, spare_beyond[:, pipe], np.inf))
 
     def _overstated_drop_cost(self) -> Any:
         """A drop above its curve can pose as a pump where flow may go either way. Its distance from
@@ -149,9 +154,9 @@ class HydraulicModel(DispatchModel):
         self.balance("supply_balance", terms)
 
         def enough_water(m: Any, i: int) -> Any:
-            """Only a temperature need makes a sink draw more than its return temperature allows."""
+            """Only a bypass or a temperature need draws more than the return temperature allows."""
             given_off, cooled = self._given_off_kw(i), m.spread[i] * m.taken[i]
-            return given_off == cooled if np.isinf(period.min_supply_c[i]) else given_off <= cooled
+            return given_off == cooled if self.cools_fully[i] else given_off <= cooled
 
         m.enough_water = pyo.Constraint(self.sinks, rule=enough_water)
         m.warm_enough = pyo.Constraint(
@@ -170,7 +175,7 @@ class HydraulicModel(DispatchModel):
         m.source_needs_water = pyo.Constraint(
             self.sources, rule=lambda m, j: m.put_back_kw[j] <= m.widest_spread * m.fed[j]
         )
-        narrowest = np.where(np.isinf(self.period.min_supply_c), self.parameters["spread"], 0.0)
+        narrowest = np.where(self.cools_fully, self.parameters["spread"], 0.0)
         self.parameter(
             "narrowest_spread", (narrowest + self.parameters["stored"]).min(axis=1).clip(0)
         )
@@ -206,6 +211,22 @@ class HydraulicModel(DispatchModel):
     def _flow_share(self, arc: tuple[int, int]) -> Any:
         return self.model.carried[arc] / float(self.limits.flow_kg_per_s[arc[0]])
 
+    def _add_boosters(self) -> None:
+        """One with a set point lifts anything up to its curve, at the flow that it may pass.
+
+        `HydraulicDispatch` bypasses it where the flow turns.
+        """
+        period, pumps, pipe = self.period, self.pressures.boosters, self.pressures.booster_pipe
+        most_flow = self.limits.flow_kg_per_s
+        flow = np.where(period.outward, period.beyond(self._implied_flow()), most_flow)[:, pipe]
+        curve_pa = np.maximum(pumps.shutoff_pa - pumps.droop_pa_s2_per_kg2 * flow**2, 0.0)
+        self.curve_bar = curve_pa / BAR * (pumps.direction != -period.outward[pipe])
+        most = self.parameter("most_lift_bar", self.curve_bar.copy())
+        self.model.lift_bar = pyo.Var(range(len(pumps)), bounds=lambda _, b: (0, most[b]))
+
+    def _implied_flow(self) -> Floats:
+        return self.period.demand_kw / self.parameters["spread"] + self.period.bypass_kg_per_s
+
     def _add_pressures(self) -> None:
         """Equations 18 and 22 to 25, for the differential pressure of each node."""
         m, circuit, pipes = self.model, self.period.circuit, self.period.pipes
@@ -228,6 +249,9 @@ class HydraulicModel(DispatchModel):
         def pressure_drop(m: Any, e: int) -> Any:
             tail, head = pipes.tail[e], pipes.head[e]
             gained_bar = float(lift_bar[e] + buoyancy_bar[head] - buoyancy_bar[tail])
+            for booster in np.flatnonzero(self.pressures.booster_pipe == e).tolist():
+                way = float(self.pressures.boosters.direction[booster])
+                gained_bar += way * m.lift_bar[booster]
             lost = sum(way * drop[e, way] for way in (1, -1) if (e, way) in self.ends)
             return (
                 m.dp_bar[head]
@@ -261,7 +285,7 @@ class HydraulicModel(DispatchModel):
         )
         total += sum(least_bar[i] * m.taken[i] for i in self.sinks)
         if self.throttling:
-            implied_flow = period.demand_kw / self.parameters["spread"]
+            implied_flow = self._implied_flow()
             implied = self.parameter("implied_flow", implied_flow)
             through = self.parameter("implied_pipe_flow", period.beyond(implied_flow))
             total += sum(
@@ -273,7 +297,7 @@ class HydraulicModel(DispatchModel):
         return self.pressures.kw_per_bar_flow * total
 
     def reported(self) -> tuple[str, ...]:
-        return *super().reported(), "taken", "fed", "drop"
+        return *super().reported(), "taken", "fed", "drop", "lift_bar"
 
     def why_infeasible(self) -> str:
         return (
@@ -283,9 +307,11 @@ class HydraulicModel(DispatchModel):
 
     def hydraulics(self, values: Values) -> Pumping:
         circuit, flow = self.period.circuit, self.along_pipes(values["carried"])
-        source_bar = self.pressures.dp_bar(flow)[:, circuit.sources.supply]
+        source_bar = self.pressures.dp_bar(flow, values["lift_bar"])[:, circuit.sources.supply]
         if self.throttling:
-            pump_kw = self.pressures.whole_pump_kw(flow, source_bar, values["fed"])
+            pump_kw = self.pressures.whole_pump_kw(
+                flow, source_bar, values["fed"], values["lift_bar"]
+            )
         else:
             pump_kw = self.pressures.unthrottled_pump_kw(flow, values["taken"])
-        return Pumping(pump_kw, source_bar[:, circuit.main_plants[0]])
+        return Pumping(pump_kw, source_bar[:, circuit.leading_plant])

@@ -25,7 +25,7 @@ class HydraulicDispatch(HydraulicModel):
         set_bar = sources.set_dp_pa[self.second_plants] / BAR
         most_bar, most_flow = self.parameters["plant_bar"], self.parameters["plant_kg_per_s"]
         most_bar[:] = most_flow[:] = np.inf
-        values = self._solve_on_curves(steps, progress)
+        values = self._solve_with_bypasses(steps, progress)
         for _ in self.second_plants:
             is_running = values["fed"][:, self.second_plants] > _NEGLIGIBLE_KG_PER_S
             is_above = self._dp_bar(values)[:, nodes] > set_bar + _NEGLIGIBLE_BAR
@@ -35,9 +35,9 @@ class HydraulicDispatch(HydraulicModel):
             progress(f"Solving {len(steps):,} steps again to keep the second plants' dp_bar")
             try:
                 most_flow[breaks] = 0.0
-                shut = self._solve_on_curves(steps, progress)
+                shut = self._solve_with_bypasses(steps, progress)
                 most_flow[breaks], most_bar[:] = np.inf, np.where(breaks, set_bar, most_bar)
-                limited = self._solve_on_curves(steps, progress)
+                limited = self._solve_with_bypasses(steps, progress)
             except KeyboardInterrupt:
                 settled = {name: array[: steps[0]] for name, array in values.items()}
                 raise Interrupted(settled) from None
@@ -46,6 +46,25 @@ class HydraulicDispatch(HydraulicModel):
                 array[steps] = np.where(shuts[:, None], shut[name], limited[name])
             breaks[steps[~shuts]] = False
             most_flow[breaks], most_bar[breaks] = 0.0, np.inf
+        return values
+
+    def _solve_with_bypasses(self, steps: Ints, progress: Callable[[str], None]) -> Values:
+        """A booster that would lift against the flow is bypassed, and its step solved again."""
+        most_bar = self.parameters["most_lift_bar"]
+        most_bar[steps] = self.curve_bar[steps]
+        values = self._solve_on_curves(steps, progress)
+        for _ in self.pressures.booster_pipe:
+            flow = self.pressures.through_boosters(self.along_pipes(values["carried"]))
+            is_backwards = (flow < -_NEGLIGIBLE_KG_PER_S) & (values["lift_bar"] > 1e-6)
+            if not len(rows := np.flatnonzero(is_backwards.any(axis=1))):
+                break
+            progress(f"Solving {len(rows):,} steps again with boosters bypassed")
+            most_bar[steps] *= ~is_backwards
+            try:
+                for name, solved in self._solve_on_curves(steps[rows], progress).items():
+                    values[name][rows] = solved
+            except Interrupted:
+                raise Interrupted({name: v[: rows[0]] for name, v in values.items()}) from None
         return values
 
     def _solve_on_curves(self, steps: Ints, progress: Callable[[str], None]) -> Values:
@@ -79,7 +98,7 @@ class HydraulicDispatch(HydraulicModel):
         return values
 
     def _dp_bar(self, values: Values) -> Floats:
-        return self.pressures.dp_bar(self.along_pipes(values["carried"]))
+        return self.pressures.dp_bar(self.along_pipes(values["carried"]), values["lift_bar"])
 
     def _over_limit_bar(self, values: Values, steps: Ints) -> Floats:
         dp_bar, nodes = self._dp_bar(values), self.period.circuit.sources.supply[self.second_plants]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sim4dhs.dispatching.simplified import with_exchanger_loads, without_shut_loops
 from sim4dhs.errors import InputError, name_some
 from sim4dhs.network.case import Case
 from sim4dhs.network.circuit import Circuit, Pipes
@@ -14,6 +15,7 @@ from sim4dhs.network.series import Inputs, Series
 from sim4dhs.network.typed_values import filled
 from sim4dhs.physics import water
 from sim4dhs.physics.units import KILO, Bools, Floats
+from sim4dhs.steady.solver import solve
 from sim4dhs.timeseries.setup import set_up
 
 ADDED = "added"  # as a key of the prices: all sources that a placement added
@@ -27,12 +29,16 @@ class Period:
 
     case: Case
     circuit: Circuit
+    full_circuit: Circuit  # also with the pipes that the models leave out
     inputs: Inputs
     pipes: Pipes
     forest: Forest
     outward: Floats  # per pipe: 1 or -1 where flow can only go along or against it, else 0
     demand_kw: Floats
-    supply_c: Floats
+    lost_kw: Floats  # per sink: the demand of those that are cut off
+    bypass_kg_per_s: Floats  # per sink, not per step
+    supply_c: Floats  # of the leading plant
+    zone_supply_c: Floats
     return_c: Floats  # per sink
     ground_c: Floats
     min_supply_c: Floats  # per sink, not per step
@@ -54,9 +60,19 @@ class Period:
     @property
     def supply_loss_kw(self) -> Floats:
         """Length × factor × (supply − ground), whatever flows."""
-        return np.outer(
-            np.maximum(self.supply_c - self.ground_c, 0.0), self.pipes.ua_w_per_k / KILO
-        )
+        pipe_c = self.zone_supply_c[:, self.circuit.zone[self.pipes.tail]]
+        return np.maximum(pipe_c - self.ground_c[:, None], 0.0) * self.pipes.ua_w_per_k / KILO
+
+    @property
+    def sink_supply_c(self) -> Floats:
+        """What the plant of each sink's zone sends out."""
+        return self.zone_supply_c[:, self.circuit.zone[self.circuit.sinks.supply]]
+
+    @property
+    def one_way(self) -> Floats:
+        """Per pipe, the only direction that a valve in it or in its return pipe lets pass, or 0."""
+        pipes = self.circuit.pipes
+        return np.sign(np.bincount(pipes.row, pipes.one_way)[self.pipes.row])
 
     @property
     def away_from_plant(self) -> Floats:
@@ -75,19 +91,24 @@ def read_period(
     heating_curve: Sequence[tuple[float, float]],
 ) -> Period:
     setup = set_up(case, series, "fixed")
-    circuit, inputs, drive = setup.circuit, setup.inputs, setup.drive
+    design, inputs, drive = solve(setup.circuit), setup.inputs, setup.drive
+    circuit = without_shut_loops(design)
     pipes, forest = circuit.supply_pipes, circuit.supply_forest()
-    supply_c = _supply_c(inputs, heating_curve, drive.source_supply_c[:, circuit.main_plants[0]])
-    inlet_c = np.broadcast_to(supply_c[:, None], drive.sink_heat_w.shape)
+    supply_c = _supply_c(inputs, heating_curve, drive.source_supply_c[:, circuit.leading_plant])
+    shift_k = supply_c - drive.source_supply_c[:, circuit.leading_plant]
+    follows = ~np.isin(circuit.main_plants, circuit.exchangers.source)
+    zone_c = drive.source_supply_c[:, circuit.main_plants] + np.outer(shift_k, follows)
+    inlet_c = zone_c[:, circuit.zone[circuit.sinks.supply]]
     return_c = inputs.each(
         "sinks", "return_temp_c", circuit.sinks.id, setup.substations(0, inlet_c, drive.sink_heat_w)
     )
+    return_c = np.where(circuit.is_customer, return_c, design.outlet_temp_c[design.sink_part])
     needed_c = np.maximum(return_c + _LEAST_SPREAD_K, setup.min_supply_c)
     if (too_cold := np.argwhere((needed_c >= inlet_c) & (drive.sink_heat_w > 0))).size:
         step, sink = too_cold[0]
         raise InputError(
-            f"At {series.times[step]} the supply temperature, {supply_c[step]:g} °C, is not above "
-            f"the {needed_c[step, sink]:g} °C that sink '{circuit.sinks.id[sink]}' needs."
+            f"At {series.times[step]} the supply temperature, {inlet_c[step, sink]:g} °C, is not "
+            f"above the {needed_c[step, sink]:g} °C that sink '{circuit.sinks.id[sink]}' needs."
         )
 
     # Only sinks without demand are left that hardly cool; they must not distort the spreads.
@@ -106,26 +127,39 @@ def read_period(
     set_by_step_kw = inputs.each("sources", "heat_kw", sources.id, listed_kw)
     capacity_kw = inputs.each("sources", "capacity_kw", sources.id, set_by_step_kw)
     price = inputs.each("sources", "cost_per_mwh", sources.id, _prices(table, prices))
-    warnings = list(setup.warnings)
-    if (free := np.isnan(price[0])).any():
+    warnings = [*circuit.cut_off, *setup.warnings]
+    is_producer = ~np.isin(np.arange(len(sources)), circuit.exchangers.source)
+    if (free := np.isnan(price[0]) & is_producer).any():
         warnings.append(
             f"Source {name_some(sources.id[free].tolist())} has no price and counts as free; give "
             "cost_per_mwh in sources.csv, or --cost ID=PRICE."
         )
-    if np.ptp(sources.supply_c) > 0:
+    if (
+        sources.supply_c != sources.supply_c[circuit.main_plants[circuit.zone[sources.supply]]]
+    ).any():
         warnings.append("The linear model gives all sources the main plant's supply temperature.")
+    lost_kw = np.zeros(return_c.shape)
+    lost_kw[:, circuit.sinks.is_cut_off] = setup.lost_w / KILO
+    ua_w_per_k = np.bincount(
+        circuit.zone[circuit.pipes.tail], circuit.pipes.ua_w_per_k, circuit.zone_count
+    )
+    most_loss_kw = np.maximum(zone_c - drive.ground_c[:, None], 0.0) * ua_w_per_k / KILO
     return Period(
         case=case,
         circuit=circuit,
+        full_circuit=setup.circuit,
         inputs=inputs,
         pipes=pipes,
         forest=forest,
         outward=_directions(forest, pipes, circuit),
-        demand_kw=drive.sink_heat_w / KILO,
+        demand_kw=with_exchanger_loads(circuit, drive.sink_heat_w / KILO, most_loss_kw),
+        lost_kw=lost_kw,
+        bypass_kg_per_s=design.sink_flow_kg_per_s * circuit.sinks.is_bypass,
+        zone_supply_c=zone_c,
         supply_c=supply_c,
         return_c=return_c,
         ground_c=drive.ground_c,
-        min_supply_c=setup.min_supply_c,
+        min_supply_c=np.where(circuit.sinks.is_cut_off, -np.inf, setup.min_supply_c),
         capacity_kw=capacity_kw,
         must_run_kw=np.minimum(filled("sources", table, "min_heat_kw"), capacity_kw),
         price=np.nan_to_num(price),

@@ -52,7 +52,7 @@ def from_diameters(period: Period) -> PipeLimits:
 def from_simulation(period: Period) -> PipeLimits:
     """The largest flow of simulations at each sink's peak: with no, each and all other sources
     on."""
-    spread_k = period.supply_c[:, None] - period.return_c
+    spread_k = period.sink_supply_c - period.return_c
     step = int((period.demand_kw / spread_k).sum(axis=1).argmax())
     peak_kw = (period.demand_kw / spread_k).max(axis=0) * spread_k[step]
     capacity_kw = np.minimum(period.capacity_kw.max(axis=0), 1.1 * peak_kw.sum())
@@ -63,7 +63,9 @@ def from_simulation(period: Period) -> PipeLimits:
     flow = np.zeros(len(period.pipes))
     for on, load in product(running, (1.0, 0.5)):
         try:
-            state = solve(circuit_at(period, step, load * peak_kw, on * capacity_kw))
+            state = solve(
+                circuit_at(period, period.circuit, step, load * peak_kw, on * capacity_kw)
+            )
         except NoValidResult:
             continue
         flow = np.maximum(flow, np.abs(state.flows.pipe_kg_per_s[: len(flow)]))

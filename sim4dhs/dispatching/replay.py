@@ -1,6 +1,7 @@
 """Run dispatched steps in the steady simulator, to see what the linear model misses."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,30 +10,34 @@ from sim4dhs.dispatching.inputs import Period
 from sim4dhs.errors import NoValidResult
 from sim4dhs.network.circuit import Circuit
 from sim4dhs.physics.units import BAR, KILO, Floats, Ints
-from sim4dhs.steady.pressures import required_pump_power_w
+from sim4dhs.steady.audit import Reading
+from sim4dhs.steady.pressures import required_lift_pa, required_pump_power_w
 from sim4dhs.steady.solver import solve
 from sim4dhs.steady.state import State
+from sim4dhs.timeseries.timeline import audit_over_time
 
 COMPARED = ["plant_heat_kw", "heat_loss_kw", "plant_dp_bar", "pump_power_kw"]
 _TOLERANCE_K = 0.05
 
 
-def circuit_at(period: Period, step: int, sink_kw: Floats, source_kw: Floats) -> Circuit:
-    """The main plants hold their set points, and every other source feeds the given heat."""
-    circuit, sinks, sources = period.circuit, period.circuit.sinks, period.circuit.sources
-    is_main = np.isin(np.arange(len(sources)), circuit.main_plants)
-    unset = np.full(len(sinks), np.nan)
-    shift_k = period.supply_c[step] - sources.supply_c[circuit.main_plants[0]]
+def circuit_at(
+    period: Period, circuit: Circuit, step: int, sink_kw: Floats, source_kw: Floats
+) -> Circuit:
+    """The main plants keep their pressure control, and every other source feeds the given heat."""
+    sinks, sources, main = circuit.sinks, circuit.sources, circuit.main_plants
+    is_main = np.isin(np.arange(len(sources)), main)
+    has_demand = circuit.is_customer & ~sinks.is_bypass
+    shift_k = (period.zone_supply_c[step] - sources.supply_c[main])[circuit.zone[sources.supply]]
     follows = is_main | (sources.supply_c == period.case.operation.supply_temp_c)
     return replace(
         circuit,
         ground_c=period.ground_c[step],
         sinks=replace(
             sinks,
-            heat_w=sink_kw * KILO,
-            return_c=period.return_c[step],
-            flow_kg_per_s=unset,
-            cooling_k=unset,
+            heat_w=np.where(has_demand, sink_kw * KILO, sinks.heat_w),
+            return_c=np.where(has_demand, period.return_c[step], sinks.return_c),
+            flow_kg_per_s=np.where(has_demand, np.nan, sinks.flow_kg_per_s),
+            cooling_k=np.where(has_demand, np.nan, sinks.cooling_k),
         ),
         sources=replace(
             sources,
@@ -40,8 +45,24 @@ def circuit_at(period: Period, step: int, sink_kw: Floats, source_kw: Floats) ->
             heat_w=np.where(is_main, np.nan, source_kw * KILO),
             flow_kg_per_s=np.full(len(sources), np.nan),
             supply_c=sources.supply_c + shift_k * follows,
+            capacity_w=np.where(is_main, period.capacity_kw[step] * KILO, np.nan),
+            is_limited=np.zeros(len(sources), dtype=bool),
+            is_critical=sources.is_critical & is_main,
         ),
     )
+
+
+def _at_least_lift(circuit: Circuit) -> State:
+    """The plants lift no more than their sinks need, as the hydraulic model plans."""
+    sources = circuit.sources
+    if circuit.has_hydraulic_controls:
+        critical = replace(sources, is_critical=~np.isnan(sources.set_dp_pa))
+        return solve(replace(circuit, sources=critical))
+    state = solve(circuit)
+    spare_pa = np.clip(-required_lift_pa(state), 0.0, sources.set_dp_pa[circuit.main_plants])
+    is_supply = np.arange(circuit.vertex_count) < circuit.node_count
+    pressure_pa = state.flows.pressure_pa - spare_pa[circuit.zone] * is_supply
+    return replace(state, flows=replace(state.flows, pressure_pa=pressure_pa))
 
 
 def steps_to_replay(demand_kw: Floats, most: int | None) -> Ints:
@@ -54,17 +75,20 @@ def steps_to_replay(demand_kw: Floats, most: int | None) -> Ints:
 
 
 def replay(
-    period: Period, steps: Ints, sink_kw: Floats, source_kw: Floats
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A row per step, NaN where there is no steady state; and a row per undersupplied sink and
-    step."""
-    times, rows, short = period.inputs.series.times, [], []
+    period: Period, steps: Ints, sink_kw: Floats, source_kw: Floats, lowers_lift: bool
+) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
+    """A row per step, NaN where there is no steady state; a row per undersupplied sink and step;
+    and the audit's findings."""
+    times, rows, short, audit = period.inputs.series.times, [], [], None
     for step in steps.tolist():
+        circuit = circuit_at(period, period.full_circuit, step, sink_kw[step], source_kw[step])
         try:
-            state = solve(circuit_at(period, step, sink_kw[step], source_kw[step]))
+            state = _at_least_lift(circuit) if lowers_lift else solve(circuit)
         except NoValidResult:
             rows.append([np.nan] * (len(COMPARED) + 1))
             continue
+        audit = audit or audit_over_time(period.case, state.circuit)
+        audit.check(Reading.of(state), step)
         sinks, inlet_c = state.circuit.sinks, state.temp_c[state.circuit.sinks.supply]
         failing = (~state.compliant | (inlet_c < period.min_supply_c - _TOLERANCE_K)) & (
             sink_kw[step] > 0
@@ -76,16 +100,19 @@ def replay(
         ]
     table = pd.DataFrame(rows, columns=[*COMPARED, "undersupplied_sinks"], dtype=float)
     numbers = dict.fromkeys(["heat_kw", "dp_bar", "supply_temp_c"], float)
-    return table, pd.DataFrame(short, columns=["time", "id", *numbers]).astype(numbers)
+    findings: dict[str, Any] = {"breaches": [], "warnings": []}
+    if audit:
+        findings = audit.findings(times, period.inputs.series.step_s)
+    return table, pd.DataFrame(short, columns=["time", "id", *numbers]).astype(numbers), findings
 
 
 def _figures(period: Period, state: State) -> list[float]:
     circuit, main = state.circuit, state.circuit.main_plants
-    in_main_zone = circuit.zone[circuit.sinks.supply] == 0
-    lacking_pa = (circuit.sinks.min_dp_pa - state.sink_dp_pa)[in_main_zone].max(initial=-np.inf)
+    leading = circuit.leading_plant
+    lacking_pa = required_lift_pa(state)[circuit.zone[circuit.sources.supply[leading]]]
     return [
-        state.source_heat_w[main].sum() / KILO,
+        state.source_heat_w[np.setdiff1d(main, circuit.exchangers.source)].sum() / KILO,
         state.heat_out_w[: len(circuit.pipes)].sum() / KILO,
-        (circuit.sources.set_dp_pa[main[0]] + lacking_pa) / BAR,
+        (circuit.sources.dp_pa(state.pressure_pa)[leading] + lacking_pa) / BAR,
         required_pump_power_w(period.case, state) / KILO,
     ]

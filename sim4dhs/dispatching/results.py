@@ -56,6 +56,11 @@ def assemble(
         np.where(values[name] > _NEGLIGIBLE_KW, values[name], 0.0)
         for name in ("produced_kw", "dumped_kw", "deficit_kw", "source_deficit_kw")
     )
+    served_kw, is_customer = demand_kw - deficit_kw, circuit.is_customer
+    # An exchanger's heat counts once: where it is made, and where it is used.
+    demand_kw = np.where(is_customer, demand_kw + period.lost_kw[:count], served_kw)
+    deficit_kw = deficit_kw * is_customer + period.lost_kw[:count]
+    producers = np.setdiff1d(lp.sources, circuit.exchangers.source)
     fed_kw = np.maximum(produced_kw * period.connection_efficiency - dumped_kw, 0.0)
     fuel_cost, water = produced_kw * period.price[:count] * hours / KILO, lp.hydraulics(values)
     pump_cost = np.nan_to_num(water.pump_kw) * electricity[:count] * hours / KILO
@@ -63,12 +68,12 @@ def assemble(
     steps = pd.DataFrame(
         {
             "time": times,
-            "demand_kw": demand_kw.sum(axis=1),
+            "demand_kw": demand_kw[:, is_customer].sum(axis=1),
             "deficit_kw": deficit_kw.sum(axis=1) + uncovered_kw.sum(axis=1),
-            "produced_heat_kw": produced_kw.sum(axis=1),
+            "produced_heat_kw": produced_kw[:, producers].sum(axis=1),
             "dumped_heat_kw": dumped_kw.sum(axis=1),
             "heat_loss_kw": loss_kw.sum(axis=1),
-            "plant_heat_kw": fed_kw[:, circuit.main_plants].sum(axis=1),
+            "plant_heat_kw": fed_kw[:, np.intersect1d(circuit.main_plants, producers)].sum(axis=1),
             "supply_temp_c": period.supply_c[:count],
             "plant_dp_bar": water.plant_dp_bar,
             "pump_power_kw": water.pump_kw,
@@ -92,6 +97,7 @@ def assemble(
         "cost": fuel_cost.sum(axis=0),
     }
     sinks = named(circuit.sinks) | {
+        "node": period.case.sinks["node"].to_numpy(object),
         "demand_mwh": mwh(demand_kw),
         "deficit_mwh": mwh(deficit_kw),
         "deficit_hours": (deficit_kw > 0).sum(axis=0) * hours,
@@ -104,7 +110,9 @@ def assemble(
         f"most_backward_{unit}": (-carried).max(axis=0, initial=0.0),
     }
     chosen = steps_to_replay(demand_kw.sum(axis=1), replayed)
-    simulated, short = replay(period, chosen, demand_kw - deficit_kw, fed_kw)
+    lowers_lift = settings["model"] == "hydraulic"
+    simulated, short, findings = replay(period, chosen, served_kw, fed_kw, lowers_lift)
+    settings = settings | {"power_price_per_mwh": float(electricity.mean())}
     simulated = simulated.rename(columns={name: f"simulated_{name}" for name in COMPARED})
     checked = steps.iloc[chosen].reset_index(drop=True)[["time", *COMPARED]].join(simulated)
     return Dispatch(
@@ -118,9 +126,7 @@ def assemble(
         pd.DataFrame(pipes),
         checked,
         short,
-        _summary(
-            lp, steps, checked, short, settings | {"power_price_per_mwh": float(electricity.mean())}
-        ),
+        _summary(lp, steps, checked, short, findings, settings),
     )
 
 
@@ -129,13 +135,16 @@ def _summary(
     steps: pd.DataFrame,
     checked: pd.DataFrame,
     short: pd.DataFrame,
+    findings: dict[str, Any],
     settings: dict[str, Any],
 ) -> dict[str, Any]:
     period, series = lp.period, lp.period.inputs.series
     powers = "demand_kw", "deficit_kw", "produced_heat_kw", "dumped_heat_kw", "heat_loss_kw"
     totals = totals_mwh(steps, powers, series.step_s)
     loss_share = totals["heat_loss_mwh"] / totals["demand_mwh"] if totals["demand_mwh"] else None
-    warnings = list(period.warnings)
+    warnings = list(dict.fromkeys([*findings["warnings"], *period.warnings]))
+    if findings["breaches"] and len(checked) < len(steps):
+        warnings.append("Breaches count only the replayed steps; --replay all checks every one.")
     if settings["model"] == "energy" and loss_share is not None:
         warnings += loss_hint(loss_share, float(period.pipes.bores.length_m.sum()))
     if failed := int(checked["simulated_plant_heat_kw"].isna().sum()):
@@ -151,9 +160,11 @@ def _summary(
         **totals,
         "loss_share": loss_share,
         **{name: float(steps[name].sum()) for name in ("heat_cost", "pump_cost", "cost")},
+        "cut_off_sinks": int(period.circuit.sinks.is_cut_off.sum()),
         "replayed_steps": len(checked),
         "largest_errors": {name: None if pd.isna(e) else float(e) for name, e in errors.items()},
         "undersupplied_sinks": int(short["id"].nunique()),
         "undersupplied_steps": int(short["time"].nunique()),
+        "breaches": findings["breaches"],
         "warnings": warnings,
     }

@@ -12,6 +12,7 @@ import pandas as pd
 from sim4dhs import display
 from sim4dhs.errors import CaseError, InputError, Problem, name_some
 from sim4dhs.loads.clock import Clock
+from sim4dhs.network import checks
 from sim4dhs.network.case import Case
 from sim4dhs.network.schema import SERIES
 from sim4dhs.network.series import Series
@@ -108,6 +109,7 @@ def fit_loads(
         "kw_per_k": float(sum(row["kw_per_k"] for row in rows)),
         "mean_kw": float(steps["measured_kw"].mean()),
         "rms_error_kw": float(((steps["measured_kw"] - steps["fitted_kw"]) ** 2).mean() ** 0.5),
+        "breaches": [],  # a fit has no state to audit
         "warnings": warnings,
     }
     table = pd.concat(clocks, ignore_index=True)[["id", "day", "hour", "clock_kw"]]
@@ -131,8 +133,12 @@ def split_load(case: Case, plant: Series, *, meters: Series | None = None) -> Se
         total_kw = np.maximum(total_kw - loss_kw, 0.0)
         notes.append(f"the case's steady heat loss of {loss_kw:,.0f} kW is taken off plant_kw")
     if meters is None:
-        sinks = simulate(case).sinks
-        ids, design_kw = sinks["id"].tolist(), sinks["heat_kw"].fillna(0.0).to_numpy()
+        sinks = simulate(case).sinks[_is_customer(case)]
+        # No heat of the plant reaches a sink that is cut off.
+        design_kw = sinks["heat_kw"].fillna(0.0).mask(sinks["cut_off"], 0.0).to_numpy()
+        ids = sinks["id"].tolist()
+        if sinks["cut_off"].any():
+            notes.append(f"{name_some(sinks['id'][sinks['cut_off']].tolist())}: cut off, no share")
         if not design_kw.any():
             raise InputError("The case has no loads to take the proportions from; give meters.")
         shares = design_kw / design_kw.sum()
@@ -196,16 +202,23 @@ def _quality(heat_kw: Floats, fitted_kw: Floats, parameters: int) -> dict[str, A
     }
 
 
+def _is_customer(case: Case) -> pd.Series:
+    """A bypass has no load, and a heat exchanger only that of the sinks behind it."""
+    sinks = case.sinks
+    return ~checks.is_bypass(sinks) & ~sinks["id"].isin(case.sources["fed_by_sink"])
+
+
 def _sink_columns(case: Case, series: Series) -> dict[str, str]:
     """The column of each sink that has one."""
     given = set(series.table)
-    names = ((sink, name) for sink in case.sinks["id"] for name in (sink, f"{sink}.heat_kw"))
+    ids = case.sinks["id"][_is_customer(case)]
+    names = ((sink, name) for sink in ids for name in (sink, f"{sink}.heat_kw"))
     return {sink: name for sink, name in names if name in given}
 
 
 def _unmetered(case: Case, ids: list[str]) -> pd.Series:
     sinks = case.sinks
-    return sinks["id"][~sinks["id"].isin(ids) & (sinks["heat_kw"] != 0)]
+    return sinks["id"][~sinks["id"].isin(ids) & (sinks["heat_kw"] != 0) & _is_customer(case)]
 
 
 def _column_warnings(case: Case, meters: Series, columns: dict[str, str]) -> list[str]:

@@ -25,6 +25,7 @@ _TEMP_SCALE_K = 20.0  # weighs as much as the whole lift
 _ROUGH_PLUGS = 150
 _MOST_PIPES_AT_ONCE = 40_000
 _MOST_COPIES_WITH_VALVES = 8  # rival plants' non-return valves settle one at a time
+_CONTROL_TOLERANCE_PA = 1.0
 
 
 @dataclass(frozen=True)
@@ -63,16 +64,39 @@ class Costing:
     def __init__(self, case: Case, setup: Setup, prices: Prices, pump: PumpCurve | None) -> None:
         self.case, self.setup, self.prices, self._pump = case, setup, prices, pump
         circuit, sources = setup.circuit, setup.circuit.sources
-        self.main = circuit.main_plants[0]
+        self.main = circuit.leading_plant
         self._per_hour = round(HOUR_S / setup.drive.step_s)
         has_column = ~np.isnan(setup.inputs.each("sources", "supply_temp_c", sources.id)[0])
         self._follows = (sources.supply_c == case.operation.supply_temp_c) & ~has_column
         self._follows[circuit.main_plants] = True
+        self._follows[circuit.exchangers.source] = False
+        self._is_producer = ~np.isin(np.arange(len(sources)), circuit.exchangers.source)
         set_pa, limit_bar = setup.drive.source_dp_pa, case.placement.max_dp_bar
         self._max_lift_pa = (
             np.where(np.isnan(set_pa), np.inf, set_pa)
             if limit_bar is None
             else np.full(set_pa.shape, limit_bar * BAR)
+        )
+        adapts = sources.is_limited | sources.is_critical
+        self._is_controlled = bool(adapts.any() or len(circuit.regulators))
+        if self._is_controlled:
+            self._max_lift_pa[:, adapts] = np.fmin(self._max_lift_pa, set_pa)[:, adapts]
+            self.setup = self._with_critical_plants()
+            self._max_lift_pa += _CONTROL_TOLERANCE_PA / 2
+
+    def _with_critical_plants(self) -> Setup:
+        """Controls answer to the lift, so it must follow the worst sink within the run itself."""
+        circuit, drive, main = self.setup.circuit, self.setup.drive, self.setup.circuit.main_plants
+        sources, most_pa = circuit.sources, self._max_lift_pa.copy()
+        if self._pump:
+            most_pa[:, self.main] = self._pump.max_lift_bar(np.zeros(1)) * BAR
+        scale = most_pa[:, main] / np.maximum(drive.source_dp_pa[:, main], 1.0)
+        is_critical = ~np.isnan(sources.set_dp_pa) & ~sources.is_limited
+        scale = np.where(is_critical, scale[:, circuit.zone[sources.supply]], 1.0)
+        return replace(
+            self.setup,
+            circuit=replace(circuit, sources=replace(sources, is_critical=is_critical)),
+            drive=replace(drive, source_dp_pa=drive.source_dp_pa * scale),
         )
 
     def drive(self, curve_c: Floats) -> Drive:
@@ -84,6 +108,8 @@ class Costing:
     def drive_as_run(self, run: Appraisal) -> Drive:
         """With the plants' set points moved as far as the worst sink asked."""
         circuit, drive = self.setup.circuit, self.drive(run.curve_c)
+        if self._is_controlled:
+            return drive
         main = circuit.main_plants
         change_pa = run.trace.source_dp_pa[:, main] - drive.source_dp_pa[:, main]
         held_pa = drive.source_dp_pa + change_pa[:, circuit.zone[circuit.sources.supply]]
@@ -105,7 +131,7 @@ class Costing:
         """
         circuit = self.setup.circuit
         others = max(_MOST_PIPES_AT_ONCE // max(len(circuit.pipes), 1), 4)
-        if len(circuit.sources.plants) > circuit.zone_count:
+        if len(circuit.sources.plants) > circuit.zone_count or self._is_controlled:
             others = min(others, _MOST_COPIES_WITH_VALVES)
         accounts: list[Floats] = []
         for at in range(1, max(len(curves_c), 2), others):
@@ -121,12 +147,15 @@ class Costing:
         return np.array(accounts)
 
     def _following_worst_sink(self, trace: Trace) -> Trace:
-        """All plants of a zone change their lift alike, which leaves every flow as it is."""
+        """All plants of a zone change their lift alike, which leaves every flow as it is.
+
+        With controls they have followed already. What a sink then still lacks is put on top of the
+        main plant's limit, as a measure of how far the curve is from feasible.
+        """
         circuit = self.setup.circuit
         sink_zone, source_zone = (circuit.zone[t.supply] for t in (circuit.sinks, circuit.sources))
-        lacking_pa = np.where(
-            self.setup.drive.sink_heat_w > 0, circuit.sinks.min_dp_pa - trace.sink_dp_pa, -np.inf
-        )
+        draws = (self.setup.drive.sink_heat_w > 0) | circuit.sinks.is_bypass | ~circuit.is_customer
+        lacking_pa = np.where(draws, circuit.sinks.min_dp_pa - trace.sink_dp_pa, -np.inf)
         change_pa = np.column_stack(
             [
                 np.maximum(
@@ -136,6 +165,14 @@ class Costing:
                 for zone, plant in enumerate(circuit.main_plants)
             ]
         )
+        if self._is_controlled:
+            main, lift_pa = circuit.main_plants, trace.source_dp_pa.copy()
+            most_pa = self.setup.drive.source_dp_pa[:, main]
+            # An idle plant sees the network's Δp, which is no lift of its own.
+            held_pa = np.minimum(lift_pa[:, main], most_pa)
+            lacks = change_pa > _CONTROL_TOLERANCE_PA
+            lift_pa[:, main] = np.where(lacks, most_pa + change_pa, held_pa)
+            return replace(trace, source_dp_pa=lift_pa)
         return replace(
             trace,
             sink_dp_pa=trace.sink_dp_pa + change_pa[:, sink_zone],
@@ -153,6 +190,7 @@ class Costing:
             efficiency[:, main] = self._pump.efficiency(m3_per_h, lift_pa[:, main] / BAR)
             max_lift_pa[:, main] = self._pump.max_lift_bar(m3_per_h) * BAR
         is_idle = flow <= 0  # and so need not overcome the network's pressure
+        is_idle |= self.setup.circuit.sources.is_limited  # these give way by themselves
         is_idle[:, self.setup.circuit.main_plants] = False
         max_lift_pa[is_idle] = np.inf
         power_w = pump_power_w(lift_pa, flow, trace.source_return_c, efficiency)
@@ -164,8 +202,8 @@ class Costing:
         # Produced less delivered heat, plus the cost of refilling the pipes, is the heat lost.
         flows_w = (
             prices.heat_per_mwh * trace.heat_loss_w.sum(axis=1) + prices.power_per_mwh * pump_w,
-            trace.source_heat_w.sum(axis=1),
-            (trace.source_heat_w * trace.source_return_c).sum(axis=1),
+            trace.source_heat_w[:, self._is_producer].sum(axis=1),
+            (trace.source_heat_w * trace.source_return_c)[:, self._is_producer].sum(axis=1),
         )
         # Lift goes with the inverse square of the cooling, so this root is nearly linear in it.
         room = max_lift_pa / np.maximum(trace.source_dp_pa, 1.0)

@@ -12,7 +12,7 @@ from sim4dhs.operation.costing import COST, HEAT_MWH, RETURN_C_MWH, Appraisal, C
 from sim4dhs.operation.curve_search import Rules
 from sim4dhs.operation.tariff import daily
 from sim4dhs.physics.units import BAR, KILO, MWH_J
-from sim4dhs.timeseries.timeline import run_timeline
+from sim4dhs.timeseries.timeline import Timeline, run_timeline
 
 CHOSEN, MEASURED = "optimised", "measured"
 
@@ -42,17 +42,28 @@ def schedule_of(
     fine: Costing, rules: Rules, outcomes: dict[str, Appraisal], facts: dict[str, Any]
 ) -> Schedule:
     case, prices, chosen = fine.case, fine.prices, outcomes[CHOSEN]
-    timeline = run_timeline(case, replace(fine.setup, drive=fine.drive_as_run(chosen)))
+    timelines: dict[int, Timeline] = {}
+    for each in outcomes.values():
+        if not each.broken and id(each) not in timelines:
+            as_run = replace(fine.setup, drive=fine.drive_as_run(each))
+            timelines[id(each)] = run_timeline(case, as_run)
+    timeline = timelines[id(chosen)]
+    breaches = {key: audited.summary["breaches"] for key, audited in timelines.items()}
     steps = timeline.steps.drop(
         columns=["required_lift_bar", "undersupplied_sinks", "undersupplied_kw"]
     ).assign(
+        supply_temp_c=chosen.trace.source_supply_c[:, fine.main],
+        return_temp_c=chosen.trace.source_return_c[:, fine.main],
         pump_power_kw=chosen.pump_w / KILO,
         lift_bar=chosen.trace.source_dp_pa[:, fine.main] / BAR,
         max_lift_bar=chosen.max_lift_pa[:, fine.main] / BAR,
     )
     curve = steps[["time", "supply_temp_c"]][:: len(steps) // rules.hours].reset_index(drop=True)
     curve["measured_temp_c"] = outcomes[MEASURED].curve_c if MEASURED in outcomes else np.nan
-    rows = [{"curve": name} | _figures(fine, rules, each) for name, each in outcomes.items()]
+    rows = [
+        {"curve": name} | _figures(fine, rules, each, breaches.get(id(each), []))
+        for name, each in outcomes.items()
+    ]
     others = [row for row in rows[1:] if row["feasible"] and row["curve"] != MEASURED]
     best = min(others, key=lambda row: row["cost"], default={})
     summary = {
@@ -70,15 +81,22 @@ def schedule_of(
         "power_price_per_mwh": prices.power_per_mwh,
         "tariff": asdict(prices.tariff) if prices.tariff else None,
         **facts,
+        "cut_off_sinks": int(fine.setup.circuit.sinks.is_cut_off.sum()),
+        "breaches": breaches[id(chosen)],
         "warnings": timeline.summary["warnings"] + facts["warnings"],
     }
+    if summary["breaches"] and summary["status"] != "interrupted":
+        summary["status"] = "breaks limits"
     days = pd.concat([_days(fine, *named) for named in outcomes.items()], ignore_index=True)
     return Schedule(case, curve, pd.DataFrame(rows), days, steps, summary)
 
 
-def _figures(fine: Costing, rules: Rules, outcome: Appraisal) -> dict[str, Any]:
+def _figures(
+    fine: Costing, rules: Rules, outcome: Appraisal, breaches: list[dict[str, Any]]
+) -> dict[str, Any]:
     to_mwh, account = fine.setup.drive.step_s / MWH_J, outcome.account
     broken = outcome.broken + rules.broken_by(outcome.curve_c)
+    broken += dict.fromkeys(breach["kind"].replace("_", " ") for breach in breaches)
     return {
         "mean_temp_c": float(outcome.curve_c.mean()),
         "heat_loss_mwh": float(outcome.trace.heat_loss_w.sum() * to_mwh),

@@ -60,6 +60,7 @@ def with_parameter(case: Case, parameter: str, value: float) -> Case:
 
 def system_of(case: Case) -> System:
     given, operation, circuit = settings_of(case), case.operation, build_circuit(case)
+    _refuse_controls(circuit)
     mean_c = (operation.supply_temp_c + operation.return_temp_c) / 2
     capacity = given.heat_capacity_j_per_kgk or float(water.heat_capacity_j_per_kgk(mean_c))
     density = float(water.density_kg_per_m3(mean_c))
@@ -111,6 +112,18 @@ def system_of(case: Case) -> System:
         cooling_range_k=(least_k, most_k),
         max_primary_c=given.max_primary_temp_c,
     )
+
+
+def _refuse_controls(circuit: Circuit) -> None:
+    if circuit.cut_off:
+        raise InputError(f"A retrofit needs every building connected. {circuit.cut_off[0]}")
+    # In a tree with one source, a non-return valve that cuts nothing off never shuts.
+    kinds = [kind for kind in circuit.controls if kind != "non-return valves"]
+    if kinds := kinds + ["bypasses"] * bool(circuit.sinks.is_bypass.any()):
+        raise InputError(
+            f"A retrofit cannot represent {' or '.join(kinds)}: its pumps follow fixed curves, "
+            "and each sink is a building. Give fixed settings, or leave these out."
+        )
 
 
 def _directions(case: Case, circuit: Circuit) -> np.ndarray:

@@ -7,12 +7,15 @@ from typing import Any
 import pandas as pd
 
 from sim4dhs.errors import InputError, Interrupted, NoValidResult
+from sim4dhs.network.building import build_circuit
 from sim4dhs.network.case import Case
 from sim4dhs.retrofitting import minlp
 from sim4dhs.retrofitting.reading import full_name, system_of, with_parameter
 from sim4dhs.retrofitting.results import Retrofit, building_table, doubts, key_figures, pump_table
 from sim4dhs.retrofitting.sequential import merit_k, objective_k, search
 from sim4dhs.retrofitting.system import as_it_is
+from sim4dhs.steady.audit import audit_state
+from sim4dhs.steady.solver import solve
 
 PROOF_TOLERANCE_K = 0.001
 _SWEPT_FIGURES = [
@@ -51,7 +54,7 @@ def retrofit(
     typed, values = next(iter(sweep.items())) if sweep else (None, ())
     name = None if typed is None else full_name(typed)
     variants = {v: with_parameter(case, name or "", v) for v in sorted(map(float, values))}
-    result = _solved(case, progress)
+    result = _audited(_solved(case, progress))
     points: dict[float, Retrofit | None] = {}
     try:
         for value, variant in variants.items():
@@ -63,6 +66,20 @@ def retrofit(
     except KeyboardInterrupt:
         raise Interrupted(_with_sweep(result, name, points, len(variants))) from None
     return _with_sweep(result, name, points, len(variants))
+
+
+def _audited(result: Retrofit) -> Retrofit:
+    """The retrofit's model has no pressure levels, so the audit sees the case as it is given."""
+    case, summary, when = result.case, result.summary, "Before the retrofit, at design flows"
+    try:
+        found, notes = audit_state(case, solve(build_circuit(case)))["breaches"], []
+    except NoValidResult:
+        found, notes = [], [f"{when}, there is no steady state to audit."]
+    breaches = [breach | {"text": f"{when}: {breach['text']}"} for breach in found]
+    if case.placement.max_dp_bar is not None or case.sources["capacity_kw"].notna().any():
+        notes.append("The plan is not checked against max_dp_bar or capacity_kw.")
+    warnings = [*(breach["text"] for breach in breaches), *summary["warnings"], *notes]
+    return replace(result, summary=summary | {"breaches": breaches, "warnings": warnings})
 
 
 def _solved(case: Case, progress: Callable[[str], None]) -> Retrofit:

@@ -50,7 +50,7 @@ def enumerated_on_a_tree(case, count):
 @pytest.mark.parametrize("seed", [1, 3, 5, 8, 11, 12])
 def test_small_trees_match_enumeration(seed):
     case = bottleneck_network(seed, 8).replace(operation=ROOMY)
-    result = sim4dhs.boost(case)
+    result = sim4dhs.boost(case, service_pumps=True)
     count = len(result.boosters)
     assert result.summary["status"] == "optimal"
     assert count == 1 or enumerated_on_a_tree(case, count - 1) is None
@@ -92,12 +92,20 @@ def test_a_ring_matches_a_scan_of_every_single_pump():
 )
 def test_plans_are_valid_on_meshes_and_on_every_side(seed, loops, side):
     assert_valid(
-        sim4dhs.boost(bottleneck_network(seed, 7, loops).replace(operation=ROOMY), side=side)
+        sim4dhs.boost(
+            bottleneck_network(seed, 7, loops).replace(operation=ROOMY),
+            side=side,
+            service_pumps=True,
+        )
     )
 
 
 def test_unlike_sides():
-    assert_valid(sim4dhs.boost(one_sided(bottleneck_network(3, 6).replace(operation=ROOMY))))
+    assert_valid(
+        sim4dhs.boost(
+            one_sided(bottleneck_network(3, 6).replace(operation=ROOMY)), service_pumps=True
+        )
+    )
 
 
 def test_the_town_after_two_sources_has_no_undersupplied_sink(town):
@@ -153,7 +161,7 @@ def test_upgrades_match_enumeration():
 
 def test_a_lower_target_needs_no_more():
     case = bottleneck_network(5, 10).replace(operation=ROOMY)
-    part, full = sim4dhs.boost(case, target_share=0.8), sim4dhs.boost(case)
+    part, full = (sim4dhs.boost(case, target_share=s, service_pumps=True) for s in (0.8, 1))
     assert (len(part.boosters), part.summary["booster_power_kw"]) < (
         len(full.boosters),
         full.summary["booster_power_kw"],

@@ -31,11 +31,12 @@ def test_a_negative_price_is_no_reason_to_dump_heat(model, limits):
 
 
 @BOTH
-def test_a_bypass_is_shut_with_a_warning(model):
+def test_a_bypass_passes_its_water_and_takes_no_heat(model):
     case = make_case(THIN, [sink("A", 500), sink("B", 0, mass_flow_kg_per_s=1)], [PRICED])
     result = sim4dhs.dispatch(case, model=model)
     assert produced_kw(result) == pytest.approx([500])
-    assert any("'sink B' has a flow but no heat" in w for w in result.summary["warnings"])
+    if model == "hydraulic":
+        assert result.pipes["most_forward_kg_per_s"][1] == pytest.approx(1)
 
 
 def test_an_idle_second_plant_does_not_limit_the_pressure():

@@ -238,3 +238,8 @@ LOOP = pd.DataFrame([{"id": "x", "from": "A", "to": "B", "length_m": 9.0, "dn": 
 def test_bad_input_is_named(changes, sweep, message):
     with pytest.raises(sim4dhs.InputError, match=message):
         sim4dhs.retrofit(BOJIC.replace(**changes), sweep=sweep)
+
+
+def test_a_control_that_the_model_lacks_is_refused():
+    with pytest.raises(sim4dhs.InputError, match="cannot represent sources with critical control"):
+        sim4dhs.retrofit(BOJIC.replace(sources=BOJIC.sources.assign(control="critical")))

@@ -39,6 +39,7 @@ def energy_text(dispatch: Dispatch) -> str:
         text += f" Pumping makes up {number(summary['pump_cost'])} of the cost."
     if summary["deficit_mwh"]:
         limits = "capacities" if summary["model"] == "energy" else "capacities and pressure limits"
+        limits = "shut valves, " * (summary.get("cut_off_sinks", 0) > 0) + limits
         text += f" The {limits} leave {mwh_text(summary['deficit_mwh'])} undelivered."
     return text
 
@@ -54,7 +55,13 @@ def replay_text(dispatch: Dispatch) -> str:
     ]
     text = f"The steady simulator ran {summary['replayed_steps']:,} of {summary['steps']:,} steps."
     text += f" At most, the linear model misses {', '.join(errors)}." * bool(errors)
+    if summary.get("breaches"):
+        text += " The dispatch breaks a limit there."
     if not summary["undersupplied_sinks"]:
+        if summary.get("breaches"):
+            return text
+        if summary["deficit_mwh"]:
+            return f"{text} The heat that is delivered has enough pressure there."
         return f"{text} No sink is undersupplied there."
     names = name_some(dispatch.undersupplied["id"].unique().tolist())
     steps = counted(summary["undersupplied_steps"], "step")
@@ -87,10 +94,14 @@ def production_figure(dispatch: Dispatch) -> Figure:
     steps, summary = dispatch.steps, dispatch.summary
     note = f"Cheapest production by the {summary['model']} model"
     panels = Panels(steps["time"], summary["step_s"], 2, dispatch.case.name, note)
+    exchangers = dispatch.case.sources.dropna(subset="fed_by_sink")["id"]
+    producers, steps_of_producers = (
+        table[~table["id"].isin(exchangers)] for table in (dispatch.sources, dispatch.source_steps)
+    )
     unit, unit_kw = style.power_unit(steps["demand_kw"].max())
     heat, layers = (
         panels.add(f"Production in {unit}"),
-        by_source(dispatch.sources, dispatch.source_steps, "heat_kw"),
+        by_source(producers, steps_of_producers, "heat_kw"),
     )
     if summary["deficit_mwh"]:
         layers.insert(layers.shape[1], "Deficit", steps["deficit_kw"], allow_duplicates=True)

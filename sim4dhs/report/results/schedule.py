@@ -28,6 +28,7 @@ _STATUS = {
     "local optimum": "The search settled on a local optimum; a cheaper curve may exist.",
     "improved": "The search was still gaining a little at its last round.",
     "not improved": "The search could not improve on its first curve.",
+    "breaks limits": "The search keeps only the lift, the sinks' temperatures and their heat.",
     "interrupted": "The search was interrupted; this is the best curve until then.",
 }
 _WIDTH_PT, _HEIGHT_PT = 720, 620
@@ -44,6 +45,8 @@ _CURVE = {"time": ("From", 0), "supply_temp_c": ("Supply °C", 1)}
 
 def headline(summary: dict[str, Any]) -> str:
     cost = f"The curve costs {summary['cost']:,.0f} in {summary['hours']} hours"
+    if summary.get("breaches"):
+        return f"{cost}, but breaks a limit"
     if summary["best_constant"] is None:
         return f"{cost}; no constant temperature that was tried is feasible"
     saving = summary["best_constant_cost"] - summary["cost"]
@@ -52,9 +55,13 @@ def headline(summary: dict[str, Any]) -> str:
 
 
 def proof_sentence(summary: dict[str, Any]) -> str:
-    return (
-        f"{_STATUS[summary['status']]} The curve keeps every limit on the full network in "
+    verdict = "breaks a limit" if summary.get("breaches") else "keeps every limit"
+    text = (
+        f"{_STATUS[summary['status']]} The curve {verdict} on the full network in "
         f"steps of {summary['step_s'] / 60:g} minutes."
+    )
+    return text + " It does not reach the sinks that are cut off." * bool(
+        summary.get("cut_off_sinks")
     )
 
 
@@ -101,6 +108,7 @@ def figures_of(schedule: Schedule) -> Iterator[tuple[str, Figure]]:
     figure, hours = style.new_figure(_WIDTH_PT, _HEIGHT_PT), summary["hours"]
     style.write_case_heading(figure, summary["name"], headline(summary))
     unit, unit_kw = style.power_unit(steps["demand_kw"].max())
+    highest_bar = steps.get("max_dp_bar", steps["lift_bar"] * np.nan)  # not in format 1
     panels = {
         (350, 185, "Temperature in °C"): {
             "Planned supply": (curve["supply_temp_c"], style.OBJECTIVE),
@@ -113,6 +121,7 @@ def figures_of(schedule: Schedule) -> Iterator[tuple[str, Figure]]:
             "Demand": (steps["demand_kw"] / unit_kw, style.INK),
         },
         (45, 105, "Lift at the plant in bar"): {
+            "Highest Δp anywhere": (highest_bar, style.SUBNETWORK),
             "Needed": (steps["lift_bar"], style.OBJECTIVE),
             "Limit": (steps["max_lift_bar"], style.UNDERSUPPLIED),
         },
@@ -121,7 +130,9 @@ def figures_of(schedule: Schedule) -> Iterator[tuple[str, Figure]]:
         box = (58 / _WIDTH_PT, bottom_pt / _HEIGHT_PT, 640 / _WIDTH_PT, height_pt / _HEIGHT_PT)
         axes = figure.add_axes(box)
         _draw(axes, title, lines, hours)
-    axes.set_ylim(0, 1.1 * steps[["lift_bar", "max_lift_bar"]].max().max() or 1)
+    axes.set_ylim(
+        0, 1.1 * steps.filter(["lift_bar", "max_lift_bar", "max_dp_bar"]).max().max() or 1
+    )
     axes.set_xlabel(f"Hours from {steps['time'].iloc[0]:%Y-%m-%d %H:%M}", color=style.MUTED)
     yield "supply-temperature", figure
 
