@@ -61,7 +61,7 @@ class LoadRange:
         is_default = is_plan and problem.case.placement.max_dp_bar is None
         audit = Audit(self._plan, state.circuit, allowed_pa if is_default else None)
         audit.check(Reading.of(state))
-        caused = problem.new_breaches(audit, load) if is_plan else set()
+        caused = problem.new_breaches(state, load) if is_plan else set()
         if is_plan and (points.dp_pa(state.pressure_pa) > allowed_pa + DP_TOLERANCE_PA).any():
             caused.add("max_dp")
         for breach in audit.findings()["breaches"]:

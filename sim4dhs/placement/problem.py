@@ -21,6 +21,7 @@ from sim4dhs.steady.state import COMPLIANCE_TOLERANCE_PA, State
 
 OBJECTIVES = ("compliant-heat", "dp-heat")
 _CONTROL_SLACK_PA = 5e-3
+_NOTABLY_WORSE = 1.01
 _TIE_BREAK = 1e-10  # kW per bar·kW: too little to outweigh any sink
 
 SiteSet = tuple[int, ...]  # sorted positions in `SitingProblem.sites`
@@ -70,6 +71,7 @@ class Trial:
     value: float  # the objective, in kW or bar·kW
     score: float  # the objective with its tie-break
     breaks_other_limit: bool = False  # it keeps the Δp limit, but fails the audit
+    set_pa: Floats | None = None  # if the sources were run by these, and not by their heat
 
     @property
     def compliant_kw(self) -> float:
@@ -116,7 +118,7 @@ class SitingProblem:
         self.zone_limit_pa: Floats = design.zone_limit_pa if design else self._zone_limits_pa()
         self.refused_for: set[str] = set()  # the kinds of breach that have ruled out a trial
         self._bases: dict[float, State | None] = {1.0: self.base}
-        self._base_breaches: dict[float, set[tuple[str, str, str]]] = {}
+        self._base_excesses: dict[float, dict[tuple[str, str, int], float]] = {}
         self.today = self._judge((), np.zeros(0), self.base)
 
     def _zone_limits_pa(self) -> Floats:
@@ -133,17 +135,16 @@ class SitingProblem:
             self._bases[factor] = steady_state(at_load(self.circuit, factor))
         return self._bases[factor]
 
-    def new_breaches(self, audit: Audit, factor: float = 1.0) -> set[str]:
-        """The kinds of limit, Δp aside, that an element breaks only with the added sources."""
-        if factor not in self._base_breaches:
-            base = self.base_at(factor) or self.base
-            self._base_breaches[factor] = self._audit(base).breached()
-        return {kind for kind, *_ in audit.breached() - self._base_breaches[factor]} - {"max_dp"}
+    def new_breaches(self, state: State, factor: float = 1.0) -> set[str]:
+        """The kinds of limit, Δp aside, that the added sources break, or break by more."""
+        if factor not in self._base_excesses:
+            self._base_excesses[factor] = self._excesses(self.base_at(factor) or self.base)
+        before = self._base_excesses[factor]
+        now = self._excesses(state).items()
+        return {key[0] for key, excess in now if excess > _NOTABLY_WORSE * before.get(key, 0.0)}
 
-    def _audit(self, state: State) -> Audit:
-        audit = Audit(self.case, state.circuit, np.inf)
-        audit.check(Reading.of(state))
-        return audit
+    def _excesses(self, state: State) -> dict[tuple[str, str, int], float]:
+        return Audit(self.case, state.circuit, np.inf).excesses(Reading.of(state))
 
     def keep_sites(self, which: Bools) -> None:
         """Narrow the candidates, before any site set is formed."""
@@ -202,7 +203,17 @@ class SitingProblem:
     ) -> Trial | None:
         """None if these sources have no steady state."""
         state = steady_state(self.circuit_with(sites, heat_w, set_pa))
-        return self._judge(sites, heat_w, state) if state else None
+        if state is None or set_pa is None:
+            return state and self._judge(sites, heat_w, state)
+        capacity_w, fed_w = self.sites.capacity_w[list(sites)], state.source_heat_w
+        fed_w = np.maximum(fed_w[len(self.circuit.sources) :], 0.0)
+        fed_w = np.where(fed_w > capacity_w * (1 - 1e-6), capacity_w, fed_w)
+        return replace(self._judge(sites, fed_w, state), set_pa=set_pa)
+
+    def can_hold(self, sites: SiteSet) -> Bools:
+        """Beside a plant, a set point says nothing of how the two share the load."""
+        sources = self.circuit.sources
+        return ~np.isin(self.sites.supply[list(sites)], sources.supply[sources.plants])
 
     def _judge(self, sites: SiteSet, heat_w: Floats, state: State) -> Trial:
         points = self.limited_points(sites)
@@ -213,7 +224,7 @@ class SitingProblem:
             excess_pa.max() <= slack_pa
             and (state.accepted_share >= self.base.accepted_share * (1 - 1e-7)).all()
         )
-        caused = self.new_breaches(self._audit(state)) if fits and sites else set()
+        caused = self.new_breaches(state) if fits and sites else set()
         self.refused_for |= caused
         connected_w = state.demand_w * ~state.circuit.sinks.is_cut_off
         compliant_kw = connected_w[state.compliant].sum() / KILO

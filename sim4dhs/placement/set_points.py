@@ -29,20 +29,23 @@ def set_points_pa(problem: SitingProblem, trial: Trial) -> Floats:
     own_pa, is_full = sites.dp_pa(trial.state.pressure_pa), trial.heat_w >= sites.capacity_w
     lowest_pa = np.where(is_full, np.maximum(own_pa + 10.0, _LEAST_SET_PA), own_pa)
     highest_pa = np.where(is_full, problem.limit_pa(sites), own_pa)
-    # Beside a plant, a set point says nothing of how the two share the load.
-    plants = problem.circuit.sources.take(problem.circuit.sources.plants)
-    can_hold = ~np.isin(sites.supply, plants.supply) & (highest_pa > 0)
+    can_hold = problem.can_hold(trial.sites) & (highest_pa > 0)
     set_pa = np.where(can_hold, np.round(highest_pa, 4), np.nan)
+    set_pa = set_pa if trial.set_pa is None else trial.set_pa
     best_pa, least_excess_pa = np.full(len(sites), np.nan), np.inf
     for turn in range(_MOST_LOWERINGS + 2):
+        can_lower = not turn and (set_pa > lowest_pa + 1.0).any()
         if not _is_as_good(problem, trial, set_pa):
-            break
+            if not can_lower:
+                break
+            set_pa = np.minimum(set_pa, lowest_pa)
+            continue
         excess_pa = _part_load_excess_pa(problem, trial, set_pa)
-        if excess_pa < least_excess_pa or not turn:
+        if excess_pa < least_excess_pa:
             best_pa, least_excess_pa = set_pa, excess_pa
-        if not DP_TOLERANCE_PA < excess_pa < np.inf:
+        if excess_pa <= DP_TOLERANCE_PA:
             break
-        if not turn and (set_pa > lowest_pa + 1.0).any():
+        if can_lower:
             set_pa = np.minimum(set_pa, lowest_pa)
         else:
             set_pa = np.minimum(set_pa, max(np.nanmax([0, *set_pa]) - excess_pa, _LEAST_SET_PA))

@@ -223,13 +223,13 @@ class Audit:
         yield _PUMP_BOILING, pumps.id, least_pa - inlet_pa, inlet_pa / BAR, least_pa / BAR
         yield _PUMP_RATING, pumps.id, outlet_pa - most_pa, outlet_pa / BAR, most_pa / BAR
 
-    def breached(self) -> set[tuple[str, str, str]]:
-        """The kind, sort of element and name of everything that has broken a limit."""
+    def excesses(self, reading: Reading) -> dict[tuple[str, str, int], float]:
+        """By how much each element is over a limit, by kind of breach, rule and position."""
         return {
-            (rule.kind, rule.element, name)
-            for rule, record in self._records.items()
+            (rule.kind, rule.text, at): float(excess[at])
+            for rule, _, excess, *_ in self._comparisons(reading)
             if rule.kind
-            for name in record.names[record.affected].tolist()
+            for at in np.flatnonzero(excess > 0).tolist()
         }
 
     def findings(self, times: Sequence[object] = (), step_s: float = 0.0) -> dict[str, Any]:

@@ -83,14 +83,16 @@ class Planner:
         idle &= ~np.isin(other.sites, self.problem.required)
         if idle.any():
             kept = tuple(np.array(other.sites)[~idle].tolist())
-            lean = self.problem.simulate(kept, other.heat_w[~idle])
+            set_pa = None if other.set_pa is None else other.set_pa[~idle]
+            lean = self.problem.simulate(kept, other.heat_w[~idle], set_pa)
             if lean and lean.is_valid and lean.value >= other.value - 1e-6 * abs(other.value):
                 return lean if lean.score > best.score else best
         return other
 
     def _most_promising(self, screen: Screen, sets: list[SiteSet]) -> list[SiteSet]:
-        """Small networks are cheap to simulate, so more of their sets get the chance."""
-        scale = 4 if len(self.problem.circuit.pipes) < 200 else 1
+        """Small networks without valves are cheap to simulate, so more sets get the chance."""
+        circuit = self.problem.circuit
+        scale = 4 if len(circuit.pipes) < 200 and not circuit.pipes.one_way.any() else 1
         sets = [sites for sites in sets[: scale * _ESTIMATED_CLOSELY] if sites]
         if self._out_of_time():
             return sets[:1]

@@ -18,7 +18,7 @@ _MARGIN_BAR = 1e-4  # aim inside each limit, as a linear step lands a little off
 _ROUNDING_W = 10.0
 _MAX_STEPS = 12
 _MOST_BINARIES = 60
-_HALVINGS = 9
+_HALVINGS = 7
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,8 @@ Rule = Callable[[_Local], Floats | None]
 
 def best_feed_in(problem: SitingProblem, sites: SiteSet, guess_w: Floats) -> Trial | None:
     """The best valid trial found for these sites."""
+    if problem.circuit.pipes.one_way.any():
+        return _highest_set_points(problem, sites)
     trials, local = _iterate(problem, sites, guess_w, _most_pressure)
     has_choice = bool(trials) and not _each_at_own_limit(problem, trials[-1])
     if problem.counts_compliance and local and has_choice and _could_serve_more(local):
@@ -47,9 +49,27 @@ def best_feed_in(problem: SitingProblem, sites: SiteSet, guess_w: Floats) -> Tri
     return max((t for t in trials if t.is_valid), key=lambda t: t.score, default=None)
 
 
+def _highest_set_points(problem: SitingProblem, sites: SiteSet) -> Trial | None:
+    """Behind a one-way valve, a set heat may have no way out. So these sources hold a pressure:
+    the limit, or the largest share of it that is valid."""
+    limit_pa = problem.limit_pa(problem.sites.take(np.array(sites)))
+    limit_pa = np.where(problem.can_hold(sites), limit_pa, np.nan)
+
+    def at(share: float) -> Trial | None:
+        return problem.simulate(sites, np.zeros(len(sites)), share * limit_pa)
+
+    if (full := at(1.0)) and full.is_valid:
+        return full
+    if full and full.score <= problem.today.score:
+        return None
+    return max(_valid_shares(at), key=lambda trial: trial.score, default=None)
+
+
 def least_feed_in(problem: SitingProblem, start: Trial, target_kw: float) -> Trial:
     """The trial with least added heat that still reaches the target, as `start` does."""
-    trials, _ = _iterate(problem, start.sites, start.heat_w, lambda at: _choose(at, target_kw))
+    # A source that has shut a valve must let it open again before it can feed a set heat.
+    heat_w = start.heat_w * (1.0 if start.set_pa is None else 0.98)
+    trials, _ = _iterate(problem, start.sites, heat_w, lambda at: _choose(at, target_kw))
     reaching = [t for t in trials if t.is_valid and t.compliant_kw >= target_kw]
     return min([start, *reaching], key=lambda t: t.heat_w.sum())
 
@@ -88,18 +108,22 @@ def _iterate(
     return trials, local
 
 
-def _scaled_back(problem: SitingProblem, trial: Trial) -> list[Trial]:
-    """The linear model knows no limit of the audit but Δp, so the others are met by bisection."""
+def _valid_shares(at: Callable[[float], Trial | None]) -> list[Trial]:
+    """The valid trials of a bisection for the largest valid share."""
     valid, low, high = [], 0.0, 1.0
     for _ in range(_HALVINGS):
         share = (low + high) / 2
-        less = problem.simulate(trial.sites, share * trial.heat_w)
-        if less and less.is_valid:
-            valid.append(less)
+        if (trial := at(share)) and trial.is_valid:
+            valid.append(trial)
             low = share
         else:
             high = share
     return valid
+
+
+def _scaled_back(problem: SitingProblem, trial: Trial) -> list[Trial]:
+    """The linear model knows no limit of the audit but Δp, so the others are met by bisection."""
+    return _valid_shares(lambda share: problem.simulate(trial.sites, share * trial.heat_w))
 
 
 def _is_settled(local: _Local, step: Floats) -> bool:
