@@ -30,5 +30,6 @@ def export(
     OutputFolder(
         out, [case], will_write=["case.toml"] * (format.lower() == "case"), keep_previous=True
     )
-    sim4dhs.export(read_case_or_results(case), out, format, plan=plan)
+    for change in sim4dhs.export(read_case_or_results(case), out, format, plan=plan):
+        print(f"Note: {change}")
     print(f"The export is in {out}")

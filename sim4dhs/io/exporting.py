@@ -28,11 +28,12 @@ def export(
     format: str = "gpkg",
     *,
     plan: int | str | None = None,
-) -> None:
+) -> list[str]:
     """Write into `folder` as "gpkg", "geojson", "xlsx", "pandapipes" or "case".
 
     Of a placement, `plan` picks the number of sources or "target"; by default the largest number.
     Of the results of `boost`, the plan is written; of `aggregate`, the aggregated case.
+    Returns a sentence for each thing that the format cannot hold as the case states it.
     """
     format = _ALIASES.get(format.lower(), format.lower())
     if format not in FORMATS:
@@ -55,6 +56,7 @@ def export(
             workbook.write_workbook(sheets, out, f"{_STEM}.xlsx")
         else:
             gis_export.write_layers(_layers(state, tables), out, format, _STEM)  # type: ignore[arg-type]
+    return pandapipes_export.changes(case) if format == "pandapipes" else []
 
 
 def _sheets(

@@ -26,10 +26,16 @@ OWN_COLUMNS = {
 }
 
 
+def own_column(table, name):
+    """A column of the user's whose name a later format took is carried through as NAME_input."""
+    is_own = any(name in columns for columns in OWN_COLUMNS.values())
+    return table[f"{name}_input" if is_own and f"{name}_input" in table else name]
+
+
 def assert_holds(table, file):
     """The table has every column of the file, read here by pandas alone."""
     for name, cells in pd.read_csv(file, dtype=str, keep_default_na=False).items():
-        values, where = table[name], f"{file}: {name}"
+        values, where = own_column(table, name), f"{file}: {name}"
         if values.dtype.kind in "fiu":
             expected = [float(cell or "nan") for cell in cells]
             assert values.tolist() == pytest.approx(expected, rel=1e-12, nan_ok=True), where
@@ -130,7 +136,7 @@ def test_own_columns_are_only_carried_through(tmp_path):
         again = sim4dhs.simulate(case)
         assert again.summary["demand_kw"] == pytest.approx(700 + 200)
         for name, columns in OWN_COLUMNS.items():
-            assert getattr(again, name)[list(columns)].to_dict("list") == columns
+            assert {c: own_column(getattr(again, name), c).tolist() for c in columns} == columns
         for name in ("sinks", "sources", "pipes", "nodes", "pumps", "valves"):
             figures = getattr(stored, name).select_dtypes(["number", "bool"])
             pd.testing.assert_frame_equal(

@@ -9,8 +9,9 @@ import pandas as pd
 from sim4dhs.errors import CaseError, Problem, name_some
 from sim4dhs.io.importing.columns import recognise, role_of
 from sim4dhs.io.importing.draft import Draft, ImportOptions, Note
-from sim4dhs.io.importing.fittings import FITTINGS, mount_between_nodes
+from sim4dhs.io.importing.fittings import FITTINGS
 from sim4dhs.io.importing.grids import ForeignTable, csv_table, table_in
+from sim4dhs.io.importing.mounting import mount_between_nodes
 from sim4dhs.io.store.case_parts import check_format
 from sim4dhs.io.store.case_settings import Settings, read_settings, sheet_settings
 from sim4dhs.io.store.output_folder import SETTINGS_FILE
@@ -139,7 +140,9 @@ def _recognised(
     name: str, table: ForeignTable, options: ImportOptions, draft: Draft
 ) -> pd.DataFrame:
     by_comma = table.comma_separated
-    frame = recognise(name, table.cells, table.file, options, draft, comma_separated=by_comma)
+    frame = recognise(
+        name, table.cells, table.file, options, draft, comma_separated=by_comma, name=table.name
+    )
     return frame.map(lambda cell: str(cell) if isinstance(cell, NumberCell | BadCell) else cell)
 
 
@@ -223,9 +226,8 @@ def read_tables(paths: Sequence[Path], options: ImportOptions) -> Draft:
             raise CaseError([Problem(file, f"the column {name_some(twice)} appears twice")])
     if "sinks" not in found and len(found.get("nodes", [])) == 1:
         _sinks_from_nodes(found["nodes"][0][0], options, draft)
-    for name in FITTINGS:
-        if {name, "pipes"} <= found.keys():
-            mount_between_nodes(name, draft)
+    if "pipes" in found:
+        mount_between_nodes(draft)
     if "pipes" in found and "nodes" not in found:
         _nodes_from_pipes(draft)
     for name in ("sinks", "sources"):

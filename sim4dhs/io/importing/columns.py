@@ -14,12 +14,13 @@ from sim4dhs.io.importing.headers import (
     OWN,
     Reading,
     mapped_titles,
+    names_bypasses,
     own_unit,
     readings_of,
     role_of,
     split_unit,
 )
-from sim4dhs.io.importing.vocabulary import NUMERIC, TERMS, Unit, squashed, unit_key
+from sim4dhs.io.importing.vocabulary import NUMERIC, TERMS, YES_NO, Unit, squashed, unit_key
 from sim4dhs.io.text.sheets import BadCell, NumberCell
 from sim4dhs.io.text.tables import read_numbers
 
@@ -82,8 +83,11 @@ class _Recogniser:
             return True
         if field == "id":
             return bool(cells.notna().all() and cells.is_unique)
-        values = self.terms[field].values
-        return not values or any(squashed(str(c)) in values for c in cells.dropna().unique())
+        term = self.terms[field]
+        if field == "action":  # a type that we do not know must be reported too
+            return True
+        is_free = not term.values and not term.keywords
+        return is_free or any(term.meaning(cell) for cell in cells.dropna().unique())
 
     def guessed(self, position: int, title: str, cells: pd.Series) -> list[_Column]:
         readings = readings_of(self.table, title)
@@ -207,9 +211,27 @@ class _Recogniser:
             for field, (_, units) in split.items()
         }
 
+    def is_type(self, column: _Column) -> bool:
+        """Whether it holds types in the user's own words, which say more than our column."""
+        return bool(self.terms[column.reading.field].keywords) and column.reading.rank != OWN
+
+    def types(self, column: _Column) -> pd.Series:
+        term, cells = self.terms[column.reading.field], column.cells.dropna().unique()
+        flags = {} if column.reading.field == "action" else YES_NO | {"1": "true", "0": "false"}
+        meant = {
+            c: flags.get(squashed(str(c).removesuffix(".0"))) or term.meaning(c) for c in cells
+        }
+        unknown = [str(cell) for cell in cells if meant[cell] is None and str(cell).strip()]
+        if unknown and term.otherwise:
+            text = f"{name_some(unknown)} in '{column.title}' are taken as {term.otherwise}"
+            self.note("assumed", "unknown type", text)
+        return column.cells.map({cell: word or None for cell, word in meant.items()}).astype(object)
+
     def texts(self, column: _Column) -> pd.Series:
         if column.title != column.reading.field:
             self.note_reading(column)
+        if self.is_type(column):
+            return self.types(column)
         values = self.terms[column.reading.field].values
         if not values:
             return column.cells
@@ -224,6 +246,7 @@ def recognise(
     draft: Draft,
     *,
     comma_separated: bool = False,
+    name: str = "",
 ) -> pd.DataFrame:
     """`raw` with the schema's names, and floats in the schema's units.
 
@@ -238,13 +261,14 @@ def recognise(
     values |= reader.numbers(numeric, raw.index, options.decimal, comma_separated)
 
     # A column that has a field's name but was passed over must not be taken for it later.
-    names = [f"{name}_original" if name in TERMS[table] else name for name in raw.columns]
+    names = [f"{title}_original" if title in TERMS[table] else title for title in raw.columns]
     for field, column in chosen.items():
-        names[column.position] = field
+        if not reader.is_type(column):
+            names[column.position] = field
     if "geometry" not in chosen:
-        names = ["geometry" if name == "geometry_original" else name for name in names]
+        names = ["geometry" if title == "geometry_original" else title for title in names]
     result = raw.set_axis(names, axis=1).copy()
     for field, column_values in values.items():
         if field != "geometry":
             result[field] = column_values.to_numpy()
-    return result
+    return result.assign(is_bypass="true") if table == "sinks" and names_bypasses(name) else result

@@ -10,6 +10,7 @@ from sim4dhs.errors import Problem
 
 OTHER_SIDE = {"supply": "return", "return": "supply"}
 PLACES = ("sinks", "sources", "candidates")  # the tables whose rows sit at a node
+DIRECTION = {"pumps": "node", "valves": "towards"}  # the column that points each fitting
 
 NoteKind = Literal["read", "assumed", "repaired", "not modelled"]
 

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from sim4dhs.errors import CaseError, InputError, NoValidResult, Problem, name_some
-from sim4dhs.io.importing import fittings
+from sim4dhs.io.importing import fittings, operating
 from sim4dhs.io.importing.draft import Draft, ImportOptions, Note
 from sim4dhs.network import catalogue, sides
 from sim4dhs.network.case import Case
-from sim4dhs.network.checks import SET_POINTS
+from sim4dhs.network.checks import SET_POINTS, holds_pressure
+from sim4dhs.network.schema import HOLDING
 from sim4dhs.network.typed_values import Findings, typed_table
 from sim4dhs.steady import dimensioning
 from sim4dhs.steady.results import simulate
@@ -39,17 +40,21 @@ def finish(draft: Draft, options: ImportOptions) -> Case:
     findings = Findings(draft.files)
     draft.tables["sources"] = _with_controls(draft, options)
     draft.tables["sinks"] = _with_peak_loads(draft, options)
+    operating.complete_sinks(draft)
     tables = {
         name: typed_table(name, frame, findings)
         for name, frame in draft.tables.items()
         if len(frame) or name not in fittings.FITTINGS
     }
-    if fittings.UNDIRECTED in tables.get("pumps", ()):
-        fittings.point_away_from_plant(tables, draft)
+    for name in fittings.FITTINGS:
+        if fittings.UNDIRECTED in tables.get(name, ()):
+            fittings.point_away_from_plant(name, tables, draft)
+    operating.note_catalogue_losses(tables["pipes"], draft)
     unsized = _mark_unsized(tables["pipes"], draft, options, findings)
     problems = draft.problems + findings.problems
     if not any(problem.is_error for problem in problems):
         _leave_out_islands(tables, draft)
+        operating.keep_one_static_pressure(tables, draft)
     try:
         case = Case(
             **tables,
@@ -120,7 +125,7 @@ def _operation(
     asked = supply_c, return_c, options.ground_temp_c, options.min_dp_bar
     operation, sources = dict(draft.operation), tables["sources"]
     inlets_c = pd.to_numeric(_column(sources, "return_temp_c"), errors="coerce")
-    is_plant = sources["control"] == "pressure"
+    is_plant = sources["control"].isin(HOLDING) & sources["fed_by_sink"].isna()
     shown = [
         ("supply_temp_c", "the plant's", sources["supply_temp_c"][is_plant]),
         ("return_temp_c", "the sinks' median", tables["sinks"]["return_temp_c"]),
@@ -193,22 +198,26 @@ def _with_controls(draft: Draft, options: ImportOptions) -> pd.DataFrame:
         sources = pd.concat([sources, row]) if len(sources) else row
     needed = ("node", "control", "capacity_kw", "in_service", *SET_POINTS.values())
     sources = sources.assign(**{name: _column(sources, name) for name in needed})
-    given = sources["control"].notna()
+    is_exchanger = _column(sources, "fed_by_sink").notna()
+    given = sources["control"].notna() | is_exchanger
     for control, column in SET_POINTS.items():
         sources.loc[sources["control"].isna() & sources[column].notna(), "control"] = control
+
+    sources.loc[sources["control"].isna() & is_exchanger, "control"] = "pressure"
 
     def assume(row: object, text: str) -> None:
         name = str(sources.at[row, "id"])
         draft.notes.append(Note("assumed", "source control", f"Source '{name}' {text}", name))
 
     def holding() -> pd.Series:
-        return sources["control"].astype(str).str.strip().str.lower() == "pressure"
+        return sources["control"].astype(str).str.strip().str.lower().isin(HOLDING)
 
     if plant is not None:
         named = sources["id"].astype(str) == plant
         row = (named if named.any() else sources["node"].astype(str) == plant).idxmax()
-        sources.at[row, "control"] = "pressure"
-    elif not holding().any() and not given.all():
+        if not holding()[row]:
+            sources.at[row, "control"] = "pressure"
+    elif not (holding() & ~is_exchanger).any() and not given.all():
         size = pd.to_numeric(
             sources["capacity_kw"].where(sources["capacity_kw"].notna(), sources["heat_kw"]),
             errors="coerce",
@@ -217,10 +226,8 @@ def _with_controls(draft: Draft, options: ImportOptions) -> pd.DataFrame:
         row = size[~given].fillna(np.inf).idxmax()
         sources.at[row, "control"] = "pressure"
         assume(row, "holds the pressure; choose another with --plant.")
-    if options.plant_dp_bar is not None and holding().any():
-        sources.at[row if plant is not None else holding().idxmax(), "dp_bar"] = (
-            options.plant_dp_bar
-        )
+    if options.plant_dp_bar is not None and (plants := holding() & ~is_exchanger).any():
+        sources.at[row if plant is not None else plants.idxmax(), "dp_bar"] = options.plant_dp_bar
     for row in sources.index[holding() & sources["dp_bar"].isna()]:
         sources.at[row, "dp_bar"] = _PLANT_DP_BAR
         assume(row, f"holds {_PLANT_DP_BAR:g} bar; change it with --plant-dp-bar.")
@@ -281,9 +288,9 @@ def _positions(nodes: pd.DataFrame, names: pd.Series) -> list[list[float | None]
 def _leave_out_islands(tables: dict[str, pd.DataFrame], draft: Draft) -> None:
     """A few stray customers should not stop an import. Most of them astray means a bad drawing."""
     node_ids, sources = pd.Index(tables["nodes"]["id"].unique()), tables["sources"]
-    _, tail, head = sides.pipe_ends(node_ids, tables["pipes"], tables.get("valves"))
+    _, tail, head = sides.pipe_ends(node_ids, tables["pipes"])
     part = sides.components(2 * len(node_ids), tail, head)
-    plants = sources[sources["in_service"] & (sources["control"] == "pressure")]
+    plants = sources[holds_pressure(sources)]
     fed = part[np.concatenate(sides.terminals(node_ids, plants))]
 
     def astray(table: pd.DataFrame) -> np.ndarray:
@@ -292,7 +299,6 @@ def _leave_out_islands(tables: dict[str, pd.DataFrame], draft: Draft) -> None:
 
     if astray(tables["sinks"]).mean() > 0.5:
         cause = "most sinks do not reach the plant; check --plant, and in a drawing --snap-m"
-        cause += ", and which valves are shut" * ("valves" in tables)
         raise CaseError([*draft.problems, Problem(draft.files.get("pipes", draft.name), cause)])
     for name in tables.keys() & {"sinks", "sources", "candidates"}:
         table, gone = tables[name][~astray(tables[name])], tables[name][astray(tables[name])]
@@ -301,7 +307,7 @@ def _leave_out_islands(tables: dict[str, pd.DataFrame], draft: Draft) -> None:
         ):
             element, heat_kw = row.get("id", row["node"]), row.get("heat_kw", np.nan)
             power = "" if np.isnan(heat_kw) else f" ({heat_kw:g} kW)"
-            text = f"'{element}'{power} is left out: no open pipes connect it to a plant."
+            text = f"'{element}'{power} is left out: no pipes in service connect it to a plant."
             draft.notes.append(Note("not modelled", f"{name} on an island", text, element, *where))
         tables[name] = table
 

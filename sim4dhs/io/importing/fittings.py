@@ -4,15 +4,15 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from sim4dhs.io.importing.draft import Draft, Note
-from sim4dhs.io.importing.single_pipes import SHORTEST_M, note_each
-from sim4dhs.network.typed_values import as_texts
+from sim4dhs.io.importing.draft import DIRECTION, Draft, Note
+from sim4dhs.io.importing.single_pipes import note_each
+from sim4dhs.network.checks import holds_pressure
 from sim4dhs.physics import water
 from sim4dhs.physics.friction import cross_section_m2, valve_throttle
 from sim4dhs.physics.units import MILLI, Floats
 
 FITTINGS = ("pumps", "valves")
-UNDIRECTED = "direction_is_unknown"  # marks the pumps of a draft whose blank `node` is not `to`
+UNDIRECTED = "direction_is_unknown"  # marks a table in which a blank direction does not mean `to`
 _ANY_TEMP_C = 20.0  # the density cancels
 
 
@@ -45,44 +45,13 @@ def fitted_parabola(
     return columns, float(np.abs(through_bar + droop * spare - lift_bar).max())
 
 
-def mount_between_nodes(name: str, draft: Draft) -> None:
-    """A row with `from` and `to` sits in the pipe between them, or else in a new short one."""
-    table, pipes = draft.tables[name], draft.tables["pipes"]
-    rows = table.reindex(columns=["pipe", "from", "to", "side", "node"]).apply(as_texts)
-    rows = rows.astype(object)
-    hosts = pipes.reindex(columns=["id", "from", "to", "side"]).apply(as_texts).astype(object)
-    sizes = pipes.filter(["dn", "inner_diameter_mm"]).max().to_dict()
-    for at, row in rows[rows["pipe"].isna()].dropna(subset=["from", "to"]).iterrows():
-        ends, other_side = row[["from", "to"]], {"supply": "return", "return": "supply"}
-        joins = hosts["from"].isin(ends) & hosts["to"].isin(ends)
-        joins &= ~hosts["side"].isin([other_side.get(row["side"], "")])
-        pipe = f"{name[:-1]} {row['from']}-{row['to']}"
-        if joins.any():
-            host = joins.idxmax()
-            pipe = pipe if pd.isna(hosts.at[host, "id"]) else hosts.at[host, "id"]
-        else:
-            host = pipes.index.max() + 1
-            stub = ends.to_dict() | sizes | {"length_m": SHORTEST_M, "u_w_per_mk": 0.0}
-            if hosts["side"].isin(list(other_side)).any():
-                stub["side"] = row["side"]
-            pipes = pd.concat([pipes, pd.DataFrame([stub], [host])])
-            hosts.loc[host] = pd.Series(stub, dtype=object)
-        hosts.at[host, "id"] = rows.at[at, "pipe"] = pipe
-        if pd.isna(row["node"]):
-            is_return = (
-                "return" in as_texts(pd.Series([row["side"], hosts.at[host, "side"]])).values
-            )
-            rows.at[at, "node"] = row["from" if is_return else "to"]
-        text = f"{draft.files[name]}, row {at} sits in the {'' if joins.any() else 'new 1 mm '}pipe"
-        draft.notes.append(Note("assumed", name[:-1], f"{text} '{pipe}'."))
-        draft.tables["pipes"] = pipes = pipes.assign(id=hosts["id"])
-    mounted = {column: rows[column] for column in ["pipe"] + ["node"] * (name == "pumps")}
-    draft.tables[name] = table.drop(columns=["from", "to"], errors="ignore").assign(**mounted)
-
-
 def complete_pumps(draft: Draft) -> None:
     """An inventory often lists pumps without their lift; that should not stop an import."""
     pumps = draft.tables["pumps"]
+    if "is_standby" in pumps:
+        running = pumps.reindex(columns=["in_service"])["in_service"].astype(object)
+        pumps = pumps.assign(in_service=running.mask(pumps["is_standby"].eq("true"), "false"))
+        pumps = pumps.drop(columns="is_standby")
     given = pumps.reindex(columns=["lift_bar", "efficiency"]).astype(float)
     text = "is a pump without a lift and is left out; name the column with --column lift_bar=NAME."
     note_each(draft, "not modelled", "pump", pumps["id"][given["lift_bar"].isna()].tolist(), text)
@@ -92,18 +61,21 @@ def complete_pumps(draft: Draft) -> None:
     draft.tables["pumps"] = pumps[given["lift_bar"].notna()]
 
 
-def point_away_from_plant(tables: dict[str, pd.DataFrame], draft: Draft) -> None:
-    """A point on a map has no direction, and a booster serves what lies beyond it."""
-    pumps, pipes, sources = tables["pumps"], tables["pipes"], tables["sources"]
-    unknown = pumps.pop(UNDIRECTED).astype(bool)
+def point_away_from_plant(name: str, tables: dict[str, pd.DataFrame], draft: Draft) -> None:
+    """A point on a map has no direction, and a booster or regulator serves what lies beyond it."""
+    table, pipes, sources = tables[name], tables["pipes"], tables["sources"]
+    del table[UNDIRECTED]
+    unknown = table[DIRECTION[name]].isna() & (name == "pumps" or table["action"].notna())
     graph = nx.from_pandas_edgelist(
         pipes[pipes["in_service"]], "from", "to", ["length_m"], nx.MultiGraph
     )
-    plants = sources[sources["in_service"] & (sources["control"] == "pressure")]
+    plants = sources[holds_pressure(sources)]
     starts = {*plants["node"], *plants["return_node"]} & set(graph)
     far_m = nx.multi_source_dijkstra_path_length(graph, starts, weight="length_m") if starts else {}
     ends = pipes.set_index("id")[["from", "to"]]
-    for row, pipe in pumps["pipe"][unknown].items():
-        pumps.at[row, "node"] = node = max(ends.loc[pipe], key=lambda end: far_m.get(end, 0.0))
+    for row, pipe in table["pipe"][unknown].items():
+        table.at[row, DIRECTION[name]] = node = max(
+            ends.loc[pipe], key=lambda end: far_m.get(end, 0.0)
+        )
         text = f"is taken to serve the side away from the plant, from node '{node}' on."
-        note_each(draft, "assumed", "pump direction", [pumps.at[row, "id"]], text)
+        note_each(draft, "assumed", f"{name[:-1]} direction", [table.at[row, "id"]], text)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from sim4dhs.errors import InputError
 from sim4dhs.io.importing.draft import ImportOptions
 from sim4dhs.io.importing.vocabulary import (
+    BYPASS_WORDS,
     DEMAND_NAMES,
     FALSE_FRIENDS,
     ROLE_WORDS,
@@ -105,6 +106,11 @@ def mapped_titles(table: str, options: ImportOptions) -> dict[str, str]:
     return mapped
 
 
+def names_bypasses(name: str) -> bool:
+    """Whether a table or layer is named for bypasses, and for nothing else."""
+    return not _role_by_name(name) and not set(words(name)).isdisjoint(BYPASS_WORDS)
+
+
 def _role_by_name(name: str) -> str | None:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|\d+", " ", name)
     spaced = re.sub(r"(?i)(heat)[\W_]+(pump)", r"\1\2", spaced)
@@ -151,4 +157,6 @@ def role_of(name: str, columns: Iterable[object], options: ImportOptions) -> str
             raise InputError(f"'{role}' is no role for '{given}'; known are {', '.join(ROLES)}")
         if given.casefold() in (name.casefold(), PurePath(name).stem.casefold()):
             return role.lower()
+    if names_bypasses(name):
+        return "sinks"
     return _role_by_name(name) or _role_by_columns([str(title) for title in columns], options)

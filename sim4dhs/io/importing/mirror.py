@@ -4,7 +4,7 @@ from collections import defaultdict, deque
 
 import pandas as pd
 
-from sim4dhs.io.importing.draft import PLACES, Draft, Note
+from sim4dhs.io.importing.draft import DIRECTION, PLACES, Draft, Note
 
 _ALIKE = ("length_m", "dn", "inner_diameter_mm", "roughness_mm", "loss_coefficient")
 
@@ -58,7 +58,9 @@ def _move_fittings(draft: Draft, partner: dict[str, str], twin: dict[str, str]) 
         table = draft.tables[name].reset_index(drop=True)
         is_return = table["pipe"].isin(list(partner))
         table["side"] = is_return.map({True: "return", False: "supply"})
-        for column, names in (("pipe", partner), ("node", supply_node)):
+        if "control_return_node" in table:
+            table["control_return_node"] = table["control_return_node"].map(supply_node)
+        for column, names in (("pipe", partner), (DIRECTION[name], supply_node)):
             if column in table:
                 table[column] = table[column].mask(is_return, table[column].map(names))
         draft.tables[name] = table.set_axis(draft.tables[name].index)

@@ -6,12 +6,12 @@ import pandas as pd
 from scipy.cluster.hierarchy import DisjointSet
 
 from sim4dhs.errors import InputError, name_some
-from sim4dhs.io.importing.draft import OTHER_SIDE, Draft, Note, NoteKind
+from sim4dhs.io.importing.draft import DIRECTION, OTHER_SIDE, Draft, Note, NoteKind
 
 SHORTEST_M = 1e-3
 _FITTING_COLUMNS = {
     "pumps": ["lift_bar", "shutoff_lift_bar", "design_flow_kg_per_s", "efficiency"],
-    "valves": ["kv_m3_per_h", "open"],
+    "valves": ["kv_m3_per_h", "open", "action", "set_bar", "control_node"],
 }
 
 
@@ -79,15 +79,32 @@ def assign_sides(draft: Draft) -> dict[str, str]:
                 f"sink or source, by way of '{pipes['id'].iloc[at]}'. Bypasses and sinks in series "
                 "are not modelled: replace a bypass by a sink with an imposed flow."
             )
-    text = "joins the supply and the return side and is left out."
-    note_each(draft, "not modelled", "bypass", pipes["id"][is_bypass].tolist(), text)
     sides = {node: side.get(parts[node], "supply") for node in parts}
+    _add_bypasses(pipes[is_bypass], sides, draft)
+    pipes = pipes.drop(columns="set_flow_kg_per_s", errors="ignore")
     pipes = pipes.assign(side=[sides[node] for node in starts])[[not cut for cut in is_bypass]]
     short = pipes["length_m"].between(0, SHORTEST_M, inclusive="left")
     text = "has no length; it was given 1 mm."
     note_each(draft, "repaired", "no length", pipes["id"][short].tolist(), text)
     draft.tables["pipes"] = pipes.assign(length_m=pipes["length_m"].mask(short, SHORTEST_M))
     return sides
+
+
+def _add_bypasses(links: pd.DataFrame, sides: dict[str, str], draft: Draft) -> None:
+    """Of the links between the sides, those with a set flow become sinks without heat."""
+    flow = links.reindex(columns=["set_flow_kg_per_s"])["set_flow_kg_per_s"]
+    is_set = (flow > 0) & links["in_service"].astype(bool) & links["from"].map(sides).eq("supply")
+    text = "joins the supply and the return side and is left out."
+    note_each(draft, "not modelled", "bypass", links["id"][~is_set].tolist(), text)
+    if is_set.any():
+        added = links[["id", "from", "to"]].assign(heat_kw=0.0, mass_flow_kg_per_s=flow)[is_set]
+        names = added["id"].tolist()
+        draft.notes[:] = [note for note in draft.notes if note.element not in names]
+        note_each(draft, "read", "bypass", names, "is a bypass with a set flow.")
+        added = added.rename(columns={"from": "node", "to": "return_node"})
+        sinks = draft.tables["sinks"]
+        added.index = pd.RangeIndex(len(added)) + sinks.index.max() + 1
+        draft.tables["sinks"] = pd.concat([sinks, added])
 
 
 def tabulate_fittings(draft: Draft, in_pipes: pd.DataFrame | None = None) -> None:
@@ -104,10 +121,20 @@ def tabulate_fittings(draft: Draft, in_pipes: pd.DataFrame | None = None) -> Non
     rows = rows.assign(side=rows["pipe"].map(dict(zip(pipes["id"], pipes["side"], strict=True))))
     # A return pump raises the differential pressure where it draws.
     rows["node"] = rows["to"].where(rows["side"] == "supply", rows["from"])
+    rows["towards"] = rows["node"].where(rows["action"].notna())
+    on_return = pipes[["from", "to"]][pipes["side"] == "return"].to_numpy().ravel()
+    is_lost = rows["action"].eq("reduce_pressure")
+    is_lost &= rows["side"].eq("return") | rows["control_node"].isin(on_return)
+    text = "holds a pressure in the return, which no valve of ours does; it is fully open."
+    note_each(draft, "not modelled", "pressure control", rows["id"][is_lost].tolist(), text)
+    text = "is a pressure-reducing valve: it throttles to its set pressure, but never lifts."
+    is_kept = rows["action"].eq("reduce_pressure") & ~is_lost & rows["side"].notna()
+    note_each(draft, "assumed", "pressure control", rows["id"][is_kept].tolist(), text)
+    rows.loc[is_lost.to_numpy(), ["action", "set_bar", "control_node", "towards"]] = None
     for name, columns in _FITTING_COLUMNS.items():
         table = rows[(rows["fitting"] == name) & rows["side"].notna()]
         if len(table):
-            kept = ["id", "pipe", "side", *["node"] * (name == "pumps"), *columns]
+            kept = ["id", "pipe", "side", DIRECTION[name], *columns]
             draft.tables[name], draft.files[name] = table[kept], draft.files["pipes"]
 
 

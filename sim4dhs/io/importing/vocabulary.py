@@ -95,7 +95,24 @@ _CONTROLS = _meanings(
     pressure="pressure dp druck differenzdruck druckgeregelt",
     heat="heat power waerme leistung",
     flow="flow mass_flow massenstrom durchfluss",
+    limited="limited capacity_limited begrenzt leistungsbegrenzt leistungsbegrenzung",
+    critical="critical critical_point worst_point index_point schlechtpunkt netzschlechtpunkt "
+    "schlechtpunktregelung schlechtpunktgeregelt",
 )
+YES_NO = _meanings(true="true yes ja wahr x", false="false no nein falsch")
+_ACTIONS = _meanings(
+    check="check non_return nrv one_way rueckschlag rueckflussverhinderer",
+    reduce_pressure="reduce_pressure pressure_reduc prv druckminder druckreduzier",
+    limit_dp="limit_dp dp_limit dp_control dpcv differential_pressure differenzdruck",
+) | dict.fromkeys(
+    _keys("gate ball butterfly isolat shut_off throttl balanc schieber absperr kugelhahn drossel"),
+    "",
+)
+_TWINS = _meanings(
+    true="twin twinpipe double_pipe duo doppelrohr doppelleitung zwilling",
+    false="single uno einzel",
+)
+BYPASS_WORDS = _keys("bypass bypasses bypaesse kurzschluss kurzschluesse ueberstroemer")
 
 
 @dataclass(frozen=True)
@@ -108,6 +125,14 @@ class Term:
     unit_is_customary: bool = True  # a bare name means the schema's unit
     needs_unit: str = ""  # names that say nothing without a unit
     values: Mapping[str, str] = field(default_factory=dict)
+    keywords: Mapping[str, str] = field(default_factory=dict)  # sought in the text of a type
+    otherwise: str = ""  # what a type without a keyword is taken for, if that needs saying
+
+    def meaning(self, cell: object) -> str | None:
+        """None if it is unknown. Short keywords count only as whole words."""
+        text, parts = squashed(str(cell)), words(str(cell))
+        found = (v for k, v in self.keywords.items() if k in (text if len(k) > 4 else parts))
+        return self.values.get(text) or next(found, None)
 
 
 def _id(own: str) -> Term:
@@ -137,6 +162,13 @@ _FITTING = {
     "side": Term("", "seite vl_rl leitungsart netz", values=_SIDES),
     "in_service": _IN_SERVICE,
 }
+_TYPE = "type typ art kind bauart"
+_CONTROL_POINT = {
+    "control_node": Term("sensor_node measuring_node messknoten regelknoten schlechtpunkt"),
+    "control_return_node": Term("sensor_return_node messknoten_rl messknoten_ruecklauf"),
+}
+_SET_POINT = "set_point set_value set_pressure sollwert solldruck"
+_SET_DP = "set_dp dp_set dp_soll solldifferenzdruck differenzdruck_soll differenzdrucksollwert"
 _CAPACITY = Term(
     "capacity installed_power rated_power nennleistung installierte_leistung kapazitaet",
     "max_power power leistung waermeleistung thermische_leistung",
@@ -174,6 +206,12 @@ _TERMS = {
         "side": Term("", "seite vl_rl leitungsart strang netz typ type art", values=_SIDES),
         "in_service": _IN_SERVICE,
         "geometry": Term("wkt"),
+        "twin_pipe": Term(
+            "twin doppelrohr zwillingsrohr",
+            f"pipe_type rohrtyp rohrart rohrsystem leitungstyp system {_TYPE}",
+            keywords=_TWINS,
+            otherwise="single pipes",
+        ),
     },
     "sinks": {
         "id": _id("sink_id consumer_id consumer customer abnehmer kunden_nr kundennummer kunde"),
@@ -198,11 +236,20 @@ _TERMS = {
             "min_dp dp_min mindestdifferenzdruck", units=_PRESSURE, unit_is_customary=False
         ),
         "return_node": _RETURN_NODE,
+        "diversity_factor": Term(
+            "diversity simultaneity simultaneity_factor coincidence_factor gleichzeitigkeit "
+            "gleichzeitigkeitsfaktor gleichzeitigkeitsgrad glf gzf"
+        ),
+        "bypass_temp_c": Term(
+            "bypass_temp bypass_temperature thermostat bypasstemperatur warmhaltetemperatur",
+            units=_TEMPERATURE,
+        ),
+        "is_bypass": Term("bypass", _TYPE, keywords=dict.fromkeys(BYPASS_WORDS, "true")),
     },
     "sources": {
         "id": _id("source_id plant_id plant producer erzeuger anlage"),
         "node": _NODE,
-        "control": Term("", "regelung regelungsart", values=_CONTROLS),
+        "control": Term("", "regelung regelungsart control_mode fahrweise", values=_CONTROLS),
         "dp_bar": Term("dp differential_pressure differenzdruck", units=_PRESSURE),
         "heat_kw": Term(
             "heat feed_in einspeisung einspeiseleistung", units=_POWER, unit_is_customary=False
@@ -213,6 +260,13 @@ _TERMS = {
         "capacity_kw": _CAPACITY,
         "return_node": _RETURN_NODE,
         "in_service": _IN_SERVICE,
+        "return_pressure_bar": Term(
+            "return_pressure static_pressure holding_pressure ruhedruck haltedruck ruecklaufdruck "
+            "statischer_druck",
+            units=_PRESSURE,
+        ),
+        "fed_by_sink": Term("fed_by primary_sink gespeist_von gespeist_aus primaerabnehmer"),
+        "approach_k": Term("approach approach_temperature graedigkeit", units=_COOLING),
     },
     "candidates": {
         "node": _NODE,
@@ -237,6 +291,17 @@ _TERMS = {
             "design_flow foerderstrom foerdermenge", units=_PUMPED, unit_is_customary=False
         ),
         "efficiency": Term("wirkungsgrad eta"),
+        "in_service": Term(
+            _IN_SERVICE.names,
+            f"{_IN_SERVICE.loose_names} duty betriebsart",
+            values=_SERVICE | _meanings(true="duty betrieb", false="standby reserve"),
+        ),
+        "is_standby": Term("standby reserve reservepumpe", keywords={"reserve": "true"}),
+        "set_dp_bar": Term(f"{_SET_POINT} {_SET_DP}", units=_LIFT, unit_is_customary=False),
+        **_CONTROL_POINT,
+        "parallel_units": Term(
+            "parallel parallel_pumps anzahl_parallel", "units count quantity anzahl pumpenanzahl"
+        ),
     },
     "valves": {
         **_FITTING,
@@ -247,6 +312,20 @@ _TERMS = {
             "status zustand state position",
             values=_OPEN,
         ),
+        "action": Term(
+            loose_names=f"function funktion valve_type ventiltyp ventilart armaturentyp {_TYPE}",
+            keywords=_ACTIONS,
+            otherwise="valves that do not act by themselves",
+        ),
+        "towards": Term(
+            "downstream_node flow_to richtung_nach", "direction richtung fliessrichtung"
+        ),
+        "set_bar": Term(
+            f"{_SET_POINT} {_SET_DP} outlet_pressure hinterdruck ausgangsdruck",
+            units=_PRESSURE,
+            unit_is_customary=False,
+        ),
+        **_CONTROL_POINT,
     },
 }
 TERMS = {table: {s.name: Term() for s in TABLES[table]} | _TERMS[table] for table in TABLES}
@@ -277,6 +356,7 @@ KIND_ROLES = _meanings(
     sources="quelle einspeisung bhkw hkw hw chp boiler kessel heizhaus energiezentrale heat_pump "
     "waermepumpe waermequelle",
     pumps="booster druckerhoehung",
+    valves="check_valve rueckschlagklappe rueckschlagventil druckminderer differenzdruckregler",
 )
 FALSE_FRIENDS = tuple(
     _keys(

@@ -98,9 +98,9 @@ def test_german_tables_of_pumps_and_valves(tmp_path):
     (tmp_path / "Pumpen.csv").write_text(pumps, "utf-8")
     (tmp_path / "Schieber.csv").write_text("von;nach;Stellung\nB;C;zu\n", "utf-8")
     result = from_tables(tmp_path, PIPES, SINKS + "C;20\n", plant="HW")
-    assert dp_bar(result.case) - dp_bar(plain) == pytest.approx([0, 0.981], abs=1e-3)
+    assert dp_bar(result.case)[:2] - dp_bar(plain) == pytest.approx([0, 0.981], abs=1e-3)
     assert result.case.pumps["efficiency"].tolist() == [0.7]
-    assert "sinks on an island" in set(result.notes["topic"])
+    assert sim4dhs.simulate(result.case).sinks["cut_off"].tolist() == [False, False, True]
 
 
 def test_the_plants_return_temperature_becomes_the_cases(tmp_path):

@@ -15,6 +15,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from sim4dhs.errors import InputError, name_some
 from sim4dhs.io.store.output_folder import OutputFolder
 from sim4dhs.network.case import Case
+from sim4dhs.network.fittings import standing_at
 from sim4dhs.network.geography import parse_crs
 from sim4dhs.physics.units import Floats
 from sim4dhs.steady.results import Simulation
@@ -126,13 +127,14 @@ def _fitting_layers(case: Case, pumps: pd.DataFrame | None, valves: pd.DataFrame
     """A pump is at its node, and a valve halfway along its pipe."""
     layers = {}
     if pumps is not None and len(pumps):
-        ends = case.pipes["to"].to_numpy(object)[_pipe_rows(case, pumps)]
-        nodes = np.where(pumps["node"].isna(), ends, pumps["node"])
+        nodes = standing_at(case, pumps, "node")
         layers["pumps"] = points_layer(case, pumps.assign(node=nodes))
     if valves is not None and len(valves):
         routes = _routes(case)[_pipe_rows(case, valves)]
         halfway = shapely.line_interpolate_point(routes, 0.5, normalized=True)
-        layers["valves"] = _layer(valves, halfway, case.crs)
+        # A map does not show which end of a pipe is its `to`.
+        towards = np.where(valves["action"].isna(), None, standing_at(case, valves, "towards"))  # type: ignore[call-overload]
+        layers["valves"] = _layer(valves.assign(towards=towards), halfway, case.crs)
     return layers
 
 

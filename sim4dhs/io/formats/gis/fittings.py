@@ -1,12 +1,13 @@
 """Put drawn pumps and valves into their pipes."""
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import shapely
 
 from sim4dhs.io.formats.gis.features import EXACT_M, LINE, SHAPE, centres, texts
 from sim4dhs.io.formats.gis.report import Report
-from sim4dhs.io.importing.draft import OTHER_SIDE
+from sim4dhs.io.importing.draft import DIRECTION, OTHER_SIDE
 from sim4dhs.io.importing.fittings import UNDIRECTED
 
 _REACH_SNAPS = 10  # symbols are often drawn beside their line
@@ -40,9 +41,22 @@ def mounted(
     snapped = ~is_lost & ~is_tied & ~stated.isin(list(pieces)).to_numpy()
     text = "'{}' sits in pipe '{}', {:.1f} m away."
     report.add("read", table[:-1], text, ids[snapped], xy[snapped], pipe[snapped], gap_m[snapped])
-    rows = rows.drop(columns=["from", "to"], errors="ignore").assign(pipe=pipe)
-    if table == "pumps":
-        node = texts(rows, "node").to_numpy()
-        is_end = (node[:, None] == hosts[["from", "to"]].to_numpy(object)).any(axis=1)
-        rows = rows.assign(node=np.where(is_end, node, np.array(None)), **{UNDIRECTED: ~is_end})
-    return rows[~is_lost]
+    column, node = DIRECTION[table], texts(rows, DIRECTION[table])
+    is_return = texts(rows, "side").eq("return") | (hosts["side"] == "return").to_numpy()
+    node = node.where(node.notna(), texts(rows, "from").where(is_return, texts(rows, "to")))
+    ends = [_end_facing(name, at, pipes) for name, at in zip(node, host, strict=True)]
+    rows = rows.drop(columns=["from", "to"], errors="ignore")
+    return rows.assign(pipe=pipe, **{column: np.array(ends, object), UNDIRECTED: True})[~is_lost]
+
+
+def _end_facing(node: str | None, piece: int, pipes: pd.DataFrame) -> str | None:
+    """The end of a piece on the way to a node of its line, which may have been cut since."""
+    if pd.isna(node):
+        return None
+    host = pipes.iloc[piece]
+    if node in (host["from"], host["to"]):
+        return node
+    rest = pipes[(pipes[LINE] == host[LINE]) & (pipes["id"] != host["id"])]
+    graph = nx.from_pandas_edgelist(rest, "from", "to")
+    beyond = nx.node_connected_component(graph, node) if node in graph else ()
+    return next((end for end in (host["from"], host["to"]) if end in beyond), None)

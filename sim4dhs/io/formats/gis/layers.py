@@ -146,7 +146,8 @@ def _sorted_by_role(
         text = f"{what} read as {role}."
         draft.notes.append(Note("read" if role == named else "assumed", "layer", text, name))
         table = "pipes" if role in _LINE_ROLES else role
-        known = recognise(table, rows[chosen].dropna(axis=1, how="all"), label, options, draft)
+        filled = rows[chosen].dropna(axis=1, how="all")
+        known = recognise(table, filled, label, options, draft, name=name)
         if role in ("supply", "return"):
             known = known.assign(side=known["side"].fillna(role) if "side" in known else role)
         yield Layer(table, label, known, shapes[known.index.to_numpy() - 1], frame.crs)

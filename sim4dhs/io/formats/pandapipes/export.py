@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sim4dhs.errors import name_some
 from sim4dhs.io.formats.pandapipes.export_fittings import add_fittings
-from sim4dhs.network.building import build_circuit
+from sim4dhs.network.building import build_circuit, diversity_factors
 from sim4dhs.network.case import Case
 from sim4dhs.network.checks import SET_POINTS
 from sim4dhs.network.circuit import Circuit
 from sim4dhs.physics import water
 from sim4dhs.physics.units import KELVIN, KILO, MILLI, Floats, Ints
+from sim4dhs.steady.frozen import frozen
 from sim4dhs.steady.results import Simulation, simulate
+from sim4dhs.steady.solver import solve
 
 _FORMAT_VERSION = "0.14.0"
 _LOWEST_BAR = 0.5
@@ -24,6 +27,7 @@ _COMPONENTS = {
     "pipe": ("pipe_component", "Pipe"),
     "pump": ("pump_component", "Pump"),
     "valve": ("valve_component", "Valve"),
+    "press_control": ("pressure_control_component", "PressureControlComponent"),
     "heat_consumer": ("heat_consumer_component", "HeatConsumer"),
     "circ_pump_pressure": ("circulation_pump_pressure_component", "CirculationPumpPressure"),
     "circ_pump_mass": ("circulation_pump_mass_component", "CirculationPumpMass"),
@@ -35,28 +39,62 @@ _OPTIONS = {
 }
 
 
+def changes(case: Case) -> list[str]:
+    """What the file cannot hold as the case states it."""
+    circuit, notes = build_circuit(case), []
+    if circuit.controls:
+        notes.append(
+            f"The case has {', '.join(circuit.controls)}. They are written at the settings of the "
+            "simulated state, and will not follow a change of load in pandapipes. Only a "
+            "pressure-reducing valve that throttles stays a control, as a press_control."
+        )
+    if (
+        not np.isnan(circuit.sources.heat_w).all()
+        or len(circuit.sources.plants) > circuit.zone_count
+    ):
+        notes.append("All sources but one in each zone are written with their simulated flow.")
+    if (diversity_factors(case) != 1).any():
+        notes.append("The sinks' heat and flow are written with the diversity factor applied.")
+    if case.pipes["twin_pipe"].any():
+        notes.append("A twin pipe is written as two single pipes with half its heat loss each.")
+    if len(lost := circuit.sinks.id[circuit.sinks.is_cut_off]):
+        notes.append(f"Sink {name_some(lost.tolist())} is cut off by valves and is not written.")
+    running = case.sources["id"][case.sources["in_service"]]
+    if lost_sources := running[~running.isin(circuit.sources.id)].tolist():
+        notes.append(f"Source {name_some(lost_sources)} is cut off by valves and is not written.")
+    tables = (case.pipes, case.sources, case.pumps, case.valves)
+    if idle := [i for t in tables if t is not None for i in t["id"][~t["in_service"]]]:
+        notes.append(f"Out of service and not written: {name_some(idle)}.")
+    return notes
+
+
 def to_json(case: Case) -> str:
     """The elements in service, for `pandapipes.from_json`. Raises what `simulate` raises.
 
     The simulation gives the start values, and the flows of all sources but one in each zone:
     pandapipes has no source with a set heat, and its pumps fix an absolute pressure.
     """
-    circuit = build_circuit(case)
+    state = solve(build_circuit(case))
+    circuit = frozen(state)
     result = simulate(case)
     gauge_bar = _by_vertex(result, "pressure_bar")
     # An undersupplied network falls below vacuum, which pandapipes does not accept.
     raised_bar = float(np.ceil(max(_LOWEST_BAR - np.nanmin(gauge_bar), 0.0)))
     gauge_bar = gauge_bar + raised_bar
-    tables = _junctions(result, circuit, gauge_bar) | _pumps(result, circuit, gauge_bar)
+    tables = _junctions(result, circuit, gauge_bar) | _pumps(result, state.circuit, gauge_bar)
     # A pipe with a shut valve is no part of the circuit, but is written if both its ends are.
     opened = case if case.valves is None else case.replace(valves=case.valves.assign(open=True))
-    whole = circuit if opened is case else build_circuit(opened)
+    whole = state.circuit if opened is case else build_circuit(opened)
     is_fed = (circuit.zone[whole.pipes.tail] >= 0) & (circuit.zone[whole.pipes.head] >= 0)
+    flow = pd.Series(state.flows.pipe_kg_per_s, _pipe_keys(circuit))
+    flow = flow.reindex(_pipe_keys(whole)).to_numpy()
+    # pandapipes has no non-return valve, so a pipe that one shuts is out of service.
+    is_barred = (whole.pipes.one_way != 0) & (np.abs(flow) < _IDLE_KG_PER_S)
     tables |= {
-        "pipe": _pipes(case, whole)[is_fed].copy(),
+        "pipe": _pipes(case, whole).assign(in_service=~is_barred)[is_fed].copy(),
         "heat_consumer": _consumers(case, circuit),
     }
-    curves = add_fittings(tables, case, opened, whole)
+    curves = add_fittings(tables, result, opened, whole, flow)
     net = {
         "name": case.name,
         "version": _FORMAT_VERSION,
@@ -72,7 +110,8 @@ def to_json(case: Case) -> str:
         ],
         "user_pf_options": _OPTIONS | {"ambient_temperature": circuit.ground_c + KELVIN},
         "sim4dhs": {
-            "operation": asdict(case.operation),
+            "operation": asdict(case.operation) | {"diversity_factor": 1.0},
+            "changes": changes(case),
             "placement": {k: v for k, v in asdict(case.placement).items() if v is not None},
             "crs": case.crs,
             "raised_by_bar": raised_bar,
@@ -80,6 +119,11 @@ def to_json(case: Case) -> str:
     }
     net |= {name: _frame(table) for name, table in tables.items()}
     return json.dumps(_wrapped("pandapipes.pandapipes_net", "pandapipesNet", net), indent=2)
+
+
+def _pipe_keys(circuit: Circuit) -> Ints:
+    """The same for a single pipe in each circuit of a case."""
+    return 2 * circuit.pipes.row + (circuit.pipes.tail < circuit.node_count)
 
 
 def _wrapped(module: str, name: str, content: object) -> dict[str, Any]:
@@ -169,6 +213,7 @@ def _pipes(case: Case, circuit: Circuit) -> pd.DataFrame:
 
 def _consumers(case: Case, circuit: Circuit) -> pd.DataFrame:
     sinks = circuit.sinks
+    is_dry = sinks.flow_kg_per_s < _IDLE_KG_PER_S
     return pd.DataFrame(
         {
             "name": sinks.id,
@@ -178,19 +223,19 @@ def _consumers(case: Case, circuit: Circuit) -> pd.DataFrame:
             "controlled_mdot_kg_per_s": sinks.flow_kg_per_s,
             "deltat_k": sinks.cooling_k,
             "treturn_k": sinks.return_c + KELVIN,
-            "in_service": True,
+            "in_service": ~(case.sinks["bypass_temp_c"].notna().to_numpy() & is_dry),
             "type": "heat_consumer",
             "min_dp_bar": case.sinks["min_dp_bar"].to_numpy(),
         }
-    )
+    )[~sinks.is_cut_off]
 
 
 def _pumps(result: Simulation, circuit: Circuit, gauge_bar: Floats) -> dict[str, pd.DataFrame]:
     sources, given = circuit.sources, result.case.sources
-    running = given["in_service"].to_numpy()
+    running = sources.row
     flow = result.sources["mass_flow_kg_per_s"].to_numpy()[running]
     flow = np.where(flow > _IDLE_KG_PER_S, flow, 0.0)
-    rows = given[running].to_dict("records")
+    rows = given.iloc[running].to_dict("records")
     pumps = pd.DataFrame(
         {
             "name": sources.id,
@@ -198,6 +243,7 @@ def _pumps(result: Simulation, circuit: Circuit, gauge_bar: Floats) -> dict[str,
             "flow_junction": sources.supply,
             "t_flow_k": sources.supply_c + KELVIN,
             "capacity_kw": given["capacity_kw"].to_numpy()[running],
+            "return_pressure_bar": given["return_pressure_bar"].to_numpy()[running],
             "sim4dhs_control": [row["control"] for row in rows],
             "sim4dhs_set_point": [row[SET_POINTS[row["control"]]] for row in rows],
         }

@@ -9,16 +9,22 @@ import pandas as pd
 
 from sim4dhs.errors import InputError
 from sim4dhs.io.formats.pandapipes.json_tables import Net, read_net
-from sim4dhs.io.formats.pandapipes.reader_fittings import pump_columns, valve_columns
+from sim4dhs.io.formats.pandapipes.reader_fittings import (
+    pressure_control_columns,
+    pump_columns,
+    raised_by_bar,
+    valve_columns,
+)
 from sim4dhs.io.importing import mirror, single_pipes
 from sim4dhs.io.importing.draft import Draft, ImportOptions, Note, NoteKind
 from sim4dhs.io.importing.single_pipes import unique_names
 from sim4dhs.network.checks import SET_POINTS
+from sim4dhs.network.schema import HOLDING
 from sim4dhs.physics import water
 from sim4dhs.physics.units import KELVIN, KILO, MILLI
 
 _DEFAULT_AMBIENT_K = 293.15  # pandapipes' own
-_PASSED_THROUGH = ("compressor", "press_control", "flow_control", "heat_exchanger")
+_PASSED_THROUGH = ("compressor", "flow_control", "heat_exchanger")
 _PUMPS = {
     "circ_pump_pressure": ("pressure", "plift_bar"),
     "circ_pump_mass": ("flow", "mdot_flow_kg_per_s"),
@@ -28,6 +34,7 @@ _READ = (
     "pipe",
     "valve",
     "pump",
+    "press_control",
     "heat_consumer",
     "ext_grid",
     *_PUMPS,
@@ -248,9 +255,11 @@ class _Reader:
         valves = self._links("valve", {"from": "junction", "to": "element"}, ~at_pipe).join(columns)
         pumps = self._branches("pump")
         pumps = pumps.join(pump_columns(net, pumps["id"], self.draft))
+        controls = self._branches("press_control")
+        controls = controls.join(pressure_control_columns(net, controls, self.ids, self.draft))
         fittings = []
         # The export adds pumps first, so valves lie between them and their pipe.
-        for table, links in (("valve", valves), ("pump", pumps)):
+        for table, links in (("valve", valves), ("press_control", controls), ("pump", pumps)):
             restored = self._put_back(links, net.number(table, "sim4dhs_pipe"), pipes)
             in_pipes += restored.values()
             fittings.append(links.drop(index=list(restored)))
@@ -262,6 +271,8 @@ class _Reader:
             links = self._branches(table).drop(index=self.in_sinks.get(table, []))
             text = f"is a {table}; water passes it without its effect on pressure, flow or heat."
             self._note("not modelled", table, links, text)
+            is_set = ~net.column(table, "control_active").eq(False)
+            links["set_flow_kg_per_s"] = net.number(table, "controlled_mdot_kg_per_s")[is_set]
             fittings.append(links.assign(inner_diameter_mm=np.nan))
         return fittings
 
@@ -297,10 +308,14 @@ class _Reader:
             pumps.append(
                 links.assign(
                     control=controls,
-                    **{name: set_point.where(controls == c) for c, name in SET_POINTS.items()},
+                    **{
+                        name: set_point.where(controls.map(SET_POINTS) == name)
+                        for name in dict.fromkeys(SET_POINTS.values())
+                    },
                     supply_temp_c=(net.number(table, "t_flow_k") - KELVIN).round(9),
                     capacity_kw=net.number(table, "capacity_kw"),
-                    outlet_bar=net.number(table, "p_flow_bar"),
+                    inlet_bar=net.number(table, "p_flow_bar") - net.number(table, "plift_bar"),
+                    return_pressure_bar=net.number(table, "return_pressure_bar"),
                     in_service=links["in_service"] | (unedited & (value == 0)),
                 )
             )
@@ -316,10 +331,11 @@ class _Reader:
         grids = grids[grids["in_service"]]
         holding = grids[grids["outlet_bar"].notna()]
         supply, back = (holding[holding["node"].map(side_of) == s] for s in ("supply", "return"))
-        if len(supply) and len(back) and not sources["control"].eq("pressure").any():
+        if len(supply) and len(back) and not sources["control"].isin(HOLDING).any():
             plant = supply[:1].assign(
                 return_node=back["node"].iloc[0],
                 control="pressure",
+                inlet_bar=back["outlet_bar"].iloc[0],
                 dp_bar=supply["outlet_bar"].iloc[0] - back["outlet_bar"].iloc[0],
             )
             text = f"and '{back['id'].iloc[0]}' fix the pressures of the sides and became a plant."
@@ -339,18 +355,21 @@ class _Reader:
             self.draft.tables["sources"].reset_index(drop=True),
             self.draft.operation,
         )
-        outlet_bar, running = sources.pop("outlet_bar"), sources["in_service"].astype(bool)
-        if running.any() and not sources["control"][running].eq("pressure").any():
+        inlet_bar, running = sources.pop("inlet_bar"), sources["in_service"].astype(bool)
+        if running.any() and not sources["control"][running].isin(HOLDING).any():
             row = sources["mass_flow_kg_per_s"][running].fillna(0).idxmax()
             sources.loc[row, ["control", "mass_flow_kg_per_s"]] = ["pressure", np.nan]
             text = "has a set flow, but now holds the pressure and delivers what the sinks draw."
             self._note("assumed", "plant", sources.loc[[row]], text)
-        for row in sources.index[running & sources["control"].eq("pressure")][:1]:
-            raised_bar = self.net.settings("sim4dhs").get("raised_by_bar")
-            inlet_bar = outlet_bar[row] - sources["dp_bar"][row]
-            inlet_bar -= raised_bar if isinstance(raised_bar, float) else 0.0
-            if round(inlet_bar, 9) >= 0:
-                operation["return_pressure_bar"] = abs(round(float(inlet_bar), 9))
+        holds = running & sources["control"].isin(HOLDING)
+        inlet_bar = (inlet_bar.astype(float) - raised_by_bar(self.net)).round(9)
+        text = "has its inlet below atmospheric pressure; the case's static pressure applies."
+        self._note("not modelled", "static pressure", sources[holds & (inlet_bar < 0)], text)
+        own_bar = sources["return_pressure_bar"]
+        sources["return_pressure_bar"] = inlet_bar.abs().where(holds & (inlet_bar >= 0), own_bar)
+        for row in sources.index[holds][:1]:
+            if inlet_bar[row] >= 0:
+                operation["return_pressure_bar"] = abs(float(inlet_bar[row]))
             if pd.notna(supply_c := sources["supply_temp_c"][row]):
                 usual_c = operation.setdefault("supply_temp_c", float(supply_c))
                 own_c = sources["supply_temp_c"]

@@ -28,6 +28,26 @@ def valve_columns(net: Net, widest_mm: float) -> pd.DataFrame:
     )
 
 
+def raised_by_bar(net: Net) -> float:
+    """What our export added to every pressure."""
+    raised_bar = net.settings("sim4dhs").get("raised_by_bar")
+    return raised_bar if isinstance(raised_bar, float) else 0.0
+
+
+def pressure_control_columns(
+    net: Net, links: pd.DataFrame, node_ids: pd.Series, draft: Draft
+) -> pd.DataFrame:
+    """One whose control is switched off is no `fitting`."""
+    set_bar = net.number("press_control", "controlled_p_bar") - raised_by_bar(net)
+    holds = ~net.column("press_control", "control_active").eq(False) & (set_bar > 0)
+    text = "is a press_control that holds no pressure; water passes it freely."
+    note_each(draft, "not modelled", "press_control", links["id"][~holds].tolist(), text)
+    node = net.number("press_control", "controlled_junction").map(node_ids)
+    columns = {"fitting": "valves", "action": "reduce_pressure", "set_bar": set_bar.round(9)}
+    table = pd.DataFrame(columns | {"control_node": node.mask(node == links["to"])})
+    return table[holds].reindex(links.index).assign(inner_diameter_mm=np.nan)
+
+
 def _numbers(value: Any) -> Any:
     """Arrays are written as objects whose numbers are objects again."""
     if isinstance(value, dict):

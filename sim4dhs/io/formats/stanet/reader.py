@@ -186,6 +186,9 @@ class _Reader:
                 loss_coefficient=zeta.where(bore_mm.isna()),  # no Kv without a bore
             )
         passive = links
+        if records.code == "REG":
+            links = self._regulators(records, links)
+            passive = links[links["fitting"].isna()]
         if records.code == "PUM":
             links = self._pumps(records, links)
             passive = links[links["fitting"].isna() & links["in_service"]]
@@ -194,6 +197,22 @@ class _Reader:
         text = f"is a {kind}; water passes it without its change of pressure."
         note_each(self.draft, "not modelled", kind, passive["id"].tolist(), text)
         return links
+
+    def _regulators(self, records: Records, links: pd.DataFrame) -> pd.DataFrame:
+        """One of type P holds the pressure that STANET measured, unless it is open or shut."""
+        kind = records.text("RTYP").where(records.text("RTYP") != "", records.text("RSTATUS"))
+        set_bar = _given(records.number("PMESS", "bar") * self.has_results)
+        is_shut, is_open = records.text("ZU") == "J", records.text("OFFEN") == "J"
+        holds = (kind == "P") & set_bar.notna() & ~is_shut & ~is_open
+        holds &= records.text("AKTIV") != "N"
+        text = "is a regulator that is shut, and stays so."
+        note_each(self.draft, "assumed", "regulator", links["id"][is_shut].tolist(), text)
+        return links.assign(
+            fitting=(holds | is_shut).map({True: "valves"}),
+            open=~is_shut,
+            action=holds.map({True: "reduce_pressure"}),
+            set_bar=set_bar.where(holds),
+        )
 
     def _pumps(self, records: Records, links: pd.DataFrame) -> pd.DataFrame:
         lift_bar = _given(records.number("DP", "bar").abs() * self.has_results)
@@ -266,6 +285,7 @@ class _Reader:
         )
         computed_bar = _given(self.nodes.number("PRECH", "bar") * self.has_results)
         inlet_bar = self._at(sources["return_node"], computed_bar).fillna(_given(return_bar))
+        sources["return_pressure_bar"] = inlet_bar.where(holds & (inlet_bar > 0))
         for line in sources.index[holds & sources["in_service"]][:1]:
             supply_c = sources["supply_temp_c"][line]
             found = {"supply_temp_c": supply_c, "return_pressure_bar": inlet_bar[line]}
