@@ -272,8 +272,8 @@ class _Reader:
             text = f"is a {table}; water passes it without its effect on pressure, flow or heat."
             self._note("not modelled", table, links, text)
             is_set = ~net.column(table, "control_active").eq(False)
-            links["set_flow_kg_per_s"] = net.number(table, "controlled_mdot_kg_per_s")[is_set]
-            fittings.append(links.assign(inner_diameter_mm=np.nan))
+            flow = net.number(table, "controlled_mdot_kg_per_s")[is_set].reindex(links.index)
+            fittings.append(links.assign(inner_diameter_mm=np.nan, set_flow_kg_per_s=flow))
         return fittings
 
     def _put_back(
