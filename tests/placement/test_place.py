@@ -287,7 +287,7 @@ def test_a_required_site_that_cannot_feed_is_an_error():
 def test_what_blocks_a_placement_is_named():
     thin = [pipe("P", "A", 900, dn=50), pipe("A", "B", 300, dn=25)]
     case = make_case(thin, [sink("A", 700), sink("B", 10)], placement={"capacity_kw": 500})
-    assert "primary_min_dn" in sim4dhs.place(case, 0).summary["warnings"][0]
+    assert "primary_min_dn" in " ".join(sim4dhs.place(case, 0).summary["warnings"])
     old = {"id": "old", "node": "B", "control": "heat", "heat_kw": 250}
     case = case.replace(sources=pd.DataFrame([PLANT, old]))
-    assert "Node 'B'" in sim4dhs.place(case, 0).summary["warnings"][0]
+    assert "Node 'B' has" in " ".join(sim4dhs.place(case, 0).summary["warnings"])

@@ -80,7 +80,7 @@ def test_a_killed_worker_costs_one_scenario(monkeypatch):
     study = sim4dhs.study(CASE, 0, load_factors=[1.2, 1.0], workers=1, store=store)
     assert study.table["status"].tolist() == ["failed", "optimal"]
     assert len(store) == 1
-    assert "load 1.2" in study.summary["warnings"][0]
+    assert any("load 1.2" in text and " failed: " in text for text in study.summary["warnings"])
 
 
 def test_ctrl_c_keeps_the_finished_scenarios():

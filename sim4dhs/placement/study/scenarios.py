@@ -32,10 +32,14 @@ class Scenario:
 
 def run_scenario(case: Case, scenario: Scenario, options: Mapping[str, Any]) -> Record:
     found = place(scenario.applied_to(case), objective=scenario.objective, **options)
+    # Other loads are a study's own scenarios, so only what a plan causes there is kept.
+    breaches = found.summary["breaches"]
+    kept = [b for b in breaches if b["caused_by_plan"] or 1.0 in b["load_factors"]]
+    dropped = {breach["text"] for breach in breaches if breach not in kept}
     return {
         "sweep": found.sweep.to_dict("records"),
         "sites": found.sites.to_dict("records"),
-        "breaches": found.summary["breaches"],
-        "warnings": found.summary["warnings"],
+        "breaches": kept,
+        "warnings": [text for text in found.summary["warnings"] if text not in dropped],
         "worth_retrying": bool((found.sweep["solver_status"] == "failed").any()),
     }
