@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from sim4dhs.errors import CaseError, InputError, Problem, name_some
-from sim4dhs.io.store.case_parts import assembled, check_format, without_blank_columns
+from sim4dhs.io.store.case_parts import assembled, check_format, columns_of, without_blank_columns
 from sim4dhs.io.store.case_settings import Settings, read_settings, settings_text
 from sim4dhs.io.store.output_folder import SETTINGS_FILE, OutputFolder
 from sim4dhs.io.store.workbook import read_case_workbook
@@ -61,8 +61,7 @@ def _find(name: str, entries: list[Path], problems: list[Problem], required: boo
 
 
 def _read(table: str, path: Path, settings: Settings, problems: list[Problem]) -> pd.DataFrame:
-    known = [spec.name for spec in TABLES[table]]
-    numeric = [spec.name for spec in TABLES[table] if spec.kind == "number"]
+    known, numeric = columns_of(table, settings.format)
     try:
         frame, found = read_table(path, known, numeric, settings.encoding, settings.decimal)
     except CaseError as error:

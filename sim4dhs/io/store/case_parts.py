@@ -14,6 +14,12 @@ def check_format(settings: Settings) -> None:
         raise CaseError([Problem(settings.file, cause, column="format")])
 
 
+def columns_of(table: str, format: int) -> tuple[list[str], list[str]]:
+    """All that a format knows, and the numeric ones. Any other is the user's own text."""
+    specs = [spec for spec in TABLES[table] if spec.since <= format]
+    return [spec.name for spec in specs], [spec.name for spec in specs if spec.kind == "number"]
+
+
 def assembled(
     settings: Settings,
     tables: dict[str, pd.DataFrame],

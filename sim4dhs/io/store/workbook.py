@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sim4dhs.errors import CaseError, InputError, Problem, name_some
-from sim4dhs.io.store.case_parts import assembled, check_format, without_blank_columns
+from sim4dhs.io.store.case_parts import assembled, check_format, columns_of, without_blank_columns
 from sim4dhs.io.store.case_settings import Settings, settings_content, sheet_settings
 from sim4dhs.io.store.output_folder import OutputFolder
 from sim4dhs.io.text.sheets import SHEET_ROWS, plain_cells, read_sheets, sheet_label
@@ -25,17 +25,16 @@ _CELL_CHARACTERS = 32_767
 
 
 def _table(
-    table: str, grid: list[Row], file: str, decimal: str | None, problems: list[Problem]
+    table: str, grid: list[Row], file: str, settings: Settings, problems: list[Problem]
 ) -> pd.DataFrame:
-    known = [spec.name for spec in TABLES[table]]
-    numeric = [spec.name for spec in TABLES[table] if spec.kind == "number"]
+    known, numeric = columns_of(table, settings.format)
     try:
         frame, layout = find_table(grid, file, known)
     except CaseError as error:
         problems += error.problems
         return pd.DataFrame()
     frame, cells = plain_cells(frame, file, numeric, known)
-    frame, numbers = read_numbers(frame, file, numeric, decimal)
+    frame, numbers = read_numbers(frame, file, numeric, settings.decimal)
     problems += layout + cells + numbers
     return frame
 
@@ -73,7 +72,7 @@ def read_case_workbook(path: Path) -> Case:
     for table in TABLES:
         if table in titles:
             grid = sheets[titles[table]]
-            tables[table] = _table(table, grid, files[table], settings.decimal, problems)
+            tables[table] = _table(table, grid, files[table], settings, problems)
     return assembled(settings, tables, files, problems, path.stem)
 
 
