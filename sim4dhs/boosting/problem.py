@@ -94,6 +94,19 @@ class Attempt:
         return round(self.cost, 6), float(self.power_kw.sum())
 
 
+def state_at(circuit: Circuit, load: float = 1.0) -> State | None:
+    """With every demand times `load`; None if there is no steady state."""
+    sinks = circuit.sinks
+    factor = np.where(sinks.is_bypass, 1.0, load)
+    sinks = replace(sinks, heat_w=sinks.heat_w * factor, flow_kg_per_s=sinks.flow_kg_per_s * factor)
+    try:
+        state = solve(replace(circuit, sinks=sinks))
+        refuse_impossible(state)
+    except NoValidResult:
+        return None
+    return state
+
+
 class BoostProblem:
     """`may_pump` says which rows of the pipes can take a pump; a search may narrow it."""
 
@@ -175,10 +188,7 @@ class BoostProblem:
 
     def attempt(self, measures: Measures) -> Attempt | None:
         """None if the network has no steady state with these measures."""
-        try:
-            state = solve(self.circuit_with(measures))
-            refuse_impossible(state)
-        except NoValidResult:
+        if (state := state_at(self.circuit_with(measures))) is None:
             return None
         power_kw = (self.kw_per_pa(state) * np.abs(measures.lift_pa))[measures.pumps]
         length_m = self.case.pipes["length_m"].to_numpy()[measures.upgrades]

@@ -1,17 +1,13 @@
 """The pipes in which a planner would not put a pump. Each answer has a flag per row of pipes."""
 
-from contextlib import suppress
-
 import numpy as np
 
-from sim4dhs.errors import NoValidResult
-from sim4dhs.network.building import build_circuit
+from sim4dhs.boosting.problem import state_at
 from sim4dhs.network.case import Case
 from sim4dhs.network.circuit import Circuit, Terminals
 from sim4dhs.network.forest import Forest
 from sim4dhs.physics.units import Bools, Floats
 from sim4dhs.steady.hydraulics import spanning_forest
-from sim4dhs.steady.solver import solve
 from sim4dhs.steady.state import State
 
 _LARGEST_SERVICE_DN = 50
@@ -47,10 +43,8 @@ def flow_divides(case: Case, state: State) -> Bools:
     meeting = np.where((flow > 0) == is_supply, pipes.head, pipes.tail)
     together = np.bincount(meeting, np.abs(flow))[meeting]
     is_divide = np.abs(flow) <= _LEAST_SHARE_OF_INFLOW * together
-    if len(circuit.sources) > circuit.zone_count:
-        with suppress(NoValidResult):
-            nearby = solve(build_circuit(case.with_load_factor(_NEARBY_LOAD)))
-            is_divide |= nearby.flows.pipe_kg_per_s * flow < 0
+    if len(circuit.sources) > circuit.zone_count and (nearby := state_at(circuit, _NEARBY_LOAD)):
+        is_divide |= nearby.flows.pipe_kg_per_s * flow < 0
     return _by_row(case, circuit, is_divide & may_turn)
 
 

@@ -7,15 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sim4dhs.boosting.problem import Attempt, BoostProblem
-from sim4dhs.errors import NoValidResult
+from sim4dhs.boosting.problem import Attempt, BoostProblem, state_at
 from sim4dhs.network.building import build_circuit
 from sim4dhs.network.case import Case
 from sim4dhs.physics.units import BAR, KILO, Floats
 from sim4dhs.steady.audit import audit_state
-from sim4dhs.steady.believable import refuse_impossible
 from sim4dhs.steady.linearised import Linearised
-from sim4dhs.steady.solver import solve
 from sim4dhs.steady.state import State
 
 PART_LOADS = (0.2, 0.3, 0.6, 0.9)
@@ -49,7 +46,7 @@ def with_set_points(
     tried = []
     for choice in _choices(problem, attempt, unset):
         plan = as_case(choice)
-        state = _state_at(plan, 1.0)
+        state = state_at(build_circuit(plan))
         if state is None or not _is_as_planned(state, attempt.state):
             continue
         tried.append(_at_part_load(today, plan, choice, state))
@@ -103,22 +100,13 @@ def _nearest_beyond(felt: Floats, dp_pa: Floats) -> int:
     return int(np.where(felt >= min(felt.max(), felt.max() / 2), dp_pa, -np.inf).argmax())
 
 
-def _state_at(case: Case, load: float) -> State | None:
-    try:
-        state = solve(build_circuit(case.with_load_factor(load)))
-        refuse_impossible(state)
-    except NoValidResult:
-        return None
-    return state
-
-
 def _at_part_load(today: Case, plan: Case, boosters: pd.DataFrame, design: State) -> Controlled:
     """Each kind of breach is listed once. One that the network has anyway is only a warning."""
     breaches: dict[str, dict[str, Any]] = {}
-    warnings, unserved_kw = {}, 0.0
+    circuit, warnings, unserved_kw = build_circuit(plan), {}, 0.0
     at_design = {breach["kind"] for breach in audit_state(plan, design)["breaches"]}
     for load in PART_LOADS:
-        when, state = f"At {100 * load:g} % load", _state_at(plan, load)
+        when, state = f"At {100 * load:g} % load", state_at(circuit, load)
         if state is None:
             warnings["none"] = f"{when}, the plan has no steady state and is unchecked."
             continue
@@ -126,7 +114,7 @@ def _at_part_load(today: Case, plan: Case, boosters: pd.DataFrame, design: State
             unserved_kw += float(state.demand_w[lost].sum()) / KILO
             warnings["lost"] = f"{when}, {lost.sum():,} more sink(s) are undersupplied."
         found = [b for b in audit_state(plan, state)["breaches"] if b["kind"] not in breaches]
-        before = _state_at(today, load) if found else None
+        before = state_at(build_circuit(today), load) if found else None
         known = {b["kind"] for b in audit_state(today, before)["breaches"]} if before else set()
         for breach in found:
             kind, text = breach["kind"], breach["text"]

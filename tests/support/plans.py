@@ -17,6 +17,7 @@ def long_line():
 
 def fed_from_both_ends():
     pipes = [pipe("P", "M", 1100), pipe("M", "D", 1100), pipe("M", "X", 600, dn=65)]
+    pipes = [row | {"u_w_per_mk": None} for row in pipes]
     peak = {"id": "peak", "node": "D", "control": "heat", "heat_kw": 2150, "cost_per_mwh": 80}
     sinks = [sink("M", 2100), sink("X", 300), sink("D", 900)]
     return make_case(pipes, sinks, [PLANT_AT_30, peak], COLD, placement={"max_dp_bar": 4})

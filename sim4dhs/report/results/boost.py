@@ -25,9 +25,8 @@ _CERTAINTY = {
 
 def show(boost: Boost) -> None:
     summary = boost.summary
-    print(
-        f"{summary['name']} {base_state_name(boost.case).lower()}: {state_text(boost.today.summary)}"
-    )
+    base = base_state_name(boost.case).lower()
+    print(f"{summary['name']} {base}: {state_text(boost.today.summary)}")
     if len(boost.sites):
         print(f"Added sources (kW): {sites_text(boost.sites)}")
     if len(boost.boosters):
