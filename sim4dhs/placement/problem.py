@@ -204,7 +204,7 @@ class SitingProblem:
         """None if these sources have no steady state."""
         state = steady_state(self.circuit_with(sites, heat_w, set_pa))
         if state is None or set_pa is None:
-            return state and self._judge(sites, heat_w, state)
+            return self._judge(sites, heat_w, state) if state else None
         capacity_w, fed_w = self.sites.capacity_w[list(sites)], state.source_heat_w
         fed_w = np.maximum(fed_w[len(self.circuit.sources) :], 0.0)
         fed_w = np.where(fed_w > capacity_w * (1 - 1e-6), capacity_w, fed_w)

@@ -78,7 +78,7 @@ class Bounds:
             short_pa = np.nan if sinks.is_cut_off[sink] else max(sinks.min_dp_pa[sink] - best_pa, 0)
             about = sinks.id[sink], heat_kw[sink], best_pa / BAR, short_pa / BAR
             causes = self._worst_pipes(int(sinks.supply[sink]), short_pa) if short_pa > 0 else []
-            valve = ", ".join(valves.get(sink, ())) or None
+            valve = ", ".join(valves.get(int(sink), ())) or None
             rows += [
                 (*about, None if row is None else pipe_ids[row], dn, pa / BAR, valve)
                 for row, dn, pa in causes or [(None, np.nan, np.nan)]
