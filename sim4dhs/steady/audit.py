@@ -125,6 +125,13 @@ _OUTDONE = _Rule(
 _TOO_COLD = _Rule(
     "", "sink", "°C", "Sink {names} takes no heat: its water arrives below its return temperature."
 )
+_GENEROUS = _Rule(
+    "",
+    "source",
+    "bar",
+    "Source {names} leaves its worst sink {value:.3f} bar to spare: with less lift, the flows tip "
+    "over and no steady state was found that serves it.",
+)
 _BYPASSED = _Rule("", "pump", "", "Pump {names} is bypassed: the water flows the other way.")
 _OVERRUN = _Rule(
     "", "pump", "", "Pump {names} is bypassed: the flow is beyond the end of its curve."
@@ -204,6 +211,13 @@ class Audit:
         plants = sources.plants
         is_outdone = ~flows.is_open & ~(sources.is_limited | sources.is_critical)[plants]
         yield _OUTDONE, sources.id[plants], 1.0 * is_outdone, 0.0, 0.0
+        if sources.is_critical.any():
+            spare_pa = np.full(circuit.zone_count, np.inf)
+            margin_pa = sinks.dp_pa(gauge_pa) - sinks.min_dp_pa
+            np.minimum.at(spare_pa, circuit.zone[sinks.supply], margin_pa)
+            spare_pa = np.minimum(spare_pa[circuit.zone[sources.supply]], sources.dp_pa(gauge_pa))
+            over_pa = (spare_pa - _DP_TOLERANCE_PA) * (sources.is_critical & (heat_w > 1.0))
+            yield _GENEROUS, sources.id, over_pa, spare_pa / BAR, 0.0
         if len(self.boosters.id):
             yield from self._pump_comparisons(flows, gauge_pa, boiling_pa)
 

@@ -15,7 +15,7 @@ from sim4dhs.physics.units import Floats
 from sim4dhs.steady.pressures import required_lift_pa
 from sim4dhs.steady.state import State
 
-_MOST_HALVINGS = 32
+_MOST_TRIALS, _MOST_FAILURES = 50, 4
 _TOLERANCE_PA = 0.1
 
 
@@ -31,15 +31,22 @@ def bracket_critical(circuit: Circuit, solve: Callable[[Circuit, State | None], 
     low, high = np.zeros(circuit.zone_count), np.ones(circuit.zone_count)
     state = at(high, None)
     is_sought = np.bincount(zone, sources.is_critical) > 0
-    for _ in range(_MOST_HALVINGS):
-        is_sought &= required_lift_pa(state) < -_TOLERANCE_PA
-        if not is_sought.any():
+    most_pa = np.ones(circuit.zone_count)
+    np.maximum.at(most_pa, zone[sources.is_critical], sources.set_dp_pa[sources.is_critical])
+    failures = 0
+    for turn in range(_MOST_TRIALS):
+        spare_pa = -required_lift_pa(state)
+        is_sought &= spare_pa > _TOLERANCE_PA
+        if not is_sought.any() or failures == _MOST_FAILURES:
             break
-        share = np.where(is_sought, (low + high) / 2, high)
+        # Every other trial takes it that the worst sink feels the whole change.
+        direct = high - (spare_pa - _TOLERANCE_PA / 2) / most_pa
+        share = np.where((direct > low) & (turn % 2 == 0), direct, (low + high) / 2)
+        share = np.where(is_sought, share, high)
         try:
             trial = at(share, state)
         except NoValidResult:
-            low = share
+            low, failures = share, failures + 1  # the audit tells of the lift that is left over
             continue
         suffices = required_lift_pa(trial) <= 0
         low, high = np.where(suffices, low, share), np.where(suffices, share, high)

@@ -50,7 +50,7 @@ def _solve_zones(circuit: Circuit, start: State | None) -> State:
         return _Iteration(circuit).run(start, MAX_ITERATIONS)
 
     def briefly(each: Circuit, near: State | None) -> State:
-        return _Iteration(each).run(near, _BRIEF_ITERATIONS if near else MAX_ITERATIONS)
+        return _Iteration(each).run(near, 5 * _BRIEF_ITERATIONS if near else MAX_ITERATIONS)
 
     try:
         return _Iteration(circuit).run(start, _BRIEF_ITERATIONS)
@@ -216,9 +216,13 @@ class _Iteration:
         warming = np.zeros(len(self.free))
         warming[self.is_sink] = inlet * np.log(hottest / inlet)
         warming[self.is_sink] *= 1.0 - state.streams.kept[state.sink_part]
-        warming[self.thermostats] = np.maximum(inlet * np.log(hottest / inlet), 4e3)[
-            self.thermostats
-        ]
+        if len(at := self.thermostats):
+            # A thermostat moves alone, so it has only its share of the flow through its node.
+            inflow = state.streams.inflow_kg_per_s(len(state.excess))[self.circuit.sinks.supply[at]]
+            share = state.sink_flow_kg_per_s[at] / np.maximum(inflow, 1e-30)
+            warming[at] = np.maximum(inlet * np.log(hottest / inlet), 4e3)[at] * np.maximum(
+                share, 1e-9
+            )
         return warming
 
     def _newton_growth(self, state: State, surplus: Floats, own: Floats) -> Floats:
