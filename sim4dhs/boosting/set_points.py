@@ -86,8 +86,8 @@ def _choices(
         is_felt.append(felt[at] > _FELT)
     is_own = (nodes[watched] == boosters["node"]) & (backs[watched] == boosters["node"])
     placed = boosters.assign(
-        control_node=np.where(is_own, None, nodes[watched]),
-        control_return_node=np.where(nodes[watched] == backs[watched], None, backs[watched]),
+        control_node=pd.Series(nodes[watched]).mask(is_own),
+        control_return_node=pd.Series(backs[watched]).mask(nodes[watched] == backs[watched]),
     )
     design_pa = np.maximum(dp_pa[watched], 0.0) + _ABOVE_PA
     most_pa = np.maximum(problem.most_dp_pa[watched], design_pa)
