@@ -216,7 +216,7 @@ class Audit:
             margin_pa = sinks.dp_pa(gauge_pa) - sinks.min_dp_pa
             np.minimum.at(spare_pa, circuit.zone[sinks.supply], margin_pa)
             spare_pa = np.minimum(spare_pa[circuit.zone[sources.supply]], sources.dp_pa(gauge_pa))
-            over_pa = (spare_pa - _DP_TOLERANCE_PA) * (sources.is_critical & (heat_w > 1.0))
+            over_pa = (spare_pa - DP_TOLERANCE_PA) * (sources.is_critical & (heat_w > 1.0))
             yield _GENEROUS, sources.id, over_pa, spare_pa / BAR, 0.0
         if len(self.boosters.id):
             yield from self._pump_comparisons(flows, gauge_pa, boiling_pa)
