@@ -1,12 +1,14 @@
 """What all importers share: their options, their notes, and the half-finished case they return."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import PurePath
 from typing import Any, Literal
 
 import pandas as pd
 
 from sim4dhs.errors import Problem
+from sim4dhs.io.importing.ledger import Ledger
 
 OTHER_SIDE = {"supply": "return", "return": "supply"}
 PLACES = ("sinks", "sources", "candidates")  # the tables whose rows sit at a node
@@ -21,6 +23,7 @@ class ImportOptions:
 
     columns: Mapping[str, str] = field(default_factory=dict)  # "pipes.length_m": "LEN [km]"
     layers: Mapping[str, str] = field(default_factory=dict)  # a layer, sheet or file: its role
+    ignore: Sequence[str] = ()  # "NAME" or "FILE:NAME", of anything that the ledger lists
     crs: str | None = None  # of sources that do not state theirs
     encoding: str | None = None
     decimal: str | None = None
@@ -34,6 +37,32 @@ class ImportOptions:
     ground_temp_c: float | None = None
     min_dp_bar: float | None = None
     capacity_kw: float | None = None
+    ticked: set[tuple[str, str]] = field(default_factory=set, compare=False, repr=False)
+
+    def tick(self, option: str, key: str) -> None:
+        """Record that an entry of `--column`, `--layer` or `--ignore` has had its effect."""
+        self.ticked.add((option, key))
+
+    def role_for(self, name: str) -> str | None:
+        """What `--layer` says of a file, a table or a kind of element."""
+        for given, role in self.layers.items():
+            if _names(given, name):
+                self.tick("layer", given)
+                return role.lower()
+        return None
+
+    def ignores(self, name: str, file: str = "") -> bool:
+        found = [
+            given for given in self.ignore if _names(given, name) or _names(given, f"{file}:{name}")
+        ]
+        self.ticked.update(("ignore", given) for given in found)
+        return bool(found)
+
+
+def _names(given: str, name: str) -> bool:
+    """Letter case and a file's ending are free."""
+    stem = name.removesuffix(PurePath(name).suffix) if name[-1:].isalpha() else name
+    return given.strip().casefold() in (name.strip().casefold(), stem.casefold())
 
 
 @dataclass(frozen=True)
@@ -65,5 +94,6 @@ class Draft:
     crs: str | None = None
     notes: list[Note] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
+    ledger: Ledger = field(default_factory=Ledger)
     # The file and feature that a row came from, where `files` and the index cannot say it.
     origins: dict[tuple[str, int | None], tuple[str, int | None]] = field(default_factory=dict)

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Iterator
 from functools import cache
-from pathlib import PurePath
 from typing import NamedTuple
 
 from sim4dhs.errors import InputError
@@ -155,8 +154,8 @@ def role_of(name: str, columns: Iterable[object], options: ImportOptions) -> str
     for given, role in options.layers.items():
         if role.lower() not in ROLES:
             raise InputError(f"'{role}' is no role for '{given}'; known are {', '.join(ROLES)}")
-        if given.casefold() in (name.casefold(), PurePath(name).stem.casefold()):
-            return role.lower()
+    if asked := "ignore" if options.ignores(name) else options.role_for(name):
+        return asked
     if names_bypasses(name):
         return "sinks"
     return _role_by_name(name) or _role_by_columns([str(title) for title in columns], options)
