@@ -18,13 +18,16 @@ from sim4dhs.boosting.set_points import SET_POINT_COLUMNS, with_set_points
 from sim4dhs.boosting.tree import plans_on_tree
 from sim4dhs.errors import InputError, Interrupted, NoValidResult, name_some
 from sim4dhs.network import catalogue
+from sim4dhs.network.building import build_circuit
 from sim4dhs.network.case import Case, with_rows
 from sim4dhs.physics.units import BAR, Bools
 from sim4dhs.placement.place import check_share, place, source_counts, with_capacity
+from sim4dhs.placement.problem import zone_limits_pa
 from sim4dhs.placement.results import SITE_COLUMNS, with_added_sources
 from sim4dhs.placement.sweep import Progress
 from sim4dhs.steady.hydraulics import Hydraulics
 from sim4dhs.steady.results import Simulation, simulate
+from sim4dhs.steady.solver import solve
 
 _FEWEST_PUMPS = Costs(pump=1.0)
 _SMALL_PIPES = 40
@@ -105,8 +108,9 @@ def boost(
     if prices.allows("source") and not source_counts(sources)[-1]:
         raise InputError("Sources have a cost, but none may be built: say how many with --sources.")
     today = simulate(case)
-    limit_bar = case.placement.max_dp_bar
-    max_dp_pa = BAR * (today.summary["max_dp_bar"] if limit_bar is None else limit_bar)
+    circuit = build_circuit(case)
+    limits_pa = zone_limits_pa(case, solve(circuit))
+    max_dp_pa = limits_pa[circuit.zone]
     mixes: list[_Mix] = []
     problem = None
     try:
@@ -122,18 +126,19 @@ def boost(
                 )
                 if not service_pumps:
                     problem.may_pump = problem.may_pump & ~_barred_services(problem)
-                if mix := _best_mix(problem, sites, spent, cutoff):
+                if mix := _best_mix(problem, sites, spent, cutoff, progress):
                     mixes.append(mix)
     except KeyboardInterrupt:
         if not mixes:
             raise KeyboardInterrupt from None
         raise Interrupted(_result(case, today, mixes, bool(costs), "interrupted")) from None
     if not mixes:
+        limits = " or ".join(dict.fromkeys(f"{limit_pa / BAR:.3g}" for limit_pa in limits_pa))
         raise NoValidResult(
             f"No measures were found that make {target_share:.0%} of the heat compliant within "
-            f"max_dp_bar ({max_dp_pa / BAR:.3g}), rating_bar and the boiling pressure. Check these "
+            f"max_dp_bar ({limits}), rating_bar and the boiling pressure. Check these "
             "and return_pressure_bar, or try another --side, more --sources or a lower "
-            f"--target-share.{_about_barred_pipes(problem) if problem else ''}"
+            f"--target-share.{_about_barred_pipes(problem, progress) if problem else ''}"
         )
     return _result(case, today, mixes, bool(costs))
 
@@ -143,13 +148,13 @@ def _barred_services(problem: BoostProblem) -> Bools:
     return house_connections(problem.case, problem.circuit) & ~is_allowed
 
 
-def _about_barred_pipes(problem: BoostProblem) -> str:
+def _about_barred_pipes(problem: BoostProblem, progress: Progress) -> str:
     """What else may keep the target out of reach."""
     pipes, text = problem.case.pipes, ""
     is_allowed = pipes["pump_allowed"].to_numpy(bool)
     if problem.costs.allows("pump") and (barred := is_allowed & ~problem.may_pump).any():
         problem.may_pump = is_allowed
-        if found := _best_measures(problem, np.inf):
+        if found := _best_measures(problem, np.inf, progress):
             needed = [row for row in found[0].measures.pumps if barred[row]]
             if needed:
                 return " " + _SERVICE_HINT.format(name_some(pipes["id"].iloc[needed].tolist()))
@@ -161,16 +166,16 @@ def _about_barred_pipes(problem: BoostProblem) -> str:
 
 
 def _best_mix(
-    problem: BoostProblem, sites: pd.DataFrame, spent: float, cutoff: float
+    problem: BoostProblem, sites: pd.DataFrame, spent: float, cutoff: float, progress: Progress
 ) -> _Mix | None:
     """A pump stands at a flow divide only if no plan is found without."""
     allowed = problem.may_pump
     divides = allowed & flow_divides(problem.case, problem.base) & problem.costs.allows("pump")
     problem.may_pump = allowed & ~divides
-    found = _best_measures(problem, cutoff)
+    found = _best_measures(problem, cutoff, progress)
     problem.may_pump = allowed
     if not found and divides.any():
-        found = _best_measures(problem, cutoff)
+        found = _best_measures(problem, cutoff, progress)
     if not found:
         return None
     attempt, is_proven = found
@@ -199,7 +204,9 @@ def _source_choices(
 
 
 @threadpool_limits.wrap(1)
-def _best_measures(problem: BoostProblem, cutoff: float) -> tuple[Attempt, bool] | None:
+def _best_measures(
+    problem: BoostProblem, cutoff: float, progress: Progress
+) -> tuple[Attempt, bool] | None:
     """The best valid attempt, and whether it is proven to be."""
     costs, circuit = problem.costs, problem.circuit
     if (idle := problem.attempt(problem.nothing)) and idle.is_valid:
@@ -225,6 +232,7 @@ def _best_measures(problem: BoostProblem, cutoff: float) -> tuple[Attempt, bool]
                 len(a.measures.pumps) < count for a in found
             ):
                 break
+            progress(f"Trying each of {comb(len(levers), count)} sets of {count} pump(s)")
             for chosen in combinations(range(len(levers)), count):
                 found += filter(
                     None, [best_by_milp(problem, levers.take(np.array(chosen)), all_used=True)]

@@ -108,10 +108,13 @@ def state_at(circuit: Circuit, load: float = 1.0) -> State | None:
 
 
 class BoostProblem:
-    """`may_pump` says which rows of the pipes can take a pump; a search may narrow it."""
+    """`may_pump` says which rows of the pipes can take a pump; a search may narrow it.
+
+    `max_dp_pa` is given per vertex, as zones may differ in it.
+    """
 
     def __init__(
-        self, case: Case, side: str, target_share: float, costs: Costs, max_dp_pa: float
+        self, case: Case, side: str, target_share: float, costs: Costs, max_dp_pa: Floats
     ) -> None:
         self.case, self.costs, self.side, self.circuit = case, costs, side, build_circuit(case)
         circuit, pipes = self.circuit, self.circuit.pipes
@@ -126,7 +129,9 @@ class BoostProblem:
 
         # A limit that is broken today need not be mended, but must not be broken further.
         self.points, gauge_pa = circuit.dp_points(), self.gauge_pa(self.base)
-        self.most_dp_pa = np.maximum(max_dp_pa, self.points.dp_pa(self.base.pressure_pa))
+        self.most_dp_pa = np.maximum(
+            max_dp_pa[self.points.supply], self.points.dp_pa(self.base.pressure_pa)
+        )
         self.rating_pa = case.operation.rating_bar * BAR
         hottest_c = np.where(
             np.arange(len(gauge_pa)) < circuit.node_count,

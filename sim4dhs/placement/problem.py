@@ -83,6 +83,16 @@ class Trial:
         return bool((self.state.compliant | self.state.circuit.sinks.is_cut_off).all())
 
 
+def zone_limits_pa(case: Case, today: State) -> Floats:
+    """Per zone: `max_dp_bar`, or else the highest Δp that it has today."""
+    circuit, points = today.circuit, today.circuit.dp_points()
+    if (limit_bar := case.placement.max_dp_bar) is not None:
+        return np.full(circuit.zone_count, limit_bar * BAR)
+    highest_pa = np.full(circuit.zone_count, -np.inf)
+    np.maximum.at(highest_pa, circuit.zone[points.supply], points.dp_pa(today.pressure_pa))
+    return highest_pa
+
+
 class SitingProblem:
     """With `design`, this is that problem at `load_factor` times its load, under its limits."""
 
@@ -115,19 +125,13 @@ class SitingProblem:
         self.has_curtailed_sites = bool((is_live & ~has_room).any())
 
         self.points = self.circuit.dp_points()
-        self.zone_limit_pa: Floats = design.zone_limit_pa if design else self._zone_limits_pa()
+        self.zone_limit_pa: Floats = (
+            design.zone_limit_pa if design else zone_limits_pa(case, self.base)
+        )
         self.refused_for: set[str] = set()  # the kinds of breach that have ruled out a trial
         self._bases: dict[float, State | None] = {1.0: self.base}
         self._base_excesses: dict[float, dict[tuple[str, str, int], float]] = {}
         self.today = self._judge((), np.zeros(0), self.base)
-
-    def _zone_limits_pa(self) -> Floats:
-        if (limit_bar := self.case.placement.max_dp_bar) is not None:
-            return np.full(self.circuit.zone_count, limit_bar * BAR)
-        highest_pa = np.full(self.circuit.zone_count, -np.inf)
-        zone = self.circuit.zone[self.points.supply]
-        np.maximum.at(highest_pa, zone, self.points.dp_pa(self.base.pressure_pa))
-        return highest_pa
 
     def base_at(self, factor: float) -> State | None:
         """Without added sources, at this multiple of the problem's load."""

@@ -8,7 +8,9 @@ from sim4dhs.boosting.pump_sites import flow_divides, house_connections
 from sim4dhs.network.building import build_circuit
 from sim4dhs.steady.solver import solve
 from tests.support.networks import PLANT, make_case, pipe, sink
-from tests.support.plans import long_line, mixed
+from tests.support.plans import COLD, long_line, mixed
+
+WEAK = PLANT | {"dp_bar": 4}
 
 
 def test_a_plan_keeps_max_dp_and_its_sinks_at_part_load():
@@ -60,3 +62,17 @@ def test_a_sink_that_is_cut_off_is_named_and_left_out_of_the_target():
     summary = sim4dhs.boost(mixed()).summary
     assert (summary["boosters"], summary["undersupplied_sinks"]) == (0, 1)
     assert any("valve 'gate'" in text for text in summary["warnings"])
+
+
+def test_a_zone_keeps_its_own_highest_dp_beside_a_stronger_one():
+    line = long_line()
+    weak = make_case(line.pipes.to_dict("records"), line.sinks.to_dict("records"), [WEAK], COLD)
+    both = make_case(
+        [*line.pipes.to_dict("records"), pipe("Q", "R")],
+        [*line.sinks.to_dict("records"), sink("R", 100)],
+        [WEAK, {"id": "strong", "node": "Q", "control": "pressure", "dp_bar": 10}],
+        COLD,
+    )
+    alone, beside = sim4dhs.boost(weak), sim4dhs.boost(both)
+    assert beside.boosters["pipe"].tolist() == alone.boosters["pipe"].tolist()
+    assert beside.plan.sinks["dp_bar"].iloc[:-1].max() <= 4.001
