@@ -30,7 +30,7 @@ def show(boost: Boost) -> None:
     if len(boost.sites):
         print(f"Added sources (kW): {sites_text(boost.sites)}")
     if len(boost.boosters):
-        headings = ["Lift bar", "Holds bar", "Power kW", "Side", "At node", "Booster in pipe"]
+        headings = ["Lift bar", "Set point bar", "Power kW", "Side", "At node", "Booster in pipe"]
         cells = (
             [
                 *(number(v, 2) for v in (b.lift_bar, b.set_dp_bar, b.power_kw)),

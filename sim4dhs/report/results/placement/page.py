@@ -58,7 +58,7 @@ def plan_view(
         said.setdefault(swap.node, []).append(f"{swap.instead_of} ({change})")
         instead.setdefault(swap.instead_of, []).append(f"{swap.node} ({change})")
     headings = {"node": "Site", "heat_kw": "Feeds kW", "capacity_kw": "Capacity kW"}
-    headings |= {"dp_bar": "Holds bar"} if "dp_bar" in sites else {}
+    headings |= {"dp_bar": "Set point bar"} if "dp_bar" in sites else {}
     rows, note = headed(sites, headings | {"supply_temp_c": "Supply °C"}), ""
     if instead:
         rows["Runners-up"] = [", ".join(instead.get(node, ())) for node in rows["Site"]]
@@ -67,7 +67,7 @@ def plan_view(
         str(count),
         title + (f" ({count} allowed)" if len(sites) < count else ""),
         plan,
-        tables=[Table("Sites", rows, note, {"Holds bar": 2}), *state_tables(plan)],
+        tables=[Table("Sites", rows, note, {"Set point bar": 2}), *state_tables(plan)],
         added_sources=plan.sources["id"].tail(len(sites)).tolist(),  # a plan lists them last
         runners_up={node: f"Instead of {wording.listed(swaps)}" for node, swaps in said.items()},
     )
