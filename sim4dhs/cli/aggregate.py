@@ -6,8 +6,10 @@ import typer
 
 import sim4dhs
 from sim4dhs.cli import arguments
+from sim4dhs.cli.series_options import NONE_GIVEN, SeriesOptions, with_series_options
 
 
+@with_series_options
 def aggregate(
     context: typer.Context,
     case: arguments.CaseFolder,
@@ -33,21 +35,17 @@ def aggregate(
     load_factor: arguments.LoadFactor = 1.0,
     series: arguments.SeriesFile = None,
     step_min: arguments.StepMin = None,
-    timezone: arguments.Timezone = None,
-    date_order: arguments.DateOrder = None,
-    fill_gaps: arguments.FillGaps = False,
+    reading: SeriesOptions = NONE_GIVEN,
 ) -> None:
     """Replace the network's trees by a few equivalent branches.
 
     Writes them as a case, with the split of the loads and the error against the full network.
     """
-    arguments.refuse_without_series(
-        series, step_min=step_min, timezone=timezone, date_order=date_order, fill_gaps=fill_gaps
-    )
+    arguments.refuse_without_series(series, step_min=step_min)
     from sim4dhs.cli.session import Session, open_case, open_series, warn_of_overridden
 
     network = open_case(case, temperatures, load_factor, plan)
-    given = open_series(series, timezone, date_order, fill_gaps, step_min) if series else None
+    given = open_series(series, reading, case, network, step_min) if series else None
     if given is not None:
         warn_of_overridden(network, given, temperatures, load_factor)
     nodes = frozenset(network.nodes["id"])

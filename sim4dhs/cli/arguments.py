@@ -46,16 +46,6 @@ SeriesFile = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Inputs over time, in CSV or Excel."),
 ]
-Timezone = Annotated[
-    str | None,
-    typer.Option(metavar="ZONE", help="Of time stamps in local time, such as Europe/Copenhagen."),
-]
-DateOrder = Annotated[
-    str | None, typer.Option(metavar="day-first|month-first", help="How to read 01/02/2024.")
-]
-FillGaps = Annotated[
-    bool, typer.Option("--fill-gaps", help="Interpolate missing rows and empty cells.")
-]
 StepMin = Annotated[
     float | None, typer.Option(metavar="MINUTES", help="The time step, in place of the file's.")
 ]
@@ -93,23 +83,19 @@ def temperature_level(text: str) -> tuple[float, float]:
     return supply_c, return_c
 
 
-def is_day_first(date_order: str | None) -> bool | None:
-    if date_order is None:
-        return None
-    if date_order.lower() not in ("day-first", "month-first"):
-        raise InputError(f"--date-order takes day-first or month-first; not '{date_order}'.")
-    return date_order.lower() == "day-first"
-
-
 def refuse_without_series(series: Path | None, **options: object) -> None:
-    given = [name for name, value in options.items() if value is not None and value is not False]
+    given = [
+        name
+        for name, value in options.items()
+        if value is not None and value is not False and value != []
+    ]
     if series is None and given:
         raise InputError(f"--{given[0].replace('_', '-')} needs --series FILE.")
 
 
 def step_seconds(step_min: float | None) -> float | None:
-    if step_min is not None and not 0 < step_min < float("inf"):
-        raise InputError(f"--step-min takes a number above 0; not {step_min:g}.")
+    if step_min is not None and not 1e-6 <= step_min <= 1e9:
+        raise InputError(f"--step-min takes a number above 0, from 1e-6 to 1e9; not {step_min:g}.")
     return None if step_min is None else 60 * step_min
 
 

@@ -7,9 +7,11 @@ import typer
 
 import sim4dhs
 from sim4dhs.cli import arguments
+from sim4dhs.cli.series_options import NONE_GIVEN, SeriesOptions, with_series_options
 from sim4dhs.errors import InputError
 
 
+@with_series_options
 def dispatch(
     context: typer.Context,
     case: arguments.CaseFolder,
@@ -53,9 +55,7 @@ def dispatch(
     plan: arguments.Plan = None,
     temperatures: arguments.Temperatures = None,
     load_factor: arguments.LoadFactor = 1.0,
-    timezone: arguments.Timezone = None,
-    date_order: arguments.DateOrder = None,
-    fill_gaps: arguments.FillGaps = False,
+    reading: SeriesOptions = NONE_GIVEN,
     step_min: arguments.StepMin = None,
 ) -> None:
     """Find which source should run when.
@@ -63,9 +63,7 @@ def dispatch(
     The cheapest production for each step of a series, by linear programming, checked in the steady
     simulator.
     """
-    arguments.refuse_without_series(
-        series, step_min=step_min, timezone=timezone, date_order=date_order, fill_gaps=fill_gaps
-    )
+    arguments.refuse_without_series(series, step_min=step_min)
     costs = arguments.named_numbers("--cost", cost)
     if replay.lower() != "all" and not replay.isdecimal():
         raise InputError(f"--replay takes a number of steps or 'all'; not '{replay}'.")
@@ -75,7 +73,7 @@ def dispatch(
     from sim4dhs.cli.session import Session, open_case, open_series, warn_of_overridden
 
     network = open_case(case, temperatures, load_factor, plan)
-    inputs = open_series(series, timezone, date_order, fill_gaps, step_min) if series else None
+    inputs = open_series(series, reading, case, network, step_min) if series else None
     if inputs is not None:
         warn_of_overridden(network, inputs, temperatures, load_factor)
     session = Session(context, sim4dhs.Dispatch, out, case, series)

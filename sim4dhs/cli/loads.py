@@ -7,6 +7,7 @@ import typer
 
 import sim4dhs
 from sim4dhs.cli import arguments
+from sim4dhs.cli.series_options import NONE_GIVEN, SeriesOptions, with_series_options
 
 loads = typer.Typer(
     no_args_is_help=True,
@@ -18,6 +19,7 @@ _DEFAULT_FILE = Path("loads.csv")
 
 
 @loads.command()
+@with_series_options
 def fit(
     context: typer.Context,
     case: arguments.CaseFolder,
@@ -31,15 +33,14 @@ def fit(
     base_temp_c: Annotated[
         float, typer.Option(metavar="°C", help="Above it, the weather adds no load.")
     ] = 17.0,
-    timezone: arguments.Timezone = None,
-    date_order: arguments.DateOrder = None,
+    reading: SeriesOptions = NONE_GIVEN,
 ) -> None:
     """Fit a degree-day term and a clock function to each meter."""
     from sim4dhs.cli.session import Session, open_case
 
     network = open_case(case)
     readings = sim4dhs.load_meters(
-        meters, timezone=timezone, day_first=arguments.is_day_first(date_order)
+        meters, case=case, ids=set(network.sinks["id"]), **reading.keywords()
     )
     Session(context, sim4dhs.LoadModel, out, case, meters).run(
         lambda: sim4dhs.fit_loads(network, readings, clock=clock.lower(), base_temp_c=base_temp_c)
@@ -47,13 +48,12 @@ def fit(
 
 
 @loads.command()
+@with_series_options
 def predict(
     model: Annotated[Path, typer.Argument(metavar="DIR", help="The results of `loads fit`.")],
     series: Annotated[Path, typer.Option(metavar="FILE", help="The weather: outdoor_temp_c.")],
     out: _OutFile = _DEFAULT_FILE,
-    timezone: arguments.Timezone = None,
-    date_order: arguments.DateOrder = None,
-    fill_gaps: arguments.FillGaps = False,
+    reading: SeriesOptions = NONE_GIVEN,
     step_min: arguments.StepMin = None,
 ) -> None:
     """Write the loads that a model expects in given weather."""
@@ -62,11 +62,12 @@ def predict(
     fitted = sim4dhs.load_results(model)
     if not isinstance(fitted, sim4dhs.LoadModel):
         raise sim4dhs.InputError(f"{model} holds no load model; `sim4dhs loads fit` makes one.")
-    weather = open_series(series, timezone, date_order, fill_gaps, step_min)
+    weather = open_series(series, reading, None, fitted.case, step_min)
     _save(fitted.predict(weather), out, series)
 
 
 @loads.command()
+@with_series_options
 def split(
     case: arguments.CaseFolder,
     series: Annotated[
@@ -77,19 +78,14 @@ def split(
         typer.Option(metavar="FILE", help="Split as these meters were, by time of the week."),
     ] = None,
     out: _OutFile = _DEFAULT_FILE,
-    timezone: arguments.Timezone = None,
-    date_order: arguments.DateOrder = None,
-    fill_gaps: arguments.FillGaps = False,
+    reading: SeriesOptions = NONE_GIVEN,
     step_min: arguments.StepMin = None,
 ) -> None:
     """Share the plant's load among the sinks."""
-    from sim4dhs.cli.session import open_case, open_series
+    from sim4dhs.cli.session import open_case, open_series_and_meters
 
-    network, day_first = open_case(case), arguments.is_day_first(date_order)
-    plant = open_series(series, timezone, date_order, fill_gaps, step_min)
-    readings = (
-        sim4dhs.load_meters(meters, timezone=timezone, day_first=day_first) if meters else None
-    )
+    network = open_case(case)
+    plant, readings = open_series_and_meters(series, meters, reading, case, network, step_min)
     _save(sim4dhs.split_load(network, plant, meters=readings), out, series, meters or series)
 
 

@@ -7,6 +7,7 @@ import typer
 
 import sim4dhs
 from sim4dhs.cli import arguments
+from sim4dhs.cli.series_options import NONE_GIVEN, SeriesOptions, with_series_options
 from sim4dhs.errors import InputError
 
 _TARIFF_TERMS = ("load_factor_price", "return_price", "neutral_return_temp_c")
@@ -16,6 +17,7 @@ def _number(unit: str, meaning: str) -> Any:
     return typer.Option(metavar=unit, help=meaning)
 
 
+@with_series_options
 def operate(
     context: typer.Context,
     case: arguments.CaseFolder,
@@ -64,9 +66,7 @@ def operate(
     plan: arguments.Plan = None,
     temperatures: arguments.Temperatures = None,
     load_factor: arguments.LoadFactor = 1.0,
-    timezone: arguments.Timezone = None,
-    date_order: arguments.DateOrder = None,
-    fill_gaps: arguments.FillGaps = False,
+    reading: SeriesOptions = NONE_GIVEN,
 ) -> None:
     """Plan the supply temperature for the coming hours.
 
@@ -81,7 +81,7 @@ def operate(
     from sim4dhs.cli.session import Session, open_case, open_series, warn_of_overridden
 
     network = open_case(case, temperatures, load_factor, plan)
-    loads = open_series(series, timezone, date_order, fill_gaps)
+    loads = open_series(series, reading, case, network)
     warn_of_overridden(network, loads, None, load_factor)
     session = Session(context, sim4dhs.Schedule, out, case, series)
     session.run(

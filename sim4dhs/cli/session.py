@@ -10,12 +10,14 @@ from pathlib import Path
 
 import typer
 
-from sim4dhs.cli.arguments import is_day_first, step_seconds, temperature_level
-from sim4dhs.errors import Interrupted
+from sim4dhs.cli.arguments import step_seconds, temperature_level
+from sim4dhs.cli.series_options import SeriesOptions
+from sim4dhs.errors import Interrupted, grouped
+from sim4dhs.io.series.options import Reading
 from sim4dhs.io.store.output_folder import OutputFolder
 from sim4dhs.io.store.plans import case_of, read_case_or_results, state_in_words
 from sim4dhs.io.store.results_folder import Result, kind_in, write_results
-from sim4dhs.io.store.series_file import load_series
+from sim4dhs.io.store.series_file import read_series
 from sim4dhs.network.case import Case
 from sim4dhs.network.checks import is_bypass
 from sim4dhs.network.series import Series
@@ -25,7 +27,7 @@ from sim4dhs.report.terminal import show_breaches
 
 
 def warn(warnings: Iterable[object]) -> None:
-    for warning in warnings:
+    for warning in grouped(warnings):
         print(f"Warning: {warning}", file=sys.stderr)
 
 
@@ -37,7 +39,7 @@ def open_case(
     case = case_of(item, plan)
     if not isinstance(item, Case):
         print(f"From {path}: {state_in_words(item, plan)}", file=sys.stderr)
-    warn(case.warnings)
+    warn(grouped(case.warnings))
     if temperatures is not None:
         case = case.with_temperatures(*temperature_level(temperatures))
         warn_of_own_temperatures(case)
@@ -46,15 +48,30 @@ def open_case(
 
 def open_series(
     path: Path,
-    timezone: str | None = None,
-    date_order: str | None = None,
-    fill_gaps: bool = False,
+    options: SeriesOptions,
+    case_path: Path | None,
+    case: Case,
     step_min: float | None = None,
 ) -> Series:
     """Its warnings are not printed here: they reach the result's summary."""
-    day_first, step_s = is_day_first(date_order), step_seconds(step_min)
-    series = load_series(path, timezone=timezone, day_first=day_first, fill_gaps=fill_gaps)
-    return series if step_s is None else series.resampled(step_s)
+    return open_series_and_meters(path, None, options, case_path, case, step_min)[0]
+
+
+def open_series_and_meters(
+    path: Path,
+    meters: Path | None,
+    options: SeriesOptions,
+    case_path: Path | None,
+    case: Case,
+    step_min: float | None,
+) -> tuple[Series, Series | None]:
+    """An option must have an effect on one of the two files."""
+    step_s = step_seconds(step_min)
+    reading = Reading(**options.keywords(), ids=set(case.sinks["id"]), files=2 if meters else 1)
+    series = read_series(path, reading, case_path, "fill" if options.fill_gaps else "refuse")
+    metered = read_series(meters, reading, case_path, "keep") if meters else None
+    reading.refuse_unused()
+    return series if step_s is None else series.resampled(step_s), metered
 
 
 def warn_of_overridden(

@@ -6,8 +6,10 @@ import typer
 
 import sim4dhs
 from sim4dhs.cli import arguments
+from sim4dhs.cli.series_options import NONE_GIVEN, SeriesOptions, with_series_options
 
 
+@with_series_options
 def simulate(
     context: typer.Context,
     case: arguments.CaseFolder,
@@ -27,22 +29,14 @@ def simulate(
     sink_steps: Annotated[
         bool, typer.Option("--sink-steps", help="Also save each sink's values at each step.")
     ] = False,
-    timezone: arguments.Timezone = None,
-    date_order: arguments.DateOrder = None,
-    fill_gaps: arguments.FillGaps = False,
+    reading: SeriesOptions = NONE_GIVEN,
 ) -> None:
     """Compute flows, pressures and temperatures.
 
     For one steady state, or over time with --series.
     """
     arguments.refuse_without_series(
-        series,
-        step_min=step_min,
-        substations=substations,
-        sink_steps=sink_steps,
-        timezone=timezone,
-        date_order=date_order,
-        fill_gaps=fill_gaps,
+        series, step_min=step_min, substations=substations, sink_steps=sink_steps
     )
     if series is not None and pressure_driven:
         raise sim4dhs.InputError("--pressure-driven is for steady states; it takes no --series.")
@@ -50,7 +44,7 @@ def simulate(
 
     network = open_case(case, temperatures, load_factor, plan)
     if series is not None:
-        inputs = open_series(series, timezone, date_order, fill_gaps)
+        inputs = open_series(series, reading, case, network)
         warn_of_overridden(network, inputs, temperatures, load_factor)
         session = Session(context, sim4dhs.Timeline, out, case, series)
         session.run(

@@ -15,7 +15,8 @@ from sim4dhs.loads.clock import Clock
 from sim4dhs.network import checks
 from sim4dhs.network.case import Case
 from sim4dhs.network.schema import SERIES
-from sim4dhs.network.series import Series
+from sim4dhs.network.series import Series, far_from_demand, mapping_advice
+from sim4dhs.network.typed_values import fitting_hint
 from sim4dhs.physics.units import Floats
 from sim4dhs.steady.results import simulate
 
@@ -75,6 +76,9 @@ def fit_loads(
     degrees_k, at = _degrees_k(outdoor_c, base_temp_c), slots.slots(meters.times)
     columns = _sink_columns(case, meters)
     warnings = [*map(str, meters.warnings), *_column_warnings(case, meters, columns)]
+    heat = {sink: _heat_kw(meters, column) for sink, column in columns.items()}
+    total_kw = None if columns else _heat_kw(meters, _total_column(meters))
+    warnings += map(str, far_from_demand(case, meters.name, heat, total_kw))
     columns = columns or {(total := _total_column(meters)): total}
     rows: list[dict[str, Any]] = []
     clocks, measured, fitted = [], [], []
@@ -85,7 +89,8 @@ def fit_loads(
         kw_per_k, clock_kw = _fit(slots, at[known], degrees_k[known], heat_kw[known], what)
         if not degrees_k[known].any():
             warnings.append(f"{what}: it is never below {base_temp_c:g} °C, so kw_per_k is 0.")
-        if heat_kw[known].std() and (np.diff(heat_kw[known]) >= 0).all():
+        is_told = any("never falls" in problem.cause for problem in meters.warnings)
+        if not is_told and heat_kw[known].std() and (np.diff(heat_kw[known]) >= 0).all():
             warnings.append(f"{what} never falls; is it a counter of energy, not power in kW?")
         measured.append(heat_kw)
         fitted.append(np.where(known, kw_per_k * degrees_k + clock_kw[at], np.nan))
@@ -126,7 +131,7 @@ def split_load(case: Case, plant: Series, *, meters: Series | None = None) -> Se
     total_kw = _heat_kw(plant, total)
     if np.isnan(total_kw).any():
         raise InputError(f"{plant.name} has gaps in {total}; fill them first.")
-    notes = []
+    notes = [problem.cause for problem in far_from_demand(case, plant.name, {}, total_kw)]
     # Shares of a metered plant load leave out the losses by themselves.
     if total == "plant_kw" and (meters is None or total not in meters.table):
         loss_kw = simulate(case).summary["heat_loss_kw"]
@@ -225,7 +230,10 @@ def _column_warnings(case: Case, meters: Series, columns: dict[str, str]) -> lis
     used = {*columns.values(), *_TOTALS, _OUTDOOR.name}
     warnings = []
     if unused := [name for name in meters.table if name not in used]:
-        warnings.append(f"{meters.name}: {name_some(unused)} is no sink's heat; left out.")
+        left_out = f"{meters.name}: {name_some(unused)} is no sink's heat; left out."
+        if len(free := _unmetered(case, list(columns))) and "." not in unused[0]:
+            left_out += f" To use one, {mapping_advice(unused[0], free, (), free.iloc[0])}"
+        warnings.append(left_out)
     if columns and len(missing := _unmetered(case, list(columns))):
         warnings.append(f"Sink {name_some(missing.tolist())} has no meter and keeps its load.")
     return warnings
@@ -236,15 +244,25 @@ def _total_column(series: Series) -> str:
     if not given:
         raise InputError(
             f"{series.name} needs a column demand_kw or plant_kw, or for a fit the ids of the "
-            f"case's sinks; it has {name_some(list(series.table))}."
+            f"case's sinks; it has {name_some(list(series.table))}.{_advice(series, _TOTALS[0])}"
         )
     return given[0]
+
+
+def _advice(series: Series, missing: str) -> str:
+    """How to map the column that may be the missing one, if there is any."""
+    known = {spec.name for spec in SERIES["network"]} | set(_TOTALS)
+    own = [
+        n for n in series.table if n not in known and ("temp" in n.lower()) == ("temp" in missing)
+    ]
+    return f" If a column is meant, {mapping_advice(own[0], (), (), missing)}" if own else ""
 
 
 def _within(series: Series, column: str, low: float, high: float) -> Floats:
     values = np.array(pd.to_numeric(series.table[column], errors="coerce"), dtype=float)
     if (odd := np.flatnonzero((values < low) | (values > high))).size:
         cause = f"{values[odd[0]]:g} at {series.times[odd[0]]} is outside {low:g} to {high:g}"
+        cause = f"{cause}; {fitting_hint(_OUTDOOR, values[odd[0]], '')}".rstrip("; ")
         raise CaseError([Problem(series.name, cause, column=column)])
     return values
 
@@ -255,7 +273,9 @@ def _heat_kw(series: Series, column: str) -> Floats:
 
 def _outdoor_c(series: Series, gaps: bool) -> Floats:
     if _OUTDOOR.name not in series.table:
-        raise InputError(f"{series.name} needs a column {_OUTDOOR.name}.")
+        raise InputError(
+            f"{series.name} needs a column {_OUTDOOR.name}.{_advice(series, _OUTDOOR.name)}"
+        )
     outdoor_c = _within(series, _OUTDOOR.name, *_OUTDOOR.allowed)
     if not gaps and np.isnan(outdoor_c).any():
         raise InputError(f"{series.name} has gaps in {_OUTDOOR.name}; fill them first.")

@@ -1,15 +1,15 @@
 """Inputs that change over time, and how their columns apply to a case."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from sim4dhs.errors import CaseError, InputError, Problem
+from sim4dhs.errors import CaseError, InputError, Problem, merged, name_some, option_text
 from sim4dhs.network.case import Case
 from sim4dhs.network.schema import SERIES, Field
-from sim4dhs.network.typed_values import Findings, typed_column
+from sim4dhs.network.typed_values import Findings, near_miss, typed_column
 from sim4dhs.physics.units import Floats
 
 MOST_STEPS = 2_000_000
@@ -66,7 +66,7 @@ class Series:
     def resampled(self, step_s: float) -> "Series":
         """Shorter steps repeat each value and longer ones take means, so energy is kept."""
         ratio = max(step_s, self.step_s) / min(step_s, self.step_s) if step_s > 0 else 0.5
-        count = round(ratio)
+        count = round(min(ratio, 1e15))  # an absurd step overflows
         if abs(ratio - count) > 1e-9 or (step_s > self.step_s and len(self) % count):
             raise InputError(
                 f"A step of {step_s / 60:g} minutes does not fit the {len(self)} steps of "
@@ -93,8 +93,9 @@ class Series:
         findings = Findings({"series": self.name})
         ids = {scope: set(getattr(case, scope)["id"]) for scope in ("sinks", "sources", "pipes")}
         columns: dict[tuple[str, str], dict[str, Floats]] = {}
-        for name in self._table:
-            if found := _meaning(name, ids, findings):
+        names = list(self._table)
+        for name in names:
+            if found := _meaning(name, ids, names, findings):
                 scope, element, spec = found
                 raw = self._table[name].set_axis(self._rows)
                 values = typed_column("series", replace(spec, required=True), raw, findings)
@@ -103,11 +104,52 @@ class Series:
                 given[element] = values.to_numpy()
         if any(problem.is_error for problem in findings.problems):
             raise CaseError(findings.problems)
-        return Inputs(self, columns, (*self.warnings, *findings.problems[:10]))
+        heat_kw = columns.get(("sinks", "heat_kw"), {})
+        total_kw = columns.get(("network", "demand_kw"), {}).get("")
+        far = far_from_demand(case, self.name, heat_kw, total_kw)
+        return Inputs(self, columns, (*self.warnings, *far, *merged(findings.problems)[:10]))
+
+
+def far_from_demand(
+    case: Case, file: str, heat_kw: Mapping[str, Floats], total_kw: Floats | None = None
+) -> list[Problem]:
+    """Warnings of loads whose peak is below a hundredth of the case's, or above ten times it."""
+    design_kw = case.sinks.set_index("id")["heat_kw"]
+    loads = [(f"'{sink}'", values, design_kw[sink]) for sink, values in heat_kw.items()]
+    if total_kw is not None:
+        loads.append(("the total", total_kw, design_kw.sum(skipna=design_kw.isna().mean() < 0.5)))
+    found: dict[str, list[tuple[str, float, float]]] = {}
+    for name, values, case_kw in loads:
+        peak_kw = np.fmax.reduce(values)
+        if peak_kw > 0 and case_kw > 0 and not 0.01 <= peak_kw / case_kw <= 10:
+            found.setdefault("MW" if peak_kw < case_kw else "W", []).append(
+                (name, peak_kw, case_kw)
+            )
+    warnings = []
+    for unit, ((name, peak_kw, case_kw), *others) in found.items():
+        cause = f"{name} peaks at {peak_kw:,.6g} kW, where the case has {case_kw:,.6g} kW"
+        if others:
+            cause += f" (likewise {name_some([other[0][1:-1] for other in others])})"
+        if unit == "W" and peak_kw < 100 * case_kw:
+            cause += "; is it energy, not power? --unit states the unit"
+        else:
+            scopes = [n[1:-1] + "=" if n[0] == "'" else "demand_kw=" for n, *_ in found[unit]]
+            scopes = [""] if len(scopes) == len(loads) else scopes[:5]
+            options = " ".join(option_text("unit", scope + unit) for scope in scopes)
+            cause += f"; is it in {unit}? Then give {options} (for energy, {unit}h)"
+        warnings.append(Problem(file, cause, is_error=False))
+    return warnings
+
+
+def mapping_advice(column: str, known: Iterable[str], taken: Iterable[str], fallback: str) -> str:
+    """How to give a column a meaning: that of a free name like its own, or else `fallback`."""
+    free = {name.lower(): name for name in sorted(set(known) - set(taken))}
+    meant = free.get(near_miss(column, free) or "", fallback)
+    return f"say what it holds, as in {option_text('column', f'{meant}={column}')}"
 
 
 def _meaning(
-    name: str, ids: dict[str, set[str]], findings: Findings
+    name: str, ids: dict[str, set[str]], given: list[str], findings: Findings
 ) -> tuple[str, str, Field] | None:
     """The scope, element and quantity of a column."""
     specs = {scope: {spec.name: spec for spec in fields} for scope, fields in SERIES.items()}
@@ -125,8 +167,14 @@ def _meaning(
         cause = f"'{quantity}' is not one of {', '.join(specs[scope])}"
     else:
         cause = f"is no sink, no source's ID.quantity, and none of {', '.join(specs['network'])}"
-        cause += "; rename or remove the column"
-    findings.add("series", cause, column=name)
+        unfed = [sink for sink in sorted(ids["sinks"]) if sink not in given]
+        is_total = len(given) <= 3 and not {"demand_kw", "load_factor"} & set(given)
+        fallback = "demand_kw" if is_total or not unfed else unfed[0]
+        fallback = "outdoor_temp_c" if "temp" in name.lower() else fallback
+        cause += f"; {mapping_advice(name, [*ids['sinks'], *specs['network']], given, fallback)}"
+    findings.add(
+        "series", f"{cause}; or leave it out with {option_text('ignore', name)}", None, name
+    )
     return None
 
 

@@ -1,5 +1,6 @@
 """Turn raw tables and settings into typed ones, noting each value that breaks its field's rules."""
 
+import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
@@ -94,6 +95,19 @@ def _as_number(text: str | None) -> float:
         return np.nan
 
 
+def fitting_hint(spec: Field, value: float, hint: str) -> str:
+    """The likely cause of a value out of range. Another unit explains no sign and no zero."""
+    if re.fullmatch(r"-99+(\.9+)?|9999+(\.9+)?|-32768|32767|65535", f"{value:.12g}"):
+        return "if it marks a missing value, leave the cell empty"
+    if value < 0 <= spec.allowed[0]:
+        if spec.name in ("heat_kw", "demand_kw"):
+            return "a demand or a feed-in cannot be negative, not even for storage that charges"
+        return "it cannot be negative"
+    is_beyond_kelvin = spec.name.endswith("temp_c") and value > spec.allowed[1] + 273.15
+    is_beyond_per_cent = "per cent" in hint and value > 100 * spec.allowed[1]
+    return "" if value == 0 or is_beyond_kelvin or is_beyond_per_cent else hint
+
+
 def _check_ranges(table: str, spec: Field, values: pd.Series, findings: Findings) -> None:
     numbers = values.to_numpy()
     (least, most), (low, high) = spec.allowed, spec.usual
@@ -103,7 +117,9 @@ def _check_ranges(table: str, spec: Field, values: pd.Series, findings: Findings
         ((numbers > 0) & (numbers >= least) & (numbers < low), "is small", spec.if_small, False),
         ((numbers <= most) & (numbers > high), "is large", spec.if_large, False),
     ):
-        findings.add_rows(table, values, where, f"{{}} {cause}; {hint}".rstrip("; "), is_error)
+        for row, value in values[where].items() if where.any() else ():
+            told = f"{value:g} {cause}; {fitting_hint(spec, value, hint)}".rstrip("; ")
+            findings.add(table, told, row, values.name, is_error)
 
 
 def typed_column(table: str, spec: Field, raw: pd.Series, findings: Findings) -> pd.Series:
@@ -140,7 +156,11 @@ def near_miss(name: object, known: Iterable[str]) -> str | None:
     text, known = str(name).lower(), list(known)
     stem = text.replace(" ", "_").replace("[", "_").replace("(", "_").split("_")[0]
     same_stem = [k for k in known if "_" in k and k.rsplit("_", 1)[0] == stem and len(stem) > 2]
-    return next(iter(get_close_matches(text, known, 1, 0.8) or same_stem), None)
+    # `return_temperature` spells out `return_temp_c`, although `return_node` has its first word.
+    plain = text.replace(" ", "_")
+    spelt_out = [k for k in known if k.count("_") > 1 and plain.startswith(k.rsplit("_", 1)[0])]
+    same_stem = [k for k in same_stem if not k.endswith(("_node", "_series"))]
+    return next(iter(get_close_matches(text, known, 1, 0.8) or spelt_out or same_stem), None)
 
 
 def typed_table(table: str, raw: pd.DataFrame, findings: Findings) -> pd.DataFrame:

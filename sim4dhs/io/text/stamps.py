@@ -1,8 +1,7 @@
 """Time stamps as people save them. What cannot be read for certain raises `CaseError`."""
 
 import re
-from collections.abc import Iterable
-from datetime import datetime, timedelta, timezone
+from datetime import datetime, timedelta, timezone, tzinfo
 from typing import NamedTuple, NoReturn
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -13,12 +12,14 @@ from sim4dhs.errors import CaseError, InputError, Problem
 
 DATE = re.compile(r"(\d{4}|\d\d?)([-./])(\d\d?)\2(\d{4}|\d\d?)(?!\d)|(\d{4})(\d\d)(\d\d)(?=T)")
 CLOCK = re.compile(
-    r"(?P<hour>\d\d?)[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?\s*"
+    r"(?P<hour>\d\d?)[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?\s*"
     r"(?P<half>[AP]M)?\s*(?P<utc>Z|UTC|GMT)?(?:(?P<hours>[+-]\d\d?):?(?P<minutes>\d\d)?)?",
     re.IGNORECASE,
 )
+_MONTH = re.compile(r"(?P<year>\d{4})[-/M](\d\d?)|(\d\d?)[-./](?P<late_year>\d{4})")
 _SERIAL = re.compile(r"(\d{5}(?:[.,]\d+)?)(?= |$)")
 _EXCEL_EPOCH = datetime(1899, 12, 30)
+_NIL = timedelta(0)
 _NOISE_S = 5.0  # a serial number with four decimals is up to 4.3 s off
 _CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
 
@@ -26,6 +27,7 @@ _CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
 class _Stamp(NamedTuple):
     day_first: datetime | None  # None where that reading is no date
     month_first: datetime | None
+    year_first: datetime | None  # only with a year of two digits
     clock_s: float
     offset_min: int | None
 
@@ -74,43 +76,54 @@ def _clock(text: str) -> tuple[float, int | None]:
 
 
 def _stamp(text: str) -> _Stamp:
-    days: tuple[datetime | None, datetime | None]
+    day = month = year = None
     if found := DATE.match(text):
         first, second, third = (int(p) for p in found.groups() if p and p.isdigit())
         if len(found[1] or found[5]) == 4:
-            days = (_day(first, second, third),) * 2
+            day = month = _day(first, second, third)
         else:
-            days = _day(third, second, first), _day(third, first, second)
+            day, month = _day(third, second, first), _day(third, first, second)
+            year = _day(first, second, third) if len(found[4]) <= 2 == len(found[1]) else None
+    elif found := _MONTH.fullmatch(text):
+        day = month = _day(int(found["year"] or found["late_year"]), int(found[2] or found[3]), 1)
     elif found := _SERIAL.match(text):
-        days = (_EXCEL_EPOCH + timedelta(float(found[1].replace(",", "."))),) * 2
-    if not found or not any(days):
+        day = month = _EXCEL_EPOCH + timedelta(float(found[1].replace(",", ".")))
+    if not found or not (day or month or year):
         raise ValueError
-    return _Stamp(*days, *_clock(text[found.end() :].lstrip("Tt,_ ")))
+    clock = re.sub(r"^(kl\.?|godz\.?) ?| ?Uhr$", "", text[found.end() :].lstrip("Tt,_ "))
+    return _Stamp(day, month, year, *_clock(clock))
 
 
 class StampReader:
-    """Reads one column of texts, indexed by row number, and collects its `warnings`."""
+    """Reads one column of texts, indexed by row number, and collects its `warnings`.
 
-    def __init__(self, texts: pd.Series, file: str) -> None:
-        self._texts, self._file = texts, file
+    `are_ends` tells whether the stamps mark the ends of their steps. Where it is None, `times`
+    sets it if the stamps show that they do.
+    """
+
+    def __init__(self, texts: pd.Series, file: str, are_ends: bool | None = None) -> None:
+        self._texts, self._file, self.are_ends = texts, file, are_ends
         self.warnings: list[Problem] = []
 
-    def times(self, zone: ZoneInfo | None, day_first: bool | None) -> pd.DatetimeIndex:
-        """In the order of the rows. Stamps without an offset are clock times in `zone`."""
+    def times(
+        self, zone: ZoneInfo | None, order: str | None, written_in: tzinfo | None = None
+    ) -> pd.DatetimeIndex:
+        """In the order of the rows. `order` is "day", "month" or "year", whichever comes first.
+
+        Stamps without an offset are clock times in `written_in`, or else in `zone`.
+        """
         stamps = [self._parsed(at, text) for at, text in enumerate(self._texts.tolist())]
-        times = self._without_noise(self._in_date_order(stamps, day_first))
-        if ends := [at for at, stamp in enumerate(stamps) if stamp.clock_s == 86_400]:
-            self._warn(
-                ends[0],
-                "is read as 00:00 of the next day. Each row holds from its stamp on; if yours "
-                "mark the ends of the steps, the results are one step late",
-            )
+        times = self._without_noise(self._in_date_order(stamps, order))
+        if self.are_ends is None:
+            self._look_for_ends(times, [at for at, s in enumerate(stamps) if s.clock_s == 86_400])
         offsets = [stamp.offset_min for stamp in stamps]
         has_offset = np.array([offset is not None for offset in offsets])
         self._refuse_any(
             has_offset != has_offset[0],
             "differs from the first row: give an offset from UTC in every row or in none",
         )
+        if offsets[0] is None and written_in is not None:
+            return self._as_titled(times, written_in).tz_convert(zone or written_in)
         if offsets[0] is None:
             return times if zone is None else self._localised(times, zone)
         instants = (times - pd.to_timedelta(offsets, unit="min")).tz_localize("UTC")
@@ -122,6 +135,21 @@ class StampReader:
                 "name the zone with --timezone",
             )
         return instants.tz_convert(zone or earliest)
+
+    def _look_for_ends(self, times: pd.DatetimeIndex, midnights: list[int]) -> None:
+        first, last, step = times.min(), times.max(), _usual_step(times)
+        starts_late = first != first.normalize() and first - step == first.normalize()
+        advice = "Each row holds from its stamp on; if yours mark the ends, give --stamps end"
+        if midnights and starts_late:
+            self._take_as_ends(midnights[0], "ends the day")
+        elif midnights:
+            self._warn(midnights[0], f"is read as 00:00 of the next day. {advice}")
+        elif starts_late and last == last.normalize():
+            self._warn(int(times.argmin()), f"is one step into the day. {advice}")
+
+    def _take_as_ends(self, at: int, reason: str) -> None:
+        self.are_ends = True
+        self._warn(at, f"{reason}, so the stamps are read as the ends of their steps")
 
     def _problem(self, at: int, cause: str, is_error: bool) -> Problem:
         row, text = int(self._texts.index[at]), self._texts.iloc[at]
@@ -143,36 +171,55 @@ class StampReader:
         except ValueError:
             self._refuse(at, "is no time stamp; write it like 2024-01-31 13:00, or remove the row")
 
-    def _in_date_order(self, stamps: list[_Stamp], day_first: bool | None) -> pd.DatetimeIndex:
+    def _in_date_order(self, stamps: list[_Stamp], order: str | None) -> pd.DatetimeIndex:
         clock = pd.to_timedelta([stamp.clock_s for stamp in stamps], unit="s")
-
-        def reading(days: Iterable[datetime | None]) -> pd.DatetimeIndex:
-            return pd.DatetimeIndex(list(days)) + clock
-
-        by_day = reading(stamp.day_first for stamp in stamps)
-        by_month = reading(stamp.month_first for stamp in stamps)
-        if day_first is not None:
-            times, first = (by_day, "day") if day_first else (by_month, "month")
-            self._refuse_any(times.isna(), f"is no date with the {first} first; check --date-order")
+        days = {
+            "day": [stamp.day_first for stamp in stamps],
+            "month": [stamp.month_first for stamp in stamps],
+            "year": [stamp.year_first for stamp in stamps],
+        }
+        readings = {first: pd.DatetimeIndex(dates) + clock for first, dates in days.items()}
+        found = DATE.match(self._texts.iloc[0].strip())
+        if not found or len(found[1] or found[5]) == 4:
+            readings["year"] = readings["day"]
+        if order is not None:
+            times = readings[order]
+            self._refuse_any(times.isna(), f"is no date with the {order} first; check --date-order")
             return times
-        if by_day.hasnans and by_month.hasnans:
-            at = max(by_day.isna().argmax(), by_month.isna().argmax())
+        valid: dict[str, pd.DatetimeIndex] = {}
+        for first, times in readings.items():
+            if not times.hasnans and not any(times.equals(other) for other in valid.values()):
+                valid[first] = times
+        if not valid:
+            at = max(times.isna().argmax() for times in readings.values())
             self._refuse(at, "has day and month in another order than the rows above; use one")
-        if by_day.hasnans or by_month.hasnans or by_day.equals(by_month):
-            return by_month if by_day.hasnans else by_day
-        at, is_by_day = int((by_day != by_month).argmax()), _is_unbroken(by_day)
-        if is_by_day == _is_unbroken(by_month):
-            self._refuse(
-                at,
-                f"may be {by_day[at]:%d %B} or {by_month[at]:%d %B}; say which with "
-                "--date-order day-first or --date-order month-first",
-            )
-        times = by_day if is_by_day else by_month
-        self._warn(
-            at,
-            f"is read as {times[at]:%d %B %Y}, since only then do the rows follow each other; "
-            "--date-order settles it",
-        )
+        if len(valid) == 1:
+            return next(iter(valid.values()))
+        return self._likeliest(valid, found[2] if found else "")
+
+    def _likeliest(self, valid: dict[str, pd.DatetimeIndex], mark: str) -> pd.DatetimeIndex:
+        """The one reading in which the rows follow each other, by days or by months."""
+        one, another, *_ = valid.values()
+        at = int((one != another).argmax())
+        fitting = {
+            k: times for k, times in valid.items() if _is_unbroken(times) or is_monthly(times)
+        }
+        reason = "only then do the rows follow each other"
+        if mark != "-" and "year" in fitting and len(fitting) > 1:
+            del fitting["year"]
+            reason = "such dates end with the year"
+        if mark == "." and "day" in fitting and any(map(is_monthly, fitting.values())):
+            fitting, reason = {"day": fitting["day"]}, "dates with dots begin with the day"
+        if not fitting and len(valid) == 2 and "year" in valid and mark != "-":
+            fitting, reason = {"": one}, "such dates end with the year"
+        if len(fitting) != 1:
+            choices = fitting or valid
+            form = "%d %B %Y" if "year" in choices else "%d %B"
+            dates = " or ".join(times[at].strftime(form) for times in choices.values())
+            options = " or ".join(f"--date-order {first}-first" for first in choices)
+            self._refuse(at, f"may be {dates}; say which with {options}")
+        (times,) = fitting.values()
+        self._warn(at, f"is read as {times[at]:%d %B %Y}, since {reason}; --date-order settles it")
         return times
 
     def _without_noise(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
@@ -184,17 +231,63 @@ class StampReader:
             self._warn(int(off_s.argmax()), "and the other stamps are rounded to the minute")
         return minutes
 
-    def _localised(self, times: pd.DatetimeIndex, zone: ZoneInfo) -> pd.DatetimeIndex:
-        """Of an hour that the clocks repeat, the earlier rows are summer time."""
-        is_reversed = (times[1:] < times[:-1]).mean() > 0.5
-        is_summer = ~times.duplicated("last" if is_reversed else "first")
-        local = times.tz_localize(zone, ambiguous=is_summer, nonexistent="NaT")
+    def _as_titled(self, times: pd.DatetimeIndex, zone: tzinfo) -> pd.DatetimeIndex:
+        """CET may mean the local clock or winter time all year; a clock change tells which."""
+        if str(zone) not in ("CET", "EET"):
+            return self._localised(times, zone)
+        local = _on_the_clock(times, zone)
+        if _is_even(times) and not _is_even(local):
+            self._warn(0, f"is read as {zone} without summer time, as the clocks never change")
+            return times.tz_localize(
+                timezone(datetime(2001, 1, 1, tzinfo=zone).utcoffset() or _NIL)
+            )
+        if _is_even(times) and local[0].dst():
+            self._warn(
+                0, "is read as summer time; if it is not, put the offset in the title: UTC+1"
+            )
+        return self._localised(times, zone)
+
+    def _localised(self, times: pd.DatetimeIndex, zone: tzinfo) -> pd.DatetimeIndex:
+        local = _on_the_clock(times, zone)
+        is_odd = local.isna() | local.duplicated()
+        if is_odd.any() and (self.are_ends or (self.are_ends is None and not _is_even(times))):
+            # An end is often written by the clock that held during its step.
+            step = _usual_step(times)
+            starts = _on_the_clock(times - step, zone)
+            if not starts.hasnans and not starts.has_duplicates:
+                if not self.are_ends:
+                    self._take_as_ends(int(is_odd.argmax()), "fits the clock change only as an end")
+                return starts + step
         self._refuse_any(
             local.isna(),
             f"does not exist in {zone}, where the clocks skip it; if the file ignores summer "
             "time, leave out --timezone",
         )
         return local
+
+
+def _on_the_clock(times: pd.DatetimeIndex, zone: tzinfo) -> pd.DatetimeIndex:
+    """Of an hour that the clocks repeat, the earlier rows are summer time."""
+    is_reversed = (times[1:] < times[:-1]).mean() > 0.5
+    is_summer = ~times.duplicated("last" if is_reversed else "first")
+    return times.tz_localize(zone, ambiguous=is_summer, nonexistent="NaT")
+
+
+def _usual_step(times: pd.DatetimeIndex) -> pd.Timedelta:
+    steps = times.unique().sort_values().to_series().diff().mode()
+    return steps.iloc[0] if len(steps) else pd.Timedelta(0)
+
+
+def _is_even(times: pd.DatetimeIndex) -> bool:
+    return not times.hasnans and times.sort_values().to_series().diff().nunique() == 1
+
+
+def is_monthly(times: pd.DatetimeIndex) -> bool:
+    """One stamp a month, on its first day or on its last, and most months in a row."""
+    if not (times.is_month_start.all() or times.is_month_end.all()):
+        return False
+    months = np.unique(12 * times.year + times.month)
+    return len(months) == times.nunique() > 1 and bool(np.median(np.diff(months)) == 1)
 
 
 def _is_unbroken(times: pd.DatetimeIndex) -> bool:
