@@ -129,7 +129,9 @@ class _Iteration:
             own = np.where(free, needed + self._warming(state), 1.0)
             if pace.uses_newton:
                 damped = np.where(free, needed + pace.damping * own, 1.0)
-                growth = self._newton_growth(state, surplus, damped)
+                in_play = surplus.copy()
+                in_play[unbound] = 0.0  # these hold a pressure, whatever their limit
+                growth = self._newton_growth(state, in_play, damped)
                 growth[unbound] = -(surplus / own)[unbound]
             else:
                 growth = -surplus / own

@@ -13,7 +13,7 @@ from sim4dhs.network.building import build_circuit
 from sim4dhs.steady.frozen import frozen
 from sim4dhs.steady.solver import solve
 from tests.support.controlled import assert_controls_rest, controlled_network
-from tests.support.networks import PLANT, make_case, pipe, sink
+from tests.support.networks import PLANT, make_case, pipe, random_network, sink
 
 KJ_PER_KG = 125.6  # from 50 to 80 °C, by IAPWS-IF97
 BORE = {"inner_diameter_mm": 100.0}
@@ -262,6 +262,18 @@ def test_random_networks_settle_with_every_control_at_its_set_point_or_a_limit(s
         assert result.summary["mass_residual_kg_per_s"] < 1e-7
         assert result.summary["pressure_residual_bar"] < 1e-6
         assert result.summary["energy_residual_kw"] < 1e-4
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_capacity_that_is_not_reached_changes_nothing(seed):
+    """At low load, where the solver needs Newton's method."""
+    case = random_network(seed, load=0.05)
+    sources = case.sources.assign(control="pressure", dp_bar=4.0, capacity_kw=1e6)
+    plain = simulate(case.replace(sources=sources))
+    sources.loc[1:, "control"] = "limited"
+    result = simulate(case.replace(sources=sources))
+    assert result.sources["heat_kw"].tolist() == near(plain.sources["heat_kw"].tolist())
+    assert result.summary["iterations"] <= plain.summary["iterations"] + 2
 
 
 def beside(first, second):

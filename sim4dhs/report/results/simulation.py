@@ -45,7 +45,7 @@ def show(simulation: Simulation) -> None:
     elif summary["min_dp_bar"] < 0:
         print(ABOUT_NEGATIVE_DP)
     lift = f"{summary['required_lift_bar']:.2f} bar more lift and " * (
-        summary["required_lift_bar"] > 0
+        summary["required_lift_bar"] >= 0.005
     )
     print(
         f"Full supply takes {lift}{number(summary['required_pump_power_kw'], 1)} kW of pump power. "
