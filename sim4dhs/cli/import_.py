@@ -1,6 +1,7 @@
 """`sim4dhs import`."""
 
 import shlex
+import subprocess
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -17,7 +18,14 @@ def _number(metavar: str, text: str) -> typer.models.OptionInfo:
     return typer.Option(metavar=metavar, help=text)
 
 
+def _command(words: list[str]) -> str:
+    """Quoted for the user's shell: that of Windows knows no single quotes."""
+    join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+    return join(["sim4dhs", *words])
+
+
 def import_(
+    context: typer.Context,
     sources: Annotated[
         list[Path],
         typer.Argument(metavar="SOURCE...", help="The files or the folder of one network."),
@@ -38,6 +46,10 @@ def import_(
             help="A layer, sheet or file is: pipes, supply, return, sinks, sources, nodes, "
             "candidates or ignore. Repeatable.",
         ),
+    ] = None,
+    ignore: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Do not read this column, table or file. Repeatable."),
     ] = None,
     crs: Annotated[
         str | None, typer.Option(metavar="EPSG:25832", help="Of layers that state none.")
@@ -66,31 +78,48 @@ def import_(
     Reads GIS layers, Excel and CSV tables, and the files of STANET, pandapipes, DHNx and OpenDHN,
     and reports what was assumed or repaired.
     """
+    from sim4dhs.io.importing.ledger import ImportStopped
     from sim4dhs.io.importing.report import IMPORT_FILES, report_text, write_import
     from sim4dhs.io.store.output_folder import OutputFolder
+    from sim4dhs.outputs import IMPORT_MAP_FILE, add_import_map
 
-    folder = OutputFolder(out, sources, will_write=IMPORT_FILES, keep_previous=True)
-    print(f"Reading {', '.join(map(str, sources))}", file=sys.stderr, flush=True)
-    imported = sim4dhs.import_network(
-        sources,
-        columns=arguments.pairs("--column", column),
-        layers=arguments.pairs("--layer", layer),
-        crs=crs,
-        encoding=encoding,
-        decimal=decimal,
-        snap_m=snap_m,
-        max_service_m=max_service_m,
-        full_load_hours=full_load_hours,
-        size_pipes=size_pipes,
-        plant=plant,
-        plant_dp_bar=plant_dp_bar,
-        temperatures=None if temperatures is None else arguments.temperature_level(temperatures),
-        ground_temp_c=ground_temp_c,
-        min_dp_bar=min_dp_bar,
-        capacity_kw=capacity_kw,
+    folder = OutputFolder(
+        out, sources, will_write=[*IMPORT_FILES, IMPORT_MAP_FILE], keep_previous=True
     )
+    print(f"Reading {', '.join(map(str, sources))}", file=sys.stderr, flush=True)
+    try:
+        imported = sim4dhs.import_network(
+            sources,
+            columns=arguments.pairs("--column", column),
+            layers=arguments.pairs("--layer", layer),
+            ignore=ignore,
+            crs=crs,
+            encoding=encoding,
+            decimal=decimal,
+            snap_m=snap_m,
+            max_service_m=max_service_m,
+            full_load_hours=full_load_hours,
+            size_pipes=size_pipes,
+            plant=plant,
+            plant_dp_bar=plant_dp_bar,
+            temperatures=None
+            if temperatures is None
+            else arguments.temperature_level(temperatures),
+            ground_temp_c=ground_temp_c,
+            min_dp_bar=min_dp_bar,
+            capacity_kw=capacity_kw,
+        )
+    except ImportStopped as stop:
+        if not stop.suggested:
+            raise
+        added = [word for choice in stop.suggested for word in choice.arguments]
+        lines = [f"Error: {line}" for line in str(stop).splitlines()]
+        lines += ["If the first choice of each is right, run:", _command([*context.obj, *added])]
+        print("\n".join(lines), file=sys.stderr)
+        sys.exit(2)
     with folder:
         write_import(imported, folder)
+        add_import_map(imported.case, imported.notes, folder)
     print(report_text(imported.notes, _SHOWN_PER_TOPIC))
-    following = shlex.join(["sim4dhs", "place", str(out)])
-    print(f"The case and the full report are in {out}. Next: {following}")
+    following = _command(["place", str(out)])
+    print(f"The case, the full report and its map are in {out}. Next: {following}")

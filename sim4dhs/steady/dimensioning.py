@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from sim4dhs.errors import NoValidResult
 from sim4dhs.network import catalogue
 from sim4dhs.network.building import build_circuit
 from sim4dhs.network.case import Case
 from sim4dhs.physics.friction import Bores
 from sim4dhs.physics.units import MILLI, Bools, Floats
+from sim4dhs.steady.results import simulate
 from sim4dhs.steady.solver import solve
 
 MOST_PA_PER_M = 150.0
@@ -25,9 +27,36 @@ def smallest_dn(flow_kg_per_s: Floats, roughness_m: Floats, temp_c: float) -> Fl
     return catalogue.DN[fits.argmax(axis=1)]
 
 
-def with_sized_pipes(case: Case, rows: Bools) -> Case:
-    """Size the marked rows for their flows without heat loss. In a mesh, flows follow sizes, so
-    this is repeated."""
+def with_sized_pipes(case: Case, rows: Bools) -> tuple[Case, Bools]:
+    """Size the marked rows, and mark those of them that exceed the limits all the same.
+
+    Heat loss adds to the flows and grows with the size, so the sizes start from the flows without
+    it, and are then raised until the simulation keeps the limits.
+    """
+    case = _sized_without_loss(case, rows)
+    for _ in catalogue.DN:
+        overloaded, pipes = rows & _exceeds_limits(case), case.pipes
+        can_grow = overloaded & (pipes["dn"] < catalogue.DN[-1]).to_numpy()
+        if not can_grow.any():
+            return case, overloaded
+        pipes.loc[can_grow, "dn"] = catalogue.DN[
+            catalogue.DN.searchsorted(pipes["dn"][can_grow]) + 1
+        ]
+        case = case.replace(pipes=pipes)
+    return case, rows & _exceeds_limits(case)
+
+
+def _exceeds_limits(case: Case) -> Bools:
+    try:
+        pipes = simulate(case).pipes
+    except NoValidResult:  # the import reports that
+        return np.zeros(len(case.pipes), bool)
+    is_steep = pipes["gradient_pa_per_m"].abs() > MOST_PA_PER_M
+    return np.asarray(is_steep | (pipes["velocity_m_per_s"].abs() > MOST_M_PER_S))
+
+
+def _sized_without_loss(case: Case, rows: Bools) -> Case:
+    """In a mesh, flows follow sizes, so this is repeated."""
     for _ in range(_ROUNDS):
         pipes = case.pipes
         circuit = build_circuit(

@@ -5,14 +5,34 @@ from pathlib import Path
 
 import pandas as pd
 
+from sim4dhs.errors import CaseError, Problem, name_some
 from sim4dhs.io.importing.draft import Draft, ImportOptions, Note
 from sim4dhs.io.importing.single_pipes import note_each
-from sim4dhs.io.importing.tool_folders import at_snapshot, read_elements, read_snapshots, required
+from sim4dhs.io.importing.tool_folders import (
+    at_snapshot,
+    list_other_files,
+    read_elements,
+    read_snapshots,
+    required,
+    with_mapped,
+)
 
 _NODE_NAME = re.compile(rb"(?:consumers|producers|forks)-")
+_NODE_COLUMNS = {"lon": "x", "lat": "y", "height": "elevation_m", "m_over_NHN": "elevation_m"}
+_OWN_COLUMNS = {
+    "consumers": {
+        "P_heat_max": "heat_kw",
+        "mass_flow": "mass_flow_kg_per_s",
+        "delta_temp_drop": "cooling_k",
+        "temperature_drop": "cooling_k",
+        "active": "in_service",
+    },
+    "producers": {"temp_inlet": "supply_temp_c", "active": "in_service"},
+}
 _NODE_NUMBERS = (
-    *("lat", "lon", "height", "active", "zeta_inlet", "zeta_return"),
-    *("P_heat_max", "mass_flow", "delta_temp_drop", "temperature_drop", "temp_inlet"),
+    *_NODE_COLUMNS,
+    *_OWN_COLUMNS["consumers"],
+    *("temp_inlet", "zeta_inlet", "zeta_return"),
 )
 _PIPE_COLUMNS = {
     "length_m": ("length", "length_m"),
@@ -48,11 +68,20 @@ def read(path: Path, options: ImportOptions) -> Draft:
     draft.files = {"nodes": "the node files", "sinks": "consumers.csv", "sources": "producers.csv"}
     kinds = ["consumers", "producers"] + ["forks"] * (path / "forks.csv").is_file()
     points = {kind: _points(path, kind, options, draft) for kind in kinds}
-    _add_nodes(
-        draft, pd.concat([t for t in points.values() if len(t)] or points, ignore_index=True)
-    )
+    _add_nodes(draft, points, options)
     _add_pipes(draft, path, options)
     now = _peak_snapshot(draft, path / "sequences", options)
+    for name, values in now.items():
+        ids = points.get(kind := name.partition("-")[0], {}).get("id")
+        if ids is not None and (strangers := [c for c in values.index if c not in set(ids)]):
+            cause = (
+                f"column {name_some(strangers)} matches no {kind[:-1]}; "
+                f"the ids in {kind}.csv are {name_some(ids.tolist())}"
+            )
+            is_error = not set(ids) <= set(values.index)  # else it is only one too many
+            draft.problems.append(Problem(f"{name}.csv", cause, is_error=is_error))
+            if is_error:
+                raise CaseError(draft.problems)
 
     def value(kind: str, sequence: str, *columns: str) -> pd.Series:
         table = points[kind]
@@ -60,6 +89,10 @@ def read(path: Path, options: ImportOptions) -> Draft:
         for column in columns:
             found = found.fillna(table[column])
         return found
+
+    def mapped(name: str, kind: str, ours: pd.DataFrame) -> pd.DataFrame:
+        raw, meanings = points[kind].drop(columns="node"), {"id": "id"} | _OWN_COLUMNS[kind]
+        return with_mapped(name, ours, raw, f"{kind}.csv", meanings, options, draft)
 
     consumers, producers = points["consumers"], points["producers"]
     heat_kw = value("consumers", "heat_flow", "P_heat_max")
@@ -78,34 +111,50 @@ def read(path: Path, options: ImportOptions) -> Draft:
     note_each(
         draft, "read", "inactive", sinks["id"][inactive].tolist(), "is inactive and left out."
     )
-    draft.tables["sinks"] = sinks[~inactive]
+    draft.tables["sinks"] = mapped("sinks", "consumers", sinks)[~inactive]
 
     supply_c = value("producers", "temp_inlet", "temp_inlet")
-    draft.tables["sources"] = producers[["node"]].assign(
+    sources = producers[["node"]].assign(
         id=producers["node"],
         supply_temp_c=supply_c.mask(supply_c == supply_c.max()),
         in_service=producers["active"] != 0,
     )
+    draft.tables["sources"] = mapped("sources", "producers", sources)
     if supply_c.notna().any():
         draft.operation["supply_temp_c"] = float(supply_c.max())
         if cooling_k.notna().any():
             draft.operation["return_temp_c"] = float(supply_c.max() - cooling_k.median())
     if len(ground_c := now.get("environment-temp_env", ())):
         draft.operation["ground_temp_c"] = float(next(iter(ground_c)))
+    list_other_files(path, options, draft)
     return draft
 
 
 def _points(path: Path, kind: str, options: ImportOptions, draft: Draft) -> pd.DataFrame:
     table = read_elements(path / f"{kind}.csv", options, draft.problems, ["id"], _NODE_NUMBERS)
     ids = required(table, f"{kind}.csv", "id")
-    return table[["id", *_NODE_NUMBERS]].assign(node=[f"{kind}-{name}" for name in ids])
+    return table.assign(node=[f"{kind}-{name}" for name in ids])
 
 
-def _add_nodes(draft: Draft, points: pd.DataFrame) -> None:
-    x, y = points["lon"], points["lat"]
-    draft.tables["nodes"] = pd.DataFrame(
-        {"id": points["node"], "x": x, "y": y, "elevation_m": points["height"]}
-    )
+def _add_nodes(draft: Draft, by_kind: dict[str, pd.DataFrame], options: ImportOptions) -> None:
+    parts = []
+    for kind, table in by_kind.items():
+        height_m = table["height"].fillna(table["m_over_NHN"])
+        ours = table[["zeta_inlet", "zeta_return", "node"]].assign(
+            id=table["node"], x=table["lon"], y=table["lat"], elevation_m=height_m
+        )
+        raw, meanings = table.drop(columns="node"), {"id": "id"} | _NODE_COLUMNS
+        parts.append(with_mapped("nodes", ours, raw, f"{kind}.csv", meanings, options, draft))
+    points = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
+    if points["elevation_m"].isna().any() and not any(
+        t["height"].notna().any() for t in by_kind.values()
+    ):
+        text = "has no height, so the heights of the other nodes are not used."
+        lacking = points["id"][points["elevation_m"].isna() & points["elevation_m"].notna().any()]
+        note_each(draft, "not modelled", "height", lacking.tolist(), text)
+        points["elevation_m"] = float("nan")
+    draft.tables["nodes"] = points[["id", "x", "y", "elevation_m"]]
+    x, y = points["x"], points["y"]
     # DHNx's own examples put plain metres into lat and lon.
     spread = max(x.max() - x.min(), y.max() - y.min())
     if not draft.crs and 0 < spread < 1 and x.abs().max() <= 180 and y.abs().max() <= 90:
@@ -130,18 +179,21 @@ def _add_pipes(draft: Draft, path: Path, options: ImportOptions) -> None:
             "simulation multiplies it by the circumference, so its heat losses differ."
         )
         draft.notes.append(Note("assumed", "unit", text))
-    draft.tables["pipes"], draft.files["pipes"] = (
-        pipes.assign(in_service=table["active"] != 0),
-        file,
-    )
+    meanings = {name: column for column, names in _PIPE_COLUMNS.items() for name in names}
+    meanings |= {text: text.removesuffix("_node") for text in texts} | {"active": "in_service"}
+    pipes = pipes.assign(in_service=table["active"] != 0)
+    draft.tables["pipes"] = with_mapped("pipes", pipes, table, file, meanings, options, draft)
+    draft.files["pipes"] = file
 
 
 def _peak_snapshot(draft: Draft, folder: Path, options: ImportOptions) -> dict[str, pd.Series]:
     """Each sequence at the snapshot with the highest total demand."""
-    files = {file.stem: file for file in sorted(folder.glob("*.csv"))}
+    files = {f.stem: f for f in sorted(folder.glob("*.csv")) if not options.ignores(f.name)}
     unread = [file.name for name, file in files.items() if name not in _SEQUENCES]
     note_each(draft, "not modelled", "sequence", unread, "is a sequence that is not read.")
     series = {name: read_snapshots(files[name], options) for name in _SEQUENCES if name in files}
+    for name in series:
+        draft.ledger.read(files[name].name, "table", files[name].name, "a sequence")
     if not series:
         return {}
     name, leading = next(iter(series.items()))

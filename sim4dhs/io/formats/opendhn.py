@@ -12,9 +12,11 @@ from sim4dhs.io.importing.single_pipes import note_each
 from sim4dhs.io.importing.tool_folders import (
     at_snapshot,
     flags,
+    list_other_files,
     read_elements,
     read_snapshots,
     required,
+    with_mapped,
 )
 from sim4dhs.network.catalogue import COVER_M, SOIL_W_PER_MK
 from sim4dhs.physics.heat import layer_resistance_mk_per_w, soil_resistance_mk_per_w
@@ -28,6 +30,13 @@ _FILES = {
 }
 _ENDS = ("inlet_node", "outlet_node", "startpoint", "endpoint")
 _PIPE_NUMBERS = ("length", "d_int", "t_int", "t_ins", "t_ext", "lambda_ins", "roughness")
+_MEANINGS = (
+    dict.fromkeys(("node_id", "pipe_id", "sub_id", "hs_id"), "id")
+    | dict.fromkeys(_ENDS, "node")
+    | dict.fromkeys(("is_aerial", "t_int", "t_ins", "t_ext", "lambda_ins"), "u_w_per_mk")
+    | {"x": "x", "y": "y", "z": "elevation_m", "is_supply": "side", "length": "length_m"}
+    | {"d_int": "inner_diameter_mm", "roughness": "roughness_mm"}
+)
 
 
 def _network_folder(path: Path) -> Path:
@@ -42,8 +51,11 @@ def read(path: Path, options: ImportOptions) -> Draft:
     folder = _network_folder(path).resolve()
     draft = Draft(folder.parent.name, files=dict(_FILES), crs=options.crs)
 
+    raw: dict[str, pd.DataFrame] = {}
+
     def table(name: str, texts: list[str], numbers: tuple[str, ...] = ()) -> pd.DataFrame:
         found = read_elements(folder / _FILES[name], options, draft.problems, texts, numbers)
+        raw[name] = found
         return found.assign(id=required(found, _FILES[name], texts[0]))
 
     nodes = table("nodes", ["node_id"], ("x", "y", "z")).rename(columns={"z": "elevation_m"})
@@ -52,6 +64,12 @@ def read(path: Path, options: ImportOptions) -> Draft:
     sinks = _links(table("sinks", ["sub_id", *_ENDS]), "sinks", "node", "return_node")
     sources = _links(table("sources", ["hs_id", *_ENDS]), "sources", "return_node", "node")
     _add_measurements(draft, folder.parent / "data", options, sinks, sources)
+    for name, found in raw.items():
+        ours, file = draft.tables[name], _FILES[name]
+        draft.tables[name] = with_mapped(name, ours, found, file, _MEANINGS, options, draft)
+    for file in ("power.csv", "supply_temperature.csv", "return_temperature.csv"):
+        draft.ledger.read(file, "table", file, "measurements")
+    list_other_files(path, options, draft)
     mirror.merge_sides(draft)
     return draft
 

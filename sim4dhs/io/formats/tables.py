@@ -11,7 +11,10 @@ from sim4dhs.io.importing.columns import recognise, role_of
 from sim4dhs.io.importing.draft import Draft, ImportOptions, Note
 from sim4dhs.io.importing.fittings import FITTINGS
 from sim4dhs.io.importing.grids import ForeignTable, csv_table, table_in
+from sim4dhs.io.importing.ledger import Choice, Kind
 from sim4dhs.io.importing.mounting import mount_between_nodes
+from sim4dhs.io.importing.node_tables import node_roles
+from sim4dhs.io.importing.vocabulary import TERMS
 from sim4dhs.io.store.case_parts import check_format
 from sim4dhs.io.store.case_settings import Settings, read_settings, sheet_settings
 from sim4dhs.io.store.output_folder import SETTINGS_FILE
@@ -24,19 +27,25 @@ from sim4dhs.io.text.sheets import (
     sheet_label,
 )
 from sim4dhs.io.text.tables import Row, plain_name
+from sim4dhs.network.schema import TABLES
 from sim4dhs.network.typed_values import as_texts
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _SETTINGS_SHEETS = ("settings", "einstellungen")
+_AS_ASKED = "as asked"
 _SIDES = ("supply", "return")
-_DEMANDS = ["heat_kw", "annual_heat_kwh"]
+_DEMANDS = ["heat_kw", "annual_heat_kwh", "mass_flow_kg_per_s"]
 
 
-def _skip(file: str, reason: str, draft: Draft) -> None:
+def _skip(file: str, kind: Kind, name: str, reason: str, draft: Draft) -> None:
+    if reason == _AS_ASKED:
+        draft.ledger.ignored(file, kind, name)
+    else:
+        draft.ledger.unread(file, kind, name, reason)
     draft.notes.append(Note("not modelled", "table skipped", f"{file} is not read: {reason}."))
 
 
-def _files(paths: Iterable[Path], draft: Draft) -> list[Path]:
+def _files(paths: Iterable[Path], options: ImportOptions, draft: Draft) -> list[Path]:
     suffixes = _TEXT_SUFFIXES + WORKBOOK_SUFFIXES
     files = []
     for path in paths:
@@ -51,7 +60,12 @@ def _files(paths: Iterable[Path], draft: Draft) -> list[Path]:
             if entry.suffix.lower() in suffixes or entry.name.lower() == SETTINGS_FILE:
                 files.append(entry)
             else:
-                _skip(entry.name, "it is neither a CSV file nor an .xlsx workbook", draft)
+                reason = "it is neither a CSV file nor an .xlsx workbook"
+                reason = _AS_ASKED if options.ignores(entry.name) else reason
+                _skip(entry.name, "file", entry.name, reason, draft)
+    for file in [file for file in files if options.ignores(file.name)]:
+        _skip(file.name, "file", file.name, _AS_ASKED, draft)
+        files.remove(file)
     return list(dict.fromkeys(files))
 
 
@@ -64,7 +78,8 @@ def _use_settings(found: list[Settings], options: ImportOptions, draft: Draft) -
     draft.problems += [Problem(o.file, f"{settings.file} holds settings too") for o in others]
     draft.name, draft.crs = settings.name or draft.name, settings.crs or draft.crs
     draft.operation, draft.placement = (settings.sections[s] for s in ("operation", "placement"))
-    draft.files["settings"] = settings.file
+    draft.files["settings"], draft.format = settings.file, settings.format
+    draft.ledger.read(settings.file, "table", settings.file, "settings")
     draft.notes.append(Note("read", "table", f"{settings.file} holds the settings."))
     return replace(
         options,
@@ -101,7 +116,7 @@ def _foreign_tables(
         except CaseError as error:
             if role_of(path.name, [], options) not in (None, "ignore") or path.suffix == ".csv":
                 raise
-            _skip(path.name, error.problems[0].cause, draft)
+            _skip(path.name, "file", path.name, error.problems[0].cause, draft)
     return tables, options
 
 
@@ -115,24 +130,60 @@ def _by_role(
 
     named = {ours(role_of(table.name, [], options)) for table in tables}
     found: dict[str, list[tuple[ForeignTable, str]]] = {}
+    skipped = []
     for table in tables:
         role = role_of(table.name, table.cells.columns, options)
         if role == "ignore":
-            _skip(table.file, "as asked", draft)
+            _skip(table.file, "table", table.name, _AS_ASKED, draft)
         elif role is None or (role in named and not role_of(table.name, [], options)):
-            fix = f'--layer "{table.name}={role or "ROLE"}"'
-            _skip(table.file, f"if it is part of the network, say so with {fix}", draft)
+            fix = Choice("layer", table.name, role or "ROLE")
+            reason = f"if it is part of the network, say so with {fix}"
+            _skip(table.file, "table", table.name, reason, draft)
+            skipped.append(table)
         elif role in FITTINGS and not _names_pipes(role, table, options):
-            _skip(table.file, f"no column names the pipe of these {role}, or two nodes", draft)
+            reason = f"no column names the pipe of these {role}, or two nodes"
+            _skip(table.file, "table", table.name, reason, draft)
         else:
             found.setdefault(ours(role) or role, []).append((table, role))
             what = f"{role} pipes" if role in _SIDES else role
             draft.notes.append(Note("read", "table", f"{table.file} holds the {what}."))
+            draft.ledger.read(table.file, "table", table.name, what)
+    for table in skipped:
+        _doubt_skipped(table, found, options, draft)
     return found
 
 
+def _doubt_skipped(
+    table: ForeignTable,
+    found: dict[str, list[tuple[ForeignTable, str]]],
+    options: ImportOptions,
+    draft: Draft,
+) -> None:
+    """A table without a role stops the import if it has pipes or places that no other has."""
+
+    def keys(name: str, part: ForeignTable, columns: list[str]) -> set[frozenset[str]]:
+        frame = _recognised(name, part, replace(options, ticked=set()), Draft(""))
+        if not set(columns) <= set(frame) or frame.columns.has_duplicates:
+            return set()
+        return set(map(frozenset, zip(*(as_texts(frame[c]) for c in columns), strict=True)))
+
+    role = role_of(table.name, table.cells.columns, options)
+    lacking = [name for name in ("pipes", "sinks", "sources") if name not in found]
+    if options.plant is not None and "sources" in lacking:
+        lacking.remove("sources")
+    for name in [role] if role in ("pipes", "sinks") else lacking if role is None else []:
+        columns = ["from", "to"] if name == "pipes" else ["node"]
+        known = [keys(name, part, columns) for part, _ in found.get(name, [])]
+        if keys(name, table, columns).difference(*known) and (role or "nodes" not in found):
+            cause = f"is not read, but looks like {name}"
+            draft.ledger.doubt(
+                table.file, "table", table.name, cause, Choice("layer", table.name, name)
+            )
+            return
+
+
 def _names_pipes(name: str, table: ForeignTable, options: ImportOptions) -> bool:
-    columns = set(_recognised(name, table, options, Draft("")))
+    columns = set(_recognised(name, table, replace(options, ticked=set()), Draft("")))
     return len(table.cells) > 0 and ("pipe" in columns or {"from", "to"} <= columns)
 
 
@@ -144,6 +195,24 @@ def _recognised(
         name, table.cells, table.file, options, draft, comma_separated=by_comma, name=table.name
     )
     return frame.map(lambda cell: str(cell) if isinstance(cell, NumberCell | BadCell) else cell)
+
+
+def _as_in_its_format(
+    name: str, table: ForeignTable, options: ImportOptions, draft: Draft
+) -> ForeignTable:
+    """In a case of an earlier format, a column that was named later is the user's own."""
+    mapped = {key.rpartition(".")[2].lower() for key in options.columns}
+    later = [spec.name for spec in TABLES[name] if spec.since > draft.format]
+    own = {
+        title: f"{title}_input" for title in later if title in table.cells and title not in mapped
+    }
+    for title, kept_as in own.items():
+        text = (
+            f"{table.file}: '{title}' has no effect in format {draft.format}, and is kept "
+            f"as '{kept_as}'. To use it, pass {Choice('column', f'{name}.{title}', title)}."
+        )
+        draft.notes.append(Note("not modelled", "own column", text))
+    return table._replace(cells=table.cells.rename(columns=own))
 
 
 def _with_side(pipes: pd.DataFrame, role: str, roles: set[str], draft: Draft) -> pd.DataFrame:
@@ -180,18 +249,36 @@ def _nodes_from_pipes(draft: Draft) -> None:
     draft.notes.append(Note("assumed", "nodes", text))
 
 
-def _sinks_from_nodes(table: ForeignTable, options: ImportOptions, draft: Draft) -> None:
-    """A table of nodes may carry the demand itself."""
-    trial = Draft(draft.name)
-    demands = _recognised("sinks", table, options, trial).filter(_DEMANDS)
-    draft.problems += [problem for problem in trial.problems if problem.column in _DEMANDS]
-    if demands.empty or "id" not in draft.tables["nodes"]:
-        return
-    draft.notes += [note for note in trial.notes if "is id" not in note.text]
+def _places_from_nodes(table: ForeignTable, options: ImportOptions, draft: Draft) -> None:
+    """A table of nodes may say which are sinks and sources, or carry the demand itself."""
+    lacking = [name for name in ("sources", "sinks") if name not in draft.tables]
+    roles = node_roles(table.cells, table.file, options, draft) if lacking else None
     ids = draft.tables["nodes"]["id"]
-    draft.tables["sinks"] = demands.assign(id=ids, node=ids)[demands.fillna(0).ne(0).any(axis=1)]
-    draft.files["sinks"] = table.file
-    draft.notes.append(Note("assumed", "sinks", f"{table.file}: a node with a demand is a sink."))
+    roles = pd.Series(None, ids.index, dtype=object) if roles is None else roles
+    is_source = roles.eq("sources")
+    for name in lacking:
+        if name == "sources" and not is_source.any():
+            continue
+        rows = is_source if name == "sources" else ~is_source
+        trial = Draft(draft.name, ledger=draft.ledger)
+        cells = table.cells[rows].dropna(axis=1, how="all")
+        frame = _recognised(name, table._replace(cells=cells), options, trial)
+        frame = frame[[c for c in frame if c in TERMS[name] and c not in ("id", "node")]]
+        draft.problems += [p for p in trial.problems if p.column not in ("id", "node")]
+        if name == "sinks":
+            is_typed = roles[rows].eq("sinks")
+            frame = frame[frame.filter(_DEMANDS).fillna(0).ne(0).any(axis=1) | is_typed]
+        if not len(frame):
+            continue
+        draft.notes += [n for n in trial.notes if not n.text.endswith(("is id", "is node"))]
+        draft.tables[name] = frame.assign(id=ids[frame.index], node=ids[frame.index])
+        draft.files[name] = table.file
+        rule = (
+            "a node with a demand is a sink"
+            if name == "sinks"
+            else "a node's type makes it a source"
+        )
+        draft.notes.append(Note("assumed", name, f"{table.file}: {rule}."))
 
 
 def _place_by_id(name: str, draft: Draft) -> None:
@@ -209,13 +296,14 @@ def read_tables(paths: Sequence[Path], options: ImportOptions) -> Draft:
     first = paths[0].resolve()
     is_whole = first.is_dir() or (len(paths) == 1 and first.suffix.lower() in WORKBOOK_SUFFIXES)
     draft = Draft(first.stem if is_whole else first.parent.name, crs=options.crs)
-    tables, options = _foreign_tables(_files(paths, draft), options, draft)
+    tables, options = _foreign_tables(_files(paths, options, draft), options, draft)
     found = _by_role(tables, options, draft)
     for name, parts in found.items():
         roles = {role for _, role in parts}
         frames = []
         for table, role in parts:
             draft.problems += table.problems
+            table = _as_in_its_format(name, table, options, draft)
             frames.append(_with_side(_recognised(name, table, options, draft), role, roles, draft))
         file = " + ".join(table.file for table, _ in parts)
         draft.files[name] = file
@@ -224,9 +312,9 @@ def read_tables(paths: Sequence[Path], options: ImportOptions) -> Draft:
             title for frame in frames for title in frame.columns[frame.columns.duplicated()]
         ]:
             raise CaseError([Problem(file, f"the column {name_some(twice)} appears twice")])
-    if "sinks" not in found and len(found.get("nodes", [])) == 1:
-        _sinks_from_nodes(found["nodes"][0][0], options, draft)
-    if "pipes" in found:
+    if len(found.get("nodes", [])) == 1 and "id" in draft.tables["nodes"]:
+        _places_from_nodes(found["nodes"][0][0], options, draft)
+    if {"from", "to"} <= set(draft.tables.get("pipes", ())):
         mount_between_nodes(draft)
     if "pipes" in found and "nodes" not in found:
         _nodes_from_pipes(draft)

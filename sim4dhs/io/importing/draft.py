@@ -9,6 +9,7 @@ import pandas as pd
 
 from sim4dhs.errors import Problem
 from sim4dhs.io.importing.ledger import Ledger
+from sim4dhs.network.schema import FORMAT
 
 OTHER_SIDE = {"supply": "return", "return": "supply"}
 PLACES = ("sinks", "sources", "candidates")  # the tables whose rows sit at a node
@@ -94,6 +95,7 @@ class Draft:
     crs: str | None = None
     notes: list[Note] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
+    format: int = FORMAT  # of the case that the settings among the sources describe
     ledger: Ledger = field(default_factory=Ledger)
     # The file and feature that a row came from, where `files` and the index cannot say it.
     origins: dict[tuple[str, int | None], tuple[str, int | None]] = field(default_factory=dict)

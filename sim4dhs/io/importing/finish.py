@@ -6,14 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sim4dhs.errors import CaseError, InputError, NoValidResult, Problem, name_some
-from sim4dhs.io.importing import fittings, operating
+from sim4dhs.errors import CaseError, InputError, NoValidResult, Problem, grouped, name_some
+from sim4dhs.io.importing import fittings, gaps, operating
 from sim4dhs.io.importing.draft import Draft, ImportOptions, Note
+from sim4dhs.io.importing.ledger import ImportStopped
 from sim4dhs.network import catalogue, sides
 from sim4dhs.network.case import Case
 from sim4dhs.network.checks import SET_POINTS, holds_pressure
+from sim4dhs.network.cross_checks import cross_check
 from sim4dhs.network.schema import HOLDING
 from sim4dhs.network.typed_values import Findings, typed_table
+from sim4dhs.physics import water
+from sim4dhs.physics.units import KILO
 from sim4dhs.steady import dimensioning
 from sim4dhs.steady.results import simulate
 
@@ -41,6 +45,8 @@ def finish(draft: Draft, options: ImportOptions) -> Case:
     draft.tables["sources"] = _with_controls(draft, options)
     draft.tables["sinks"] = _with_peak_loads(draft, options)
     operating.complete_sinks(draft)
+    if any(key.lower().endswith("in_service") for key in options.columns):
+        operating.leave_out_unbuilt_sinks(draft)
     tables = {
         name: typed_table(name, frame, findings)
         for name, frame in draft.tables.items()
@@ -55,20 +61,26 @@ def finish(draft: Draft, options: ImportOptions) -> Case:
     if not any(problem.is_error for problem in problems):
         _leave_out_islands(tables, draft)
         operating.keep_one_static_pressure(tables, draft)
+        gaps.leave_out_sums(tables, draft, options)
+        cross_check(tables, draft.crs, findings)
+        problems = draft.problems + findings.problems
+    operation = _operation(tables, draft, options)
     try:
         case = Case(
             **tables,
-            operation=_operation(tables, draft, options),
-            placement=draft.placement | _capacity(tables["sinks"], draft, options),
+            operation=operation,
+            placement=draft.placement
+            | _capacity(_demand_kw(tables["sinks"], operation), draft, options),
             name=draft.name,
             crs=draft.crs,
             files=draft.files,
             problems=problems,
         )
     except CaseError as error:
-        raise CaseError(_at_origin(error.problems, draft)) from None
+        raise ImportStopped(_at_origin(error.problems, draft)) from None
     draft.notes += [
-        Note("read", "doubtful value", str(problem)) for problem in _at_origin(case.warnings, draft)
+        Note("assumed", "doubtful value", line)
+        for line in grouped(_at_origin(case.warnings, draft))
     ]
     return _sized(case, unsized, draft) if unsized.any() else case
 
@@ -90,6 +102,8 @@ def _require_tables(draft: Draft) -> None:
     for table in missing:
         cause = f"no {table} were found; {hint.format(table)}"
         cause += ", or the plant's node with --plant" * (table == "sources")
+        unread = [e.name for e in draft.ledger.with_status("unread") if e.kind != "column"]
+        cause += f". Not read: {name_some(unread, 12)}" * bool(unread)
         draft.problems.append(Problem(draft.name, cause))
     if missing or "nodes" not in draft.tables:
         raise CaseError(draft.problems or [Problem(draft.name, "no nodes were found")])
@@ -152,12 +166,22 @@ def _operation(
     return operation
 
 
-def _capacity(sinks: pd.DataFrame, draft: Draft, options: ImportOptions) -> dict[str, float]:
+def _demand_kw(sinks: pd.DataFrame, operation: dict[str, float]) -> float:
+    """About the sinks' heat, also of those that state a flow."""
+    supply_c, return_c = pd.to_numeric(
+        [operation["supply_temp_c"], operation["return_temp_c"]], errors="coerce"
+    )
+    cooling_k = sinks["cooling_k"].fillna(supply_c - sinks["return_temp_c"].fillna(return_c))
+    by_flow_w = sinks["mass_flow_kg_per_s"] * cooling_k * water.heat_capacity_j_per_kgk(supply_c)
+    return float(sinks["heat_kw"].fillna(by_flow_w / KILO).sum())
+
+
+def _capacity(demand_kw: float, draft: Draft, options: ImportOptions) -> dict[str, float]:
     if options.capacity_kw is not None:
         return {"capacity_kw": options.capacity_kw}
-    if draft.placement.get("capacity_kw") is not None or not sinks["heat_kw"].sum() > 0:
+    if draft.placement.get("capacity_kw") is not None or not 0 < demand_kw < np.inf:
         return {}
-    capacity_kw = max(float(f"{_CAPACITY_SHARE * sinks['heat_kw'].sum():.2g}"), 5.0)
+    capacity_kw = max(float(f"{_CAPACITY_SHARE * demand_kw:.2g}"), 5.0)
     text = (
         f"An added source may feed {capacity_kw:g} kW, about {_CAPACITY_SHARE:.0%} of the demand; "
         "change it with --capacity-kw."
@@ -269,13 +293,15 @@ def _mark_unsized(
 
 
 def _sized(case: Case, unsized: np.ndarray, draft: Draft) -> Case:
-    case = dimensioning.with_sized_pipes(case, unsized)
+    case, is_overloaded = dimensioning.with_sized_pipes(case, unsized)
     limits = f"{dimensioning.MOST_PA_PER_M:g} Pa/m and {dimensioning.MOST_M_PER_S:g} m/s"
     pipes = case.pipes[unsized]
+    overloaded = set(case.pipes["id"][is_overloaded])
     for pipe, dn, where in zip(
         pipes["id"], pipes["dn"], _positions(case.nodes, pipes["to"]), strict=True
     ):
-        text = f"Pipe '{pipe}' is DN{dn:g}, the smallest that keeps {limits}."
+        verdict = "and still exceeds" if pipe in overloaded else "the smallest that keeps"
+        text = f"Pipe '{pipe}' is DN{dn:g}, {verdict} {limits}."
         draft.notes.append(Note("assumed", "pipe sized", text, pipe, *where))
     return case
 

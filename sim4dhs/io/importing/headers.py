@@ -22,6 +22,7 @@ from sim4dhs.io.importing.vocabulary import (
 MAPPED, OWN, USUAL, LOOSE = range(4)  # how sure a reading is; loose names count on from LOOSE
 ROLES = (*ROLE_WORDS, *SIDE_WORDS, "ignore")
 _SHAPEFILE_LETTERS = 10
+_LAST_SQUARE = re.compile(r"(.+?)\s*\[([^\[\]]+)\]\s*", re.DOTALL)
 _BRACKETED = re.compile(r"(.+?)\s*[\[(](.+)[\])]\s*", re.DOTALL)
 
 
@@ -36,7 +37,7 @@ class Reading(NamedTuple):
 
 def split_unit(title: str) -> tuple[str, str]:
     """`LEN [km]` is `LEN` and `km`."""
-    found = _BRACKETED.fullmatch(title)
+    found = _LAST_SQUARE.fullmatch(title) or _BRACKETED.fullmatch(title)
     return (found[1], found[2].strip()) if found else (title, "")
 
 
@@ -52,7 +53,9 @@ def _stems(table: str, letters: int | None = None) -> dict[str, list[Reading]]:
         named += [(n, Reading(field, USUAL, needs_unit=True)) for n in term.needs_unit.split()]
         named += [(n, Reading(field, i)) for i, n in enumerate(term.loose_names.split(), LOOSE)]
         for name, reading in named:
-            stems.setdefault(squashed(name[:letters]), []).append(reading)
+            alike = stems.setdefault(squashed(name[:letters]), [])
+            if all(other.field != field for other in alike):
+                alike.append(reading)
     return stems
 
 
@@ -149,11 +152,16 @@ def _role_by_columns(titles: list[str], options: ImportOptions) -> str | None:
     return "nodes" if {"x", "y"} <= fields("nodes") else None
 
 
-def role_of(name: str, columns: Iterable[object], options: ImportOptions) -> str | None:
-    """What a layer, sheet or file holds: one of `ROLES`, or None if nothing tells."""
+def check_names(options: ImportOptions) -> None:
+    """Raises `InputError` for a field or a role that there is not."""
+    mapped_titles("pipes", options)
     for given, role in options.layers.items():
         if role.lower() not in ROLES:
             raise InputError(f"'{role}' is no role for '{given}'; known are {', '.join(ROLES)}")
+
+
+def role_of(name: str, columns: Iterable[object], options: ImportOptions) -> str | None:
+    """What a layer, sheet or file holds: one of `ROLES`, or None if nothing tells."""
     if asked := "ignore" if options.ignores(name) else options.role_for(name):
         return asked
     if names_bypasses(name):

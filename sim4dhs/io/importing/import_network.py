@@ -15,8 +15,12 @@ from sim4dhs.io.formats.gis.reader import read_gis
 from sim4dhs.io.formats.pandapipes import reader as pandapipes
 from sim4dhs.io.formats.stanet import reader as stanet
 from sim4dhs.io.formats.tables import read_tables
+from sim4dhs.io.importing import stops
 from sim4dhs.io.importing.draft import Draft, ImportOptions, Note
 from sim4dhs.io.importing.finish import finish, try_out
+from sim4dhs.io.importing.gaps import name_gaps
+from sim4dhs.io.importing.headers import check_names, role_of
+from sim4dhs.io.importing.ledger import Ledger
 from sim4dhs.io.store.case_settings import read_settings
 from sim4dhs.io.text import limits
 from sim4dhs.network.case import Case
@@ -28,10 +32,14 @@ _TOOLS = (stanet, pandapipes, dhnx, opendhn)
 
 @dataclass(frozen=True)
 class Imported:
-    """`notes` has a row for all that was read, assumed, repaired or not modelled."""
+    """`notes` has a row for all that was read, assumed, repaired or not modelled.
+
+    `ledger` has a row for each file, table, column and kind of element, with its `status`.
+    """
 
     case: Case
     notes: pd.DataFrame = field(repr=False)
+    ledger: pd.DataFrame = field(default_factory=Ledger().table, repr=False)
 
     def _repr_html_(self) -> str:
         topics = self.notes.groupby(["kind", "topic"], as_index=False, sort=False).agg(
@@ -47,6 +55,7 @@ def import_network(
     *,
     columns: Mapping[str, str] | None = None,
     layers: Mapping[str, str] | None = None,
+    ignore: str | Iterable[str] | None = None,
     crs: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -64,23 +73,35 @@ def import_network(
     """Turn GIS layers, tables, or the files of STANET, pandapipes, DHNx or OpenDHN into a case.
 
     The options are those of `sim4dhs import`; docs/import.md lists their Python names.
+    Raises `ImportStopped`, with the choices, where something unread could change the answer.
     """
     options = {name: value for name, value in locals().items() if name != "sources"}
     paths = [
         Path(path).expanduser()
         for path in ([sources] if isinstance(sources, str | PathLike) else sources)
     ]
+    options["ignore"] = [ignore] if isinstance(ignore, str) else list(ignore or ())
     settings = _checked(options)
     if missing := [str(path) for path in paths if not path.exists()] or ([] if paths else [""]):
         raise InputError(f"There is no file or folder {name_some(missing)}.")
     for path in paths:
         if path.is_file():
             limits.check_file_size(path)
-    draft = _read(paths, settings)
+
+    def read(options: ImportOptions) -> Draft:
+        draft = _read(paths, options)
+        name_gaps(draft, options)
+        return draft
+
+    draft = read(settings)
+    stops.stop_at_open_items(draft, settings, read)
+    stops.stop_at_idle_options(draft, settings)
     case = finish(draft, settings)
+    stops.stop_at_idle_options(draft, settings, is_finished=True)
+    stops.note_unread(draft)
     try_out(case, draft)
     notes = pd.DataFrame(map(asdict, draft.notes), columns=[f.name for f in fields(Note)])
-    return Imported(case, notes.astype({"x": float, "y": float}))
+    return Imported(case, notes.astype({"x": float, "y": float}), draft.ledger.table())
 
 
 def _checked(given: dict[str, Any]) -> ImportOptions:
@@ -93,6 +114,7 @@ def _checked(given: dict[str, Any]) -> ImportOptions:
             raise InputError(f"--{name.replace('_', '-')} must be a distance from 0 m.")
     if options.decimal not in (None, ".", ","):
         raise InputError(f"The decimal mark is '.' or ',', not '{options.decimal}'.")
+    check_names(options)
     return options
 
 
@@ -101,7 +123,9 @@ def _read(paths: list[Path], options: ImportOptions) -> Draft:
         if tool := next((tool for tool in _TOOLS if tool.recognises(path)), None):
             if len(paths) > 1:
                 raise InputError(f"{path} is a whole network; import it on its own.")
-            return tool.read(path, options)
+            draft = tool.read(path, options)
+            draft.ledger.read(path.name, "file", path.name, "a whole network")
+            return draft
     files = [
         file for path in paths for file in (sorted(path.iterdir()) if path.is_dir() else [path])
     ]
@@ -119,8 +143,14 @@ def _read(paths: list[Path], options: ImportOptions) -> Draft:
                 found.sections[s] for s in ("operation", "placement")
             )
             draft.problems += found.problems
+            draft.ledger.read(file.name, "file", file.name, "settings")
         elif file.suffix.lower() in _TABLE_ENDINGS:
-            text = f"{file.name} is not read: tables cannot be mixed with GIS layers."
+            reason = "tables cannot be mixed with GIS layers"
+            text = f"{file.name} is not read: {reason}."
+            if role_of(file.name, [], options) == "ignore":
+                draft.ledger.ignored(file.name, "file", file.name)
+            else:
+                draft.ledger.unread(file.name, "file", file.name, reason)
             draft.notes.append(Note("not modelled", "file skipped", text))
     return draft
 

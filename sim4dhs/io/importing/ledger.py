@@ -10,7 +10,7 @@ A reader fills `draft.ledger` with one call for each thing that it meets:
 `doubt` takes the likeliest choice first, since that one goes into the printed command, and adds
 `--ignore NAME` as the last. If the user has given that already, the thing is listed as ignored
 and nothing stops. The last call for a thing counts. A reader goes on after a doubt, so that one
-stop names them all; `import_network` raises `ImportStopped`, also if the reader then fails.
+stop names them all; `import_network` raises `ImportStopped` when it has the draft.
 
 `columns.recognise` accounts for a table's columns, and honours `--column` and `--ignore`. A reader
 with fixed column names passes its own table through `foreign_columns.account_for` instead.
@@ -20,6 +20,7 @@ An option that is never ticked off is an error. `options.role_for(name)` gives t
 `headers.role_of`. Any other use needs `options.tick("column", key)`, with the key as it was given.
 """
 
+import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -44,6 +45,9 @@ class Choice(NamedTuple):
     def arguments(self) -> list[str]:
         text = self.key if self.value is None else f"{self.key}={self.value}"
         return [f"--{self.option}", text] if text else [f"--{self.option}"]
+
+    def __str__(self) -> str:
+        return shlex.join(self.arguments)
 
 
 class Entry(NamedTuple):
@@ -104,4 +108,17 @@ class ImportStopped(CaseError):
 
     @property
     def suggested(self) -> list[Choice]:
-        return list(dict.fromkeys(item.choices[0] for item in self.open_items if item.choices))
+        """The likeliest choice for each item, or nothing if one of them has no ready answer."""
+        return likeliest(self.open_items)
+
+
+def likeliest(items: Iterable[Entry]) -> list[Choice]:
+    """Of two columns that look like one field, the first is mapped, which may settle the other."""
+    found: dict[tuple[str, str], Choice] = {}
+    for item in items:
+        if not item.choices:
+            return []
+        choice = item.choices[0]
+        is_repeatable = choice.option in ("column", "layer", "ignore")
+        found.setdefault((choice.option, choice.key if is_repeatable else ""), choice)
+    return list(found.values())

@@ -30,6 +30,14 @@ def complete_sinks(draft: Draft) -> None:
     draft.tables["sinks"] = sinks
 
 
+def leave_out_unbuilt_sinks(draft: Draft) -> None:
+    if "in_service" in (sinks := draft.tables["sinks"]):
+        is_out = sinks["in_service"].eq("false")
+        text = "is not in service, and is left out."
+        note_each(draft, "not modelled", "not in service", sinks["id"][is_out].tolist(), text)
+        draft.tables["sinks"] = sinks[~is_out].drop(columns="in_service")
+
+
 def keep_one_static_pressure(tables: dict[str, pd.DataFrame], draft: Draft) -> None:
     """In each zone, the main plant's counts. It stays blank where it is the case's."""
     sources, node_ids = tables["sources"], pd.Index(tables["nodes"]["id"].unique())
@@ -50,6 +58,14 @@ def keep_one_static_pressure(tables: dict[str, pd.DataFrame], draft: Draft) -> N
 
 
 def note_catalogue_losses(pipes: pd.DataFrame, draft: Draft) -> None:
+    stated = pipes["u_w_per_mk"].dropna()
+    sizes = pipes["inner_diameter_mm"].fillna(pipes["dn"])[stated.index]
+    if sizes.nunique() > 1 and stated.nunique() == 1 and 0.02 <= stated.iloc[0] <= 0.05:
+        text = (
+            f"Pipes of all sizes have a U-value of {stated.iloc[0]:g} W/(m K), which looks like "
+            "the insulation's conductivity. For the catalogue's losses, pass --column u_w_per_mk="
+        )
+        draft.notes.append(Note("assumed", "heat loss", text))
     is_twin = pipes["twin_pipe"][pipes["u_w_per_mk"].isna()]
     if count := (~is_twin).sum():
         text = (

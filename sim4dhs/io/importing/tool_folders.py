@@ -1,12 +1,13 @@
 """The CSV files in the folders of DHNx and OpenDHN."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from sim4dhs.errors import CaseError, InputError, Problem
-from sim4dhs.io.importing.draft import ImportOptions
+from sim4dhs.io.importing.draft import Draft, ImportOptions
+from sim4dhs.io.importing.foreign_columns import account_for
 from sim4dhs.io.text import tables as text_tables
 from sim4dhs.io.text.decoding import read_text
 from sim4dhs.io.text.limits import check_count, check_file_size
@@ -40,7 +41,34 @@ def read_elements(
     found += [Problem(path.name, "the column appears twice", column=name) for name in twice]
     _stop_at_errors(found)
     problems += [problem for problem in found if not str(problem.column).startswith("column_")]
+    ignored = [name for name in numbers if name in table and options.ignores(name, path.name)]
+    table = table.drop(columns=ignored)
     return table.assign(**{name: float("nan") for name in numbers if name not in table})
+
+
+def with_mapped(
+    name: str,
+    ours: pd.DataFrame,
+    raw: pd.DataFrame,
+    file: str,
+    meanings: Mapping[str, str],
+    options: ImportOptions,
+    draft: Draft,
+) -> pd.DataFrame:
+    """`ours` with what `--column` maps in `raw`, whose columns are entered in the ledger."""
+    draft.ledger.read(file, "table", file, name)
+    raw = raw.dropna(axis=1, how="all")
+    return ours.assign(**account_for(name, raw, file, meanings, options, draft))
+
+
+def list_other_files(folder: Path, options: ImportOptions, draft: Draft) -> None:
+    read = {entry.file for entry in draft.ledger.entries.values()}
+    for path in sorted(folder.rglob("*.csv")):
+        if path.name not in read:
+            if options.ignores(path.name) or options.role_for(path.name) == "ignore":
+                draft.ledger.ignored(path.name, "file", path.name)
+            else:
+                draft.ledger.unread(path.name, "file", path.name, "it is no part of the format")
 
 
 def required(table: pd.DataFrame, file: str, *names: str) -> pd.Series:

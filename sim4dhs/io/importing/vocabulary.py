@@ -1,19 +1,22 @@
-"""The English and German words that utilities use for tables, columns, units and values."""
+"""The words that utilities use for tables, columns, units and values; see also `languages`."""
 
 import re
 import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import NamedTuple
 
+from sim4dhs.io.importing import languages
 from sim4dhs.network.schema import TABLES
+
+_PLAIN_LETTERS = str.maketrans({"μ": "u", "æ": "ae", "ø": "o", "œ": "oe", "ł": "l"})
 
 
 @lru_cache(maxsize=4096)
 def words(text: str) -> tuple[str, ...]:
     """The words of a name, free of letter case and of how its umlauts were typed."""
-    letters = unicodedata.normalize("NFKD", text.casefold()).replace("μ", "u")
+    letters = unicodedata.normalize("NFKD", text.casefold()).translate(_PLAIN_LETTERS)
     plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
     return tuple(re.findall(r"[^\W_]+", re.sub(r"([aou])e", r"\1", plain)))
 
@@ -47,26 +50,65 @@ def _units(*rows: tuple[str, float] | tuple[str, float, float]) -> dict[str, Uni
 
 
 def _yearly(*symbols: str) -> str:
-    periods = ("/a", "", "/y", "/yr", "/year", "/Jahr")
+    periods = ("/a", "", "/y", "/yr", "/year", "/Jahr", "/år", "/an", "/rok")
     return "|".join(symbol + period for symbol in symbols for period in periods)
 
 
 _METRES = _units(("m|Meter|metres|meters", 1), ("km", 1e3), ("cm", 0.01), ("mm", 1e-3))
-_LENGTH = _METRES | _units(("ft", 0.3048))
+_LENGTH = _METRES | _units(("ft|feet|foot", 0.3048), ("mi|mile|miles", 1609.344))
 _HEIGHT = _units(("m|m NN|m NHN|m ü. NN|m ü. NHN|m ü. M.|m a.s.l.", 1)) | _LENGTH
-_BORE = _units(("mm", 1), ("cm", 10), ("m", 1e3), ("µm", 1e-3), ("inch|in|Zoll", 25.4))
-_POWER = _units(("kW|kWth", 1), ("W", 1e-3), ("MW|MWth", 1e3))
-_ENERGY = _units(
-    (_yearly("kWh"), 1), (_yearly("MWh"), 1e3), (_yearly("GWh"), 1e6), (_yearly("GJ"), 1e6 / 3600)
+_BORE = _units(
+    ("mm", 1),
+    ("cm", 10),
+    ("m", 1e3),
+    ("µm", 1e-3),
+    ("inch|in|inches|Zoll", 25.4),
+    ("ft|feet", 304.8),
 )
-_FLOW = _units(("kg/s", 1), ("kg/h", 1 / 3600), ("t/h", 1 / 3.6))
-_PRESSURE = _units(("bar", 1), ("mbar|hPa", 1e-3), ("Pa", 1e-5), ("kPa", 0.01), ("MPa", 10))
+_BTU_KWH = 1.05505585262 / 3600
+_POUND_KG = 0.45359237
+_POWER = _units(
+    ("kW|kWth", 1),
+    ("W", 1e-3),
+    ("MW|MWth", 1e3),
+    ("Btu/h|Btu/hr", _BTU_KWH),
+    ("kBtu/h|kBtu/hr|MBH", 1e3 * _BTU_KWH),
+    ("MMBtu/h|MMBtu/hr", 1e6 * _BTU_KWH),
+    ("Gcal/h", 1163),
+    ("GJ/h", 1e6 / 3600),
+)
+_ENERGY = _units(
+    (_yearly("kWh"), 1),
+    (_yearly("MWh"), 1e3),
+    (_yearly("GWh"), 1e6),
+    (_yearly("GJ"), 1e6 / 3600),
+    (_yearly("MMBtu"), 1e6 * _BTU_KWH),
+    (_yearly("kBtu"), 1e3 * _BTU_KWH),
+    (_yearly("therm", "therms"), 1e5 * _BTU_KWH),
+)
+_FLOW = _units(
+    ("kg/s", 1),
+    ("kg/h", 1 / 3600),
+    ("t/h", 1 / 3.6),
+    ("lb/s", _POUND_KG),
+    ("lb/h|lb/hr", _POUND_KG / 3600),
+)
+_PRESSURE = _units(
+    ("bar", 1),
+    ("mbar|hPa", 1e-3),
+    ("Pa", 1e-5),
+    ("kPa", 0.01),
+    ("MPa", 10),
+    ("psi|psid|psig", 0.06894757293),
+)
 _CELSIUS = "°C|ºC|degC|Grad|Grad C"
 _TEMPERATURE = _units((_CELSIUS, 1), ("K", 1, -273.15), ("°F|degF", 5 / 9, -160 / 9))
-_COOLING = _units((f"K|{_CELSIUS}", 1))
-_HEAT_LOSS = _units(("W/(m K)|W/(K m)", 1))
-_LIFT = _PRESSURE | _units(("m|mWS|m WS|mH2O", 0.0981))
-_PUMPED = _FLOW | _units(("m³/h at 75 °C|m³/h", 0.975 / 3.6))
+_COOLING = _units((f"K|{_CELSIUS}", 1), ("°F|degF", 5 / 9))
+_HEAT_LOSS = _units(("W/(m K)|W/(K m)", 1), ("Btu/(h ft °F)|Btu/(hr ft °F)", 1.730735))
+_LIFT = _PRESSURE | _units(("m|mWS|m WS|mH2O", 0.0981), ("ft|ftH2O", 0.0981 * 0.3048))
+_PUMPED = _FLOW | _units(
+    ("m³/h at 75 °C|m³/h", 0.975 / 3.6), ("gpm at 75 °C|gpm", 0.975 * 3.785412 / 60)
+)
 _NOMINAL = _units(("DN|mm", 1))
 
 
@@ -80,16 +122,20 @@ def _keys(text: str) -> list[str]:
 
 _SIDES = _meanings(
     both="both pair beide beides doppel vl+rl vorlauf+ruecklauf supply+return",
-    supply="supply flow feed forward vorlauf vorlaufleitung vl v s",
-    **{"return": "return ruecklauf ruecklaufleitung rl r"},
+    supply=f"supply flow feed forward vorlauf vorlaufleitung vl v s {languages.SUPPLY}",
+    **{"return": f"return ruecklauf ruecklaufleitung rl r {languages.RETURN}"},
 )
 _SERVICE = _meanings(
-    true="true yes ja wahr in_service active aktiv in_betrieb bestand existing",
+    true="true yes ja wahr in_service active aktiv in_betrieb bestand existing built "
+    f"operating in_operation gebaut vorhanden {languages.IN_SERVICE}",
     false="false no nein falsch out_of_service inactive inaktiv ausser_betrieb stillgelegt "
-    "geplant planung in_planung planned abandoned decommissioned",
+    "geplant planung in_planung planned abandoned decommissioned not_built unbuilt proposed future "
+    f"retired removed disused under_construction im_bau nicht_gebaut shut closed gesperrt "
+    f"{languages.OUT_OF_SERVICE}",
 )
 _OPEN = _meanings(
-    true="open opened offen auf geoeffnet", false="closed shut zu geschlossen gesperrt"
+    true=f"open opened offen auf geoeffnet {languages.OPEN}",
+    false=f"closed shut zu geschlossen gesperrt {languages.SHUT}",
 )
 _CONTROLS = _meanings(
     pressure="pressure dp druck differenzdruck druckgeregelt",
@@ -153,8 +199,14 @@ _RETURN_TEMP = Term(
     "return_temp return_temperature t_return ruecklauftemperatur ruecklauftemp t_rl",
     units=_TEMPERATURE,
 )
-_FROM = "from_node from_junction start_node von von_knoten knoten_von anfangsknoten startknoten"
-_TO = "to_node to_junction end_node nach nach_knoten knoten_nach bis_knoten endknoten"
+_FROM = (
+    "from_node from_junction start_node von von_knoten knoten_von anfangsknoten startknoten "
+    "node_from beginning_node begin_node upstream_node"
+)
+_TO = (
+    "to_node to_junction end_node nach nach_knoten knoten_nach bis_knoten endknoten "
+    "node_to ending_node"
+)
 _FITTING = {
     "pipe": Term("pipe_id leitung leitung_id leitungs_id leitungs_nr rohr rohr_id strang"),
     "from": Term(_FROM),
@@ -179,8 +231,12 @@ _CAPACITY = Term(
 _TERMS = {
     "nodes": {
         "id": _id("node_id node junction knoten_id knoten_nr knoten knotenname"),
-        "x": Term("easting rechtswert ostwert x_coord x_koordinate", "longitude lon", _METRES),
-        "y": Term("northing hochwert nordwert y_coord y_koordinate", "latitude lat", _METRES),
+        "x": Term(
+            "easting rechtswert ostwert x_coord x_koordinate x_position", "longitude lon", _METRES
+        ),
+        "y": Term(
+            "northing hochwert nordwert y_coord y_koordinate y_position", "latitude lat", _METRES
+        ),
         "elevation_m": Term(
             "elevation altitude gelaendehoehe geodaetische_hoehe", "hoehe height z", _HEIGHT
         ),
@@ -218,7 +274,7 @@ _TERMS = {
         "node": _NODE,
         "heat_kw": Term(
             "peak_load heat_load peak_demand connected_load anschlussleistung anschlusswert "
-            "heizlast spitzenlast waermeleistung waermelast leistung power load",
+            "heizlast spitzenlast waermeleistung waermelast leistung power load peak_power",
             units=_POWER,
             needs_unit=f"{_DEMAND} q p",
         ),
@@ -244,6 +300,7 @@ _TERMS = {
             "bypass_temp bypass_temperature thermostat bypasstemperatur warmhaltetemperatur",
             units=_TEMPERATURE,
         ),
+        "in_service": Term(values=_SERVICE),
         "is_bypass": Term("bypass", _TYPE, keywords=dict.fromkeys(BYPASS_WORDS, "true")),
     },
     "sources": {
@@ -328,7 +385,26 @@ _TERMS = {
         **_CONTROL_POINT,
     },
 }
-TERMS = {table: {s.name: Term() for s in TABLES[table]} | _TERMS[table] for table in TABLES}
+
+
+def _in_all_languages(table: str, name: str, term: Term) -> Term:
+    def more(names: Mapping[str, str]) -> str:
+        return f" {names.get(f'{table}.{name}', '')} {names.get(name, '')}"
+
+    if not (term.names or term.loose_names):
+        return term
+    return replace(
+        term,
+        names=term.names + more(languages.COLUMN_NAMES),
+        loose_names=term.loose_names + more(languages.LOOSE_COLUMN_NAMES),
+    )
+
+
+TERMS = {
+    table: {spec.name: Term() for spec in TABLES[table]}
+    | {name: _in_all_languages(table, name, term) for name, term in _TERMS[table].items()}
+    for table in TABLES
+}
 NUMERIC = {spec.name for specs in TABLES.values() for spec in specs if spec.kind == "number"}
 NUMERIC.add("annual_heat_kwh")
 DEMAND_NAMES = _keys(_DEMAND)
@@ -349,12 +425,14 @@ ROLE_WORDS = {
     "valves": _keys("valve valves ventil ventile schieber armatur armaturen"),
     "nodes": _keys("node nodes junction junctions forks knoten"),
 }
+for _role, _names in languages.TABLE_NAMES.items():
+    ROLE_WORDS[_role] += _keys(_names)
 # Safe only as the type of a point: a layer `Hausanschluss` may well hold lines.
 KIND_ROLES = _meanings(
     sinks="substation load demand house haus kunde senke hausanschluss anschluss hausstation "
-    "uebergabestation hast",
+    f"uebergabestation hast {languages.SINK_KINDS}",
     sources="quelle einspeisung bhkw hkw hw chp boiler kessel heizhaus energiezentrale heat_pump "
-    "waermepumpe waermequelle",
+    f"waermepumpe waermequelle {languages.SOURCE_KINDS}",
     pumps="booster druckerhoehung",
     valves="check_valve rueckschlagklappe rueckschlagventil druckminderer differenzdruckregler",
 )
@@ -364,4 +442,7 @@ FALSE_FRIENDS = tuple(
         "heatpump heatpumps waermepumpen grosswaermepumpen"
     )
 )
-SIDE_WORDS = {"supply": _keys("supply vorlauf vl"), "return": _keys("return ruecklauf rl")}
+SIDE_WORDS = {
+    "supply": _keys("supply vorlauf vl fremløb framledning aller zasilanie"),
+    "return": _keys("return ruecklauf rl retur retour powrót"),
+}

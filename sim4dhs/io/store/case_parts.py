@@ -5,7 +5,9 @@ import pandas as pd
 from sim4dhs.errors import CaseError, Problem
 from sim4dhs.io.store.case_settings import Settings
 from sim4dhs.network.case import Case
+from sim4dhs.network.cross_checks import cross_check
 from sim4dhs.network.schema import FORMAT, TABLES
+from sim4dhs.network.typed_values import Findings
 
 
 def check_format(settings: Settings) -> None:
@@ -28,7 +30,8 @@ def assembled(
     default_name: str,
 ) -> Case:
     """The case, or a `CaseError` with all problems in the order of `files` and their rows."""
-    try:
+
+    def case_with(problems: list[Problem]) -> Case:
         return Case(
             **tables,
             operation=settings.sections["operation"],
@@ -40,10 +43,20 @@ def assembled(
             problems=problems,
             format=settings.format,
         )
+
+    try:
+        case = case_with(problems)
     except CaseError as error:
         order = {file: place for place, file in enumerate(files.values())}
         by_place = sorted(error.problems, key=lambda p: (order.get(p.file, -1), p.row or 0))
         raise CaseError(by_place) from None
+    findings = Findings(files)
+    checked = {
+        name: getattr(case, name).set_axis(tables[name].index)
+        for name in ("nodes", "pipes", "sinks", "sources")
+    }
+    cross_check(checked, case.crs, findings)
+    return case_with(problems + findings.problems) if findings.problems else case
 
 
 def without_blank_columns(table: str, frame: pd.DataFrame) -> pd.DataFrame:

@@ -49,14 +49,24 @@ def _likeliest_code_page(data: bytes) -> str:
     return max(_CODE_PAGES, key=lambda e: len(_COMMON_LETTERS.findall(data.decode(e, "replace"))))
 
 
+def _is_latin_only_as(data: bytes, encoding: str | None) -> bool:
+    if not encoding or data.startswith(codecs.BOM_UTF8) or data.isascii():
+        return False
+    is_valid = "\ufffd" not in data.decode(encoding, "replace")
+    return is_valid and not re.search(r"[\xa0-\u017f\u2010-\u20ac]|[^\x00-\x7f]{3}", data.decode())
+
+
 def decode(data: bytes, file: str, encoding: str | None = None) -> tuple[str, list[Problem]]:
     """The text, with a warning if its code page was guessed. Raises `CaseError` if it is no text.
 
-    Unicode shows in the bytes themselves, so `encoding` only applies to other files.
+    A stated `encoding` yields only to a file that proves to be Unicode.
     """
     if data.startswith(_WORKBOOK_STARTS):
         raise CaseError([Problem(file, "is a workbook or an archive, not text; save it as CSV")])
-    certain = _unicode_encoding(data) or encoding
+    shown = _unicode_encoding(data)
+    # By chance, a few letters of a code page can be valid UTF-8, but then not a Latin one.
+    is_chance = shown == "utf-8" and _is_latin_only_as(data, encoding)
+    certain = encoding if is_chance else shown or encoding
     if not certain:
         _reject_damaged_utf8(data, file)
     used = certain or _likeliest_code_page(data)

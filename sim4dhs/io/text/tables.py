@@ -20,7 +20,8 @@ from sim4dhs.errors import CaseError, Problem
 from sim4dhs.io.text.csv_text import unguarded
 from sim4dhs.io.text.decoding import read_text
 from sim4dhs.io.text.limits import check_count
-from sim4dhs.io.text.numbers import marks_shown, to_number
+from sim4dhs.io.text.numbers import marks_shown, readings, to_number
+from sim4dhs.io.text.slips import lone_thousands, split_thousands
 
 _SEPARATORS = ",;\t|"
 _SEPARATOR_LINE = re.compile(r'\s*"?sep=(.)"?[,;\t ]*(?:\r\n?|\n)', re.IGNORECASE)
@@ -151,7 +152,18 @@ def read_numbers(
     texts = {cell for cell in cells if isinstance(cell, str) and cell}
     shown, problems = marks_shown(texts), []
     plain_csv = comma_separated and not any("," in text for text in texts)
-    if plain_csv and (shown == {"."} or not (shown or decimal)):
+    is_stated, pointed = bool(decimal), set[str]()
+    if plain_csv and decimal == ",":
+        # Such a file cannot write 20,5 without quotes, so 20.5 is no contradiction.
+        pointed = {text for text in texts if list(readings(text)) == ["."]}
+        doubtful = (text for text in texts if len(set(readings(text).values())) > 1)
+        if pointed and (text := min(doubtful, default="")):
+            cause = (
+                f"'{text}' is read as {readings(text)[',']:g}, since the stated decimal mark is "
+                f"the comma, although the file also holds '{min(pointed)}'"
+            )
+            problems.append(Problem(file, cause, is_error=False))
+    elif plain_csv and not decimal:
         decimal = "."
     elif not decimal and len(shown) == 1:
         (decimal,) = shown
@@ -160,10 +172,13 @@ def read_numbers(
     table = table.copy()
     for at in positions:
         values = []
+        if decimal and not is_stated:
+            problems += lone_thousands(table.iloc[:, at], file, decimal)
         for row, cell in table.iloc[:, at].items():
             try:
                 is_text = cell is None or isinstance(cell, str)
-                values.append(to_number(cell or "", decimal) if is_text else cell)
+                mark = "." if is_text and cell in pointed else decimal
+                values.append(to_number(cell or "", mark) if is_text else cell)
             except ValueError as error:
                 values.append(nan)
                 problems.append(Problem(file, str(error), row, table.columns[at]))
@@ -182,6 +197,7 @@ def read_table(
     text, decoding = read_text(path, encoding)
     grid, separator = split_text(text, path.name, known)
     table, layout = find_table(grid, path.name, known)
+    layout += split_thousands(table, path.name) if separator == "," else ()
     table, numbers = read_numbers(table, path.name, numeric, decimal, separator == ",")
     shifted = {problem.row for problem in layout if problem.is_error}
     return table, decoding + layout + [p for p in numbers if p.row not in shifted]

@@ -88,3 +88,20 @@ def test_opendhn_is_read_with_its_measurements(tmp_path):
 def test_a_damaged_folder_gets_a_message(tmp_path, files, name, text, message):
     with pytest.raises(sim4dhs.InputError, match=message):
         imported(tmp_path, files | {name: text})
+
+
+def test_dhnx_columns_are_mapped_or_named(tmp_path):
+    files = DHNX | {"pipes.csv": DHNX["pipes.csv"].replace("diameter", "size")}
+    with pytest.raises(sim4dhs.InputError, match=r"--column pipes\.dn=size"):
+        imported(tmp_path, files, size_pipes=True)
+    assert imported(tmp_path, files, columns={"dn": "size"}).case.pipes["dn"].tolist() == [
+        80,
+        50,
+        40,
+    ]
+
+
+def test_a_dhnx_sequence_names_its_consumers(tmp_path):
+    files = DHNX | {"sequences/consumers-mass_flow.csv": "snapshot,0,7\n0,0.5,0.2\n1,0.4,0.9\n"}
+    with pytest.raises(sim4dhs.InputError, match="column '7' matches no consumer"):
+        imported(tmp_path, files)

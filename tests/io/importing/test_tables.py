@@ -41,6 +41,14 @@ def read(table, cells, **options):
         ("sinks", "return_nod", "007", "return_node", "007"),
         ("sources", "Supply temperature (°F)", 212, "supply_temp_c", 100),
         ("sources", "Leistung [MW]", 5, "capacity_kw", 5000),
+        ("pipes", "Længde [km]", 2, "length_m", 2000),
+        ("pipes", "Längd", 2, "length_m", 2),
+        ("pipes", "Diamètre intérieur (mm)", 50, "inner_diameter_mm", 50),
+        ("pipes", "Długość [m]", 2, "length_m", 2),
+        ("pipes", "roughness_ft", 0.00015, "roughness_mm", 0.04572),
+        ("sinks", "Moc zamówiona [MW]", 2, "heat_kw", 2000),
+        ("sinks", "Peak load (MMBtu/h)", 4, "heat_kw", 1172.284),
+        ("sources", "dp_psi", 45, "dp_bar", 3.102641),
     ],
 )
 def test_name_and_unit(table, title, cell, field, value):
@@ -59,7 +67,7 @@ def test_name_and_unit(table, title, cell, field, value):
         ("pipes", {"Länge": 3, "length": 4}, "both 'Länge' and 'length'"),
         ("sinks", {"Wärmebedarf": 3}, "a load or a yearly demand"),
         ("sinks", {"Jahresverbrauch": 3}, "has no unit"),
-        ("sources", {"Leistung": 3}, '--column "sources.capacity_kw=Leistung [kW]"'),
+        ("sources", {"Leistung": 3}, "has no unit; known are kW"),
     ],
 )
 def test_doubt_is_named(table, columns, message):
@@ -78,7 +86,6 @@ def test_mapping():
     row, _ = read("pipes", {"LEN": 2, "length_m": 5}, columns={"pipes.length_m": "len [km]"})
     assert row.to_dict() == {"length_m": 2000, "length_m_original": 5}
     assert read("pipes", {"Länge [yd]": 2}, columns={"length_m": ""})[1].problems == []
-    assert "mapped to 'L'" in str(read("pipes", {"a": 1}, columns={"pipes.dn": "L"})[1].problems)
     with pytest.raises(InputError, match="no column that can be mapped"):
         read("pipes", {"a": 1}, columns={"lenght": "a"})
 

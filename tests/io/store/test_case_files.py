@@ -116,7 +116,7 @@ def test_stated_code_page(folder):
         ("", "\t", "1,234", "20.5", 1234),
         (",", ";", "1.234", "20", 1234),
         (".", ";", "1.234", "20", 1.234),
-        (",", ",", "1.234", "20.5", 1.234),
+        (",", ",", "1.234", "20.5", 1234),
     ],
 )
 def test_the_file_or_the_setting_decides_a_mark(folder, stated, separator, first, second, heat_kw):
@@ -175,7 +175,7 @@ def test_grouped_numbers_read_in_both_conventions(value):
         ({"sinks": "Title\n\n" + SINKS.replace("20", "2O")}, "sinks.csv, row 5, heat_kw", "'2O'"),
         ({"toml": TOML.replace("0.5", "0,5")}, "case.toml:", "decimal point"),
         ({"toml": TOML.replace('"Süd"', "Süd")}, "case.toml:", "quotes"),
-        ({"toml": TOML.replace("= 1\n", "= 2\nnew = 1\n"), "pipes": None}, "case.toml", "newer"),
+        ({"toml": TOML.replace("= 1\n", "= 99\nnew = 1\n"), "pipes": None}, "case.toml", "newer"),
         ({"toml": TOML.replace("= 1\n", '= "one"\n')}, "case.toml, format", "not a version"),
         ({"toml": TOML.replace("operation", "operations")}, "case.toml", "mean 'operation'"),
         ({"toml": TOML.replace("min_dp_bar", "min_dp_bars")}, "case.toml", "mean 'min_dp_bar'"),
