@@ -3,16 +3,21 @@
 from os import PathLike
 from pathlib import Path
 
+import pandas as pd
+
 from sim4dhs import __version__
 from sim4dhs.errors import InputError
 from sim4dhs.io.store.output_folder import OutputFolder
 from sim4dhs.io.store.results_folder import Result, files_of, write_results
+from sim4dhs.network.case import Case
 from sim4dhs.registry import report_module
 from sim4dhs.report.figures import figures_of
+from sim4dhs.report.figures.import_map import import_map
 from sim4dhs.report.figures.style import figure_bytes
 from sim4dhs.report.page import html_of, page_of
 
 REPORT_FILE = "report.html"
+IMPORT_MAP_FILE = "import-report.png"
 
 
 def save_results(result: Result, folder: str | PathLike[str]) -> None:
@@ -38,6 +43,11 @@ def write_report(result: object, folder: str | PathLike[str], format: str = "png
         if not add_report(result, out, format):
             raise InputError(f"There is no report for a {type(result).__name__}; pass a result.")
     return out.folder / REPORT_FILE
+
+
+def add_import_map(case: Case, notes: pd.DataFrame, out: OutputFolder) -> None:
+    """Write the picture of what an import read and repaired."""
+    out.write_bytes(IMPORT_MAP_FILE, figure_bytes(import_map(case, notes)))
 
 
 def add_report(

@@ -2,28 +2,36 @@
 
 from collections import defaultdict, deque
 
+import numpy as np
 import pandas as pd
 
 from sim4dhs.io.importing.draft import DIRECTION, PLACES, Draft, Note
+from sim4dhs.io.importing.single_pipes import says_yes
 
 _ALIKE = ("length_m", "dn", "inner_diameter_mm", "roughness_mm", "loss_coefficient")
+_DRAWN_SHARE, _DRAWN_M = 0.02, 3.0  # the outer line of a pair is longer at each bend
+_DRAWN_HEIGHT_M = 0.5
 
 Build = tuple[object, ...]  # all that two pipes must share to be a pair
+Pairing = tuple[dict[str, str] | None, list[int] | None]  # twin nodes, and partner rows
 Neighbours = dict[str, list[tuple[Build, str]]]
 
 
-def merge_sides(draft: Draft) -> bool:
+def merge_sides(draft: Draft, are_drawn: bool = False) -> bool:
     """Merge the sides if topology, lengths, sizes and heights are alike, and say so in a note.
 
     The return side's names stay in `return_name` columns. Unlike sides are left as they are.
+    Lengths and heights that `are_drawn` may differ a little; a pair gets the mean length.
     """
     pipes = draft.tables["pipes"]
     if "side" not in pipes or not pipes["side"].isin(["supply", "return"]).all():
         return False
     supply, back = pipes[pipes["side"] == "supply"], pipes[pipes["side"] == "return"]
-    twin = _twin_nodes(draft, supply, back) if len(supply) == len(back) else None
-    partners = _twin_rows(supply, back, twin) if twin else None
-    if not twin or partners is None or not _nodes_can_merge(draft.tables["nodes"], twin):
+    twin, partners = _paired(draft, supply, back)
+    if are_drawn and partners is None:
+        twin, partners = _paired_as_drawn(draft, supply, back)
+    within_m = _DRAWN_HEIGHT_M if are_drawn else 0.0
+    if not twin or partners is None or not _nodes_can_merge(draft.tables["nodes"], twin, within_m):
         text = (
             "The return side does not mirror the supply side, so each pipe keeps a row of its own. "
             "The proven bound of a placement needs like sides."
@@ -33,6 +41,8 @@ def merge_sides(draft: Draft) -> bool:
 
     back = back.iloc[partners]
     merged = supply.assign(side="both", return_name=back["id"].to_numpy())
+    if are_drawn:
+        merged["length_m"] = (supply["length_m"] + back["length_m"].to_numpy()) / 2
     if "u_w_per_mk" in pipes:
         own = back["u_w_per_mk"]
         own = (back["u_return_w_per_mk"].fillna(own) if "u_return_w_per_mk" in back else own).array
@@ -47,8 +57,23 @@ def merge_sides(draft: Draft) -> bool:
         f"The return side mirrors the supply side, so its {len(back)} pipes share the rows of the "
         "supply pipes. Its names are in the columns return_name."
     )
+    text += " Each pair has the mean of its two drawn lengths." * are_drawn
     draft.notes.append(Note("read", "sides merged", text))
     return True
+
+
+def _paired(draft: Draft, supply: pd.DataFrame, back: pd.DataFrame) -> Pairing:
+    twin = _twin_nodes(draft, supply, back) if len(supply) == len(back) else None
+    return twin, _twin_rows(supply, back, twin) if twin else None
+
+
+def _paired_as_drawn(draft: Draft, supply: pd.DataFrame, back: pd.DataFrame) -> Pairing:
+    twin, partners = _paired(draft, supply.assign(length_m=0.0), back.assign(length_m=0.0))
+    if partners is None:
+        return None, None
+    supply_m, return_m = supply["length_m"].to_numpy(), back["length_m"].to_numpy()[partners]
+    are_alike = np.abs(supply_m - return_m) <= np.maximum(_DRAWN_SHARE * supply_m, _DRAWN_M)
+    return (twin, partners) if are_alike.all() else (None, None)
 
 
 def _move_fittings(draft: Draft, partner: dict[str, str], twin: dict[str, str]) -> None:
@@ -68,9 +93,11 @@ def _move_fittings(draft: Draft, partner: dict[str, str], twin: dict[str, str]) 
 
 def _builds(pipes: pd.DataFrame) -> list[Build]:
     numbers = pipes.reindex(columns=[*_ALIKE, "insulation_series"]).astype(float).round(6)
-    flags = pipes.reindex(columns=["in_service", "u_w_per_mk"])
+    flags = pipes.reindex(columns=["in_service", "twin_pipe", "u_w_per_mk"])
     build = numbers.fillna(-1.0).assign(
-        is_off=flags["in_service"].eq(False).to_numpy(), lacks_u=flags["u_w_per_mk"].isna().array
+        is_off=~says_yes(flags["in_service"]).to_numpy(),
+        is_twin=(says_yes(flags["twin_pipe"]) & flags["twin_pipe"].notna()).to_numpy(),
+        lacks_u=flags["u_w_per_mk"].isna().array,
     )
     return list(build.itertuples(index=False, name=None))
 
@@ -137,8 +164,10 @@ def _twin_rows(supply: pd.DataFrame, back: pd.DataFrame, twin: dict[str, str]) -
     return partners
 
 
-def _nodes_can_merge(nodes: pd.DataFrame, twin: dict[str, str]) -> bool:
+def _nodes_can_merge(nodes: pd.DataFrame, twin: dict[str, str], within_m: float) -> bool:
     """Twins must be known nodes of one height."""
     heights = nodes.reindex(columns=["elevation_m"])["elevation_m"].astype(float).fillna(0.0)
     height_m = dict(zip(nodes["id"], heights.round(3), strict=True))
-    return all(a in height_m and height_m[a] == height_m.get(b) for a, b in twin.items())
+    return all(
+        abs(height_m.get(a, np.nan) - height_m.get(b, np.nan)) <= within_m for a, b in twin.items()
+    )

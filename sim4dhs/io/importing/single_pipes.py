@@ -20,6 +20,12 @@ def note_each(draft: Draft, kind: NoteKind, topic: str, names: Sequence[str], te
     draft.notes += [Note(kind, topic, f"'{name}' {text}", str(name)) for name in names]
 
 
+def says_yes(flags: pd.Series) -> pd.Series:
+    """A flag that is true unless it says no. One that the user mapped is still text."""
+    spelled = pd.Series([str(flag).strip().lower() for flag in flags], flags.index, dtype=object)
+    return ~spelled.isin(["false", "0", "0.0", "no"])
+
+
 def unique_names(names: pd.Series, kind: str) -> pd.Series:
     """The names as ids. One that is missing or repeated gets the number from the index."""
     text = pd.Series(["" if pd.isna(n) else str(n).strip() for n in names], dtype=object)
@@ -60,7 +66,7 @@ def assign_sides(draft: Draft) -> dict[str, str]:
     pipes = draft.tables["pipes"]
     optional = pipes.pop("may_be_bypass").eq(True).to_numpy()
     is_shut = pipes.reindex(columns=["open"])["open"].eq(False).to_numpy()
-    running = pipes["in_service"].to_numpy(bool) & ~is_shut
+    running = says_yes(pipes["in_service"]).to_numpy() & ~is_shut
     starts, ends = pipes["from"].tolist(), pipes["to"].tolist()
     side = _terminal_sides(draft)
     parts = DisjointSet([*starts, *ends, *side])

@@ -17,6 +17,7 @@ from matplotlib.transforms import Affine2D
 from sim4dhs.network.case import Case
 from sim4dhs.physics.units import KILO, Floats
 from sim4dhs.report.figures import elements, style
+from sim4dhs.report.figures.glyphs import tolerating_missing_letters
 from sim4dhs.report.figures.labels import place_labels
 from sim4dhs.report.figures.layout import Layout, case_layout
 from sim4dhs.report.figures.style import HEADING_PT, MARGIN_PT, SMALL_PT
@@ -302,9 +303,10 @@ def _draw_labels(
         return
     anchors = layout.of([*panel.sites["node"], *named["node"], *pumps["node"]])
     clutter = _clutter(panel, layout)
-    widths_pt = [
-        text_to_path.get_text_width_height_descent(t, _LABEL_FONT, False)[0] for t in texts
-    ]
+    with tolerating_missing_letters():
+        widths_pt = [
+            text_to_path.get_text_width_height_descent(t, _LABEL_FONT, False)[0] for t in texts
+        ]
     sizes_pt = np.array([(1.04 * width_pt + 6, SMALL_PT + 6) for width_pt in widths_pt])
     anchors_pt, clutter_pt = (anchors - corner) / units_per_pt, (clutter - corner) / units_per_pt
     centres = corner + place_labels(anchors_pt, sizes_pt, frame_pt, clutter_pt) * units_per_pt

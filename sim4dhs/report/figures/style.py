@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from sim4dhs.errors import InputError
 from sim4dhs.network.case import Case
 from sim4dhs.physics.units import KILO
+from sim4dhs.report.figures.glyphs import tolerating_missing_letters
 
 # The hues are Okabe and Ito's, for readers with any colour vision; shapes differ as well.
 UNDERSUPPLIED = "#D55E00"
@@ -46,7 +47,8 @@ def figure_bytes(figure: Figure, format: str = "png") -> bytes:
     if format not in _SAVE_OPTIONS:
         raise InputError(f"A figure is saved as png, svg or pdf, not as '{format}'.")
     file = BytesIO()
-    with rc_context({"svg.hashsalt": "sim4dhs", "savefig.bbox": None}):  # else SVG ids are random
+    settings: Any = {"svg.hashsalt": "sim4dhs", "savefig.bbox": None}  # else SVG ids are random
+    with rc_context(settings), tolerating_missing_letters():
         figure.savefig(file, format=format, dpi="figure", **_SAVE_OPTIONS[format])
     return file.getvalue()
 

@@ -13,6 +13,7 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from sim4dhs.errors import InputError, name_some
+from sim4dhs.io.formats.gis.paths import plainly_named
 from sim4dhs.io.store.output_folder import OutputFolder
 from sim4dhs.network.case import Case
 from sim4dhs.network.fittings import standing_at
@@ -96,16 +97,17 @@ def _write_geojson(layer: gpd.GeoDataFrame, out: OutputFolder, file: str, name: 
     if not (np.abs(layer.get_coordinates().to_numpy()) <= (180, 90)).all():
         raise InputError("The coordinates in nodes.csv do not fit the case's crs.")
     options = {"RFC7946": "YES", "COORDINATE_PRECISION": "9"}
-    pyogrio.write_dataframe(layer, out.path(file), name, "GeoJSON", layer_options=options)
+    with plainly_named(out.path(file), is_written=True) as path:
+        pyogrio.write_dataframe(layer, path, name, "GeoJSON", layer_options=options)
 
 
 def _write_geopackage(layer: gpd.GeoDataFrame, out: OutputFolder, file: str, name: str) -> None:
     if len(layer) and layer.geometry.isna().all():
         layer = pd.DataFrame(layer.drop(columns="geometry"))
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), plainly_named(out.path(file), is_written=True) as path:
         warnings.filterwarnings("ignore", "'crs' was not provided")
         # Older versions of QGIS warn about anything later.
-        pyogrio.write_dataframe(layer, out.path(file), name, "GPKG", VERSION="1.2")
+        pyogrio.write_dataframe(layer, path, name, "GPKG", VERSION="1.2")
 
 
 def _layers(

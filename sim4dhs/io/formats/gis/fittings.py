@@ -5,7 +5,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from sim4dhs.io.formats.gis.features import EXACT_M, LINE, SHAPE, centres, texts
+from sim4dhs.io.formats.gis.cells import texts
+from sim4dhs.io.formats.gis.features import EXACT_M, LINE, SHAPE, centres
 from sim4dhs.io.formats.gis.report import Report
 from sim4dhs.io.importing.draft import DIRECTION, OTHER_SIDE
 from sim4dhs.io.importing.fittings import UNDIRECTED

@@ -1,30 +1,26 @@
-"""Open GIS files and tell what each layer is for."""
+"""Sort the features of GIS files into our tables, and enter each layer in the ledger."""
 
-import warnings
-import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyogrio
 import shapely
-from pyogrio.errors import DataLayerError, DataSourceError
 
-from sim4dhs.errors import InputError
-from sim4dhs.io.importing.columns import recognise, role_of
+from sim4dhs.io.formats.gis.cut_names import with_whole_names
+from sim4dhs.io.formats.gis.files import Features, read_features
+from sim4dhs.io.formats.gis.roles import LINE_ROLES, Sorting, sort_lines, sort_places
+from sim4dhs.io.importing.columns import recognise
 from sim4dhs.io.importing.draft import Draft, ImportOptions, Note
-from sim4dhs.io.importing.vocabulary import KIND_ROLES, squashed
-from sim4dhs.io.text.limits import check_count, check_file_size
+from sim4dhs.io.importing.headers import readings_of, role_of
+from sim4dhs.io.importing.ledger import Choice
 from sim4dhs.network.schema import SETTINGS
 
 # A GIS fills these in map units, which are not metres in degrees, feet or Web Mercator.
 _MAP_MEASURES = ("shape_leng", "shape_length", "shape_len", "shape_area", "shape__length")
-_LINE_ROLES = ("pipes", "supply", "return")
-_KIND_COLUMNS = ("role", "rolle", "type", "typ", "kind", "art", "layer", "category", "kategorie")
-_MOST_KINDS = 50
+_NEEDED = ("sinks", "sources")
 
 
 @dataclass
@@ -36,67 +32,36 @@ class Layer:
     rows: pd.DataFrame
     shapes: np.ndarray
     crs: Any
+    name: str = ""  # as `--layer` and `--ignore` know it
 
 
 def read_layers(paths: Sequence[Path], options: ImportOptions, draft: Draft) -> list[Layer]:
-    layers: list[Layer] = []
-    for label, name, frame in _frames(paths, options):
-        if name.lower().endswith("settings") and "supply_temp_c" in frame:
+    drawn: list[tuple[Features, str | None]] = []
+    for found in read_features(paths, options, draft):
+        frame, entry = found.frame, (found.file, "table", found.name)
+        is_ignored = options.ignores(found.name, found.file) or options.ignores(found.file)
+        named = "ignore" if is_ignored else role_of(found.name, [], options)
+        if named == "ignore":
+            draft.ledger.ignored(*entry)
+        elif found.name.lower().endswith("settings") and "supply_temp_c" in frame:
             _read_settings(frame, draft)
-        elif not hasattr(frame, "crs") or frame.empty:
-            text = f"{label} has no shapes and is not used."
-            draft.notes.append(Note("not modelled", "layer not used", text, name))
+            draft.ledger.read(*entry, "settings")
+        elif frame.empty:
+            draft.ledger.unread(*entry, "it is empty")
+        elif hasattr(frame, "crs"):
+            drawn.append((found, named))
+        elif role := named or role_of("", frame.columns, options):
+            draft.ledger.doubt(*entry, f"looks like {role}, but has no shapes to place them by")
         else:
-            layers += _sorted_by_role(label, name, frame, options, draft)
+            draft.ledger.unread(*entry, "it has no shapes")
+    layers: list[Layer] = []
+    unclear: list[tuple[Features, str, int]] = []
+    # What these layers hold depends on what the others lack.
+    for found, named in sorted(drawn, key=lambda pair: pair[1] in ("nodes", "supply")):
+        present = {layer.table for layer in layers}
+        layers += _LayerReader(found, options, draft, unclear).layers(named, present)
+    _account_for_unclear(unclear, {layer.table for layer in layers}, draft)
     return sorted(layers, key=lambda layer: layer.file)
-
-
-def _datasets(path: Path) -> list[str]:
-    if not path.is_file():
-        raise InputError(f"{path} does not exist.")
-    check_file_size(path)
-    if path.suffix.lower() == ".shp":
-        beside = {file.name.lower() for file in path.parent.iterdir()}
-        for suffix in (".shx", ".dbf"):
-            if path.stem.lower() + suffix not in beside:
-                raise InputError(f"{path.name} needs {path.stem}{suffix} in the same folder.")
-    if path.suffix.lower() != ".zip":
-        return [str(path.resolve())]
-    with zipfile.ZipFile(path) as archive:
-        members = [PurePosixPath(name) for name in sorted(archive.namelist())]
-    return [
-        f"/vsizip/{path.resolve().as_posix()}/{member}"
-        for member in members
-        if member.suffix.lower() in (".shp", ".gpkg", ".geojson") and member.name[0] != "."
-    ]
-
-
-def _frames(paths: Sequence[Path], options: ImportOptions) -> Iterator[tuple[str, str, Any]]:
-    """A label for messages, the name and the features of each layer."""
-    for path in paths:
-        try:
-            for dataset in _datasets(path):
-                file = Path(dataset)
-                is_package = file.suffix.lower() == ".gpkg"
-                encoding = options.encoding if file.suffix.lower() == ".shp" else None
-                for name, _ in pyogrio.list_layers(dataset):
-                    label = f"{file.name}, layer {name}" if is_package else file.name
-                    frame = _features(dataset, name, label, encoding)
-                    yield label, name if is_package else file.stem, frame
-        except (DataSourceError, DataLayerError, zipfile.BadZipFile, OSError) as error:
-            raise InputError(f"{path} cannot be read as GIS data: {error}") from error
-        except (UnicodeError, LookupError) as error:
-            raise InputError(f"{path}: its text cannot be decoded; give --encoding.") from error
-
-
-def _features(dataset: str, name: str, label: str, encoding: str | None) -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about measures and repeated ids, which do no harm here
-        if not dataset.lower().endswith("json"):  # counting those means parsing them twice
-            check_count(pyogrio.read_info(dataset, layer=name)["features"], "features", label)
-        frame = pyogrio.read_dataframe(dataset, name, encoding=encoding, on_invalid="ignore")
-    check_count(len(frame), "features", label)
-    return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
 
 
 def _read_settings(frame: pd.DataFrame, draft: Draft) -> None:
@@ -108,73 +73,126 @@ def _read_settings(frame: pd.DataFrame, draft: Draft) -> None:
             target |= {f.name: given[f.name] for f in SETTINGS[section] if f.name in given}
 
 
-def _sorted_by_role(
-    label: str, name: str, frame: Any, options: ImportOptions, draft: Draft
-) -> Iterator[Layer]:
+def _account_for_unclear(
+    unclear: list[tuple[Features, str, int]], present: set[str], draft: Draft
+) -> None:
+    """Points without a role stop the import if they may be the sinks or sources that it lacks."""
+    lacking = [table for table in _NEEDED if table not in present]
+    for found, name, count in sorted(unclear, key=lambda entry: -entry[2]):
+        entry = (found.file, "table" if name == found.name else "elements", name)
+        text = f"{found.label}: {count:,} features ('{name}') have no clear role and are not used"
+        draft.notes.append(Note("not modelled", "layer not used", f"{text}; see --layer.", name))
+        if lacking:
+            cause = f"has {count:,} features of no clear role, and no {lacking[0]} were found"
+            draft.ledger.doubt(*entry, cause, Choice("layer", name, lacking.pop(0)))  # type: ignore[arg-type]
+        else:
+            draft.ledger.unread(*entry, "it has no clear role")  # type: ignore[arg-type]
+
+
+class _LayerReader:
     """A layer may mix lines and points, as a GeoJSON file of a whole network does."""
-    shapes = frame.geometry.to_numpy()
-    unwanted = [c for c in frame if c == frame.geometry.name or c.lower() in _MAP_MEASURES]
-    rows = pd.DataFrame(frame.drop(columns=unwanted))
-    named = role_of(name, [], options)
-    if named == "ignore":
-        draft.notes.append(Note("read", "layer not used", f"{label} is ignored.", name))
-        return
-    is_drawn = np.isfinite(shapely.bounds(shapes)).all(axis=1)
-    for number in rows.index[~is_drawn]:
-        text = f"{label}, feature {number} has no usable shape and is left out."
-        draft.notes.append(Note("not modelled", "no shape", text))
-    is_line = is_drawn & (shapely.get_dimensions(shapes) == 1)
-    is_place = is_drawn & ~is_line
-    groups: list[tuple[str | None, np.ndarray]]
-    groups = [(named if named in _LINE_ROLES else "pipes", is_line)]
-    places = _place_roles(rows, is_place, options) if is_place.any() else []
-    # A whole network may be named after its plant.
-    is_whole = is_line.any() and {"sinks", "sources"} <= {role for role, _ in places}
-    if named is not None and named not in _LINE_ROLES and not is_whole:
-        groups = [(named, is_drawn)]
-    else:
-        groups += places
-    for role, chosen in groups:
-        if not chosen.any():
-            continue
-        what = f"{label}, {chosen.sum():,} of {len(rows):,} features:"
-        if role in (None, "ignore") or (role in _LINE_ROLES and not is_line[chosen].all()):
-            text = f"{what} not used, for want of a clear role; name one with --layer."
-            draft.notes.append(Note("not modelled", "layer not used", text, name))
-            continue
-        assert role is not None
-        text = f"{what} read as {role}."
-        draft.notes.append(Note("read" if role == named else "assumed", "layer", text, name))
-        table = "pipes" if role in _LINE_ROLES else role
-        filled = rows[chosen].dropna(axis=1, how="all")
-        known = recognise(table, filled, label, options, draft, name=name)
+
+    def __init__(
+        self,
+        found: Features,
+        options: ImportOptions,
+        draft: Draft,
+        unclear: list[tuple[Features, str, int]],
+    ) -> None:
+        self.found, self.options, self.draft, self.unclear = found, options, draft, unclear
+        frame = found.frame
+        self.shapes = frame.geometry.to_numpy()
+        mapped = " ".join(options.columns.values()).lower()
+        measures = [c for c in frame if c.lower() in _MAP_MEASURES and c.lower() not in mapped]
+        for title in measures:
+            options.ignores(title, found.file)
+            draft.ledger.unread(found.label, "column", title, "it is in map units")
+        self.rows = pd.DataFrame(frame.drop(columns=[frame.geometry.name, *measures]))
+
+    def layers(self, named: str | None, present: set[str]) -> list[Layer]:
+        rows, options = self.rows, self.options
+        is_drawn = np.isfinite(shapely.bounds(self.shapes)).all(axis=1)
+        self._note_shapeless(rows[~is_drawn])
+        is_line = is_drawn & (shapely.get_dimensions(self.shapes) == 1)
+        lines, places = rows[is_line], rows[is_drawn & ~is_line]
+        if named not in (None, *LINE_ROLES) and len(lines) and len(places):
+            # A whole network may be named after its plant.
+            roles = set(sort_places(places, None, present, options).roles)
+            named = None if roles >= set(_NEEDED) else named
+        if named not in (None, *LINE_ROLES):
+            sortings = [sort_places(rows[is_drawn], named, present, options)]
+        else:
+            is_plants = named == "supply" and lines.empty and "sources" not in present
+            sortings = [
+                sort_lines(lines, named or "pipes", options),
+                sort_places(places, "sources" if is_plants else None, present, options),
+            ]
+        layers = [layer for sorting in sortings for layer in self._sorted(sorting, named, is_line)]
+        if tables := list(dict.fromkeys(layer.table for layer in layers)):
+            self.draft.ledger.read(self.found.file, "table", self.found.name, ", ".join(tables))
+        elif not is_drawn.any():
+            self.draft.ledger.unread(self.found.file, "table", self.found.name, "it has no shapes")
+        self._account_for_columns(layers, sortings)
+        return layers
+
+    def _note_shapeless(self, rows: pd.DataFrame) -> None:
+        label = self.found.label
+        ids = next((rows[c] for c in rows if c.lower() in ("id", "name")), None)
+        for number in rows.index:
+            own = "" if ids is None or pd.isna(ids[number]) else f" ('{ids[number]}')"
+            text = f"{label}, feature {number}{own} has no usable shape and is left out."
+            self.draft.notes.append(Note("not modelled", "no shape", text))
+        if len(rows):
+            reason = f"{len(rows):,} cannot be placed"
+            self.draft.ledger.unread(label, "elements", "features without a shape", reason)
+
+    def _sorted(self, sorting: Sorting, named: str | None, is_line: np.ndarray) -> Iterator[Layer]:
+        found, ledger = self.found, self.draft.ledger
+        for role in sorted(sorting.roles.unique()):
+            index = sorting.roles.index[sorting.roles == role]
+            kinds = sorting.kinds[index].value_counts().to_dict() if sorting.column else {}
+            if not role or (role in LINE_ROLES and not is_line[index - 1].all()):
+                counts = kinds or {"": len(index)}
+                self.unclear += [(found, kind or found.name, n) for kind, n in counts.items()]
+                continue
+            for kind in filter(None, kinds):
+                if role == "ignore":
+                    ledger.ignored(found.label, "elements", kind)
+                else:
+                    ledger.read(found.label, "elements", kind, role)
+            if role == "ignore":
+                continue
+            told = f" ({sorting.column}: {', '.join(k or 'blank' for k in kinds)})" if kinds else ""
+            text = f"{found.label}, {len(index):,} of {len(self.rows):,} features{told}: read as"
+            note_kind: Any = "read" if role == named else "assumed"
+            self.draft.notes.append(Note(note_kind, "layer", f"{text} {role}.", found.name))
+            rows = self.rows.loc[index].dropna(axis=1, how="all")
+            yield self._layer(role, rows, sorting.column)
+            if named == "nodes" and role in _NEEDED:  # they remain nodes, with a name and height
+                yield self._layer("nodes", rows[[c for c in rows if readings_of("nodes", c)]], None)
+
+    def _layer(self, role: str, rows: pd.DataFrame, kind_column: str | None) -> Layer:
+        found, options, draft = self.found, self.options, self.draft
+        table = "pipes" if role in LINE_ROLES else role
+        # The kind of a fitting or a sink says more than its role: a check valve, a bypass.
+        says_more = table in ("valves", "pumps", "sinks") or role == "pipes"
+        says_more &= str(kind_column).lower() != "side"
+        kinds = rows[[c for c in rows if c == kind_column and not says_more]]
+        rows = rows.drop(columns=kinds.columns)
+        if found.file.lower().endswith(".shp"):
+            rows = with_whole_names(table, rows, found.label, options, draft)
+        known = recognise(table, rows, found.label, options, draft, name=found.name)
+        known = known.join(kinds[[c for c in kinds if c not in known and c != "side"]])
         if role in ("supply", "return"):
             known = known.assign(side=known["side"].fillna(role) if "side" in known else role)
-        yield Layer(table, label, known, shapes[known.index.to_numpy() - 1], frame.crs)
+        shapes = self.shapes[known.index.to_numpy() - 1]
+        return Layer(table, found.label, known, shapes, found.frame.crs, found.name)
 
-
-def _place_roles(
-    rows: pd.DataFrame, is_place: np.ndarray, options: ImportOptions
-) -> list[tuple[str | None, np.ndarray]]:
-    """By a column that states each feature's role, or else by the columns that are filled."""
-
-    def by_columns(chosen: np.ndarray) -> str | None:
-        return role_of("", list(rows[chosen].dropna(axis=1, how="all").columns), options)
-
-    for column in rows:
-        title = squashed(str(column)).removeprefix("objekt").removeprefix("feature")
-        if title not in _KIND_COLUMNS:
-            continue
-        kinds = rows[column].astype(object).where(rows[column].notna(), "").astype(str)
-        if len(found := kinds[is_place].unique()) > _MOST_KINDS:
-            continue
-        roles = {k: role_of(k, [], options) or KIND_ROLES.get(squashed(k)) for k in found}
-        if set(roles.values()) - {None, *_LINE_ROLES}:
-            for kind in (kind for kind in found if roles[kind] in (None, *_LINE_ROLES)):
-                roles[kind] = by_columns(is_place & (kinds == kind).to_numpy())
-            stated = kinds.map(roles).fillna("")
-            return [
-                (role or None, is_place & (stated == role).to_numpy())
-                for role in sorted(stated[is_place].unique())
-            ]
-    return [(by_columns(is_place), is_place)]
+    def _account_for_columns(self, layers: list[Layer], sortings: list[Sorting]) -> None:
+        label, ledger = self.found.label, self.draft.ledger
+        for title in self.rows.columns[self.rows.isna().all()] if layers else ():
+            self.options.ignores(title, self.found.file)
+            ledger.unread(label, "column", title, "it is empty")
+        for sorting in sortings:
+            if sorting.column:
+                ledger.read(label, "column", sorting.column, "the kind of each feature")

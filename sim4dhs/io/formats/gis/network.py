@@ -1,6 +1,6 @@
 """From drawn features to the tables of a network, with a note on every repair."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,25 +8,34 @@ import shapely
 
 from sim4dhs.errors import InputError, name_some
 from sim4dhs.io.formats.gis import tables
+from sim4dhs.io.formats.gis.cells import numbers, texts
 from sim4dhs.io.formats.gis.connections import Connections, connect
+from sim4dhs.io.formats.gis.doubled_routes import BESIDE_M, check_doubled_routes
 from sim4dhs.io.formats.gis.drawing import Drawing
 from sim4dhs.io.formats.gis.end_names import end_names
-from sim4dhs.io.formats.gis.features import EXACT_M, SHAPE, centres, numbers, texts
+from sim4dhs.io.formats.gis.features import EXACT_M, SHAPE, WORKING, centres
 from sim4dhs.io.formats.gis.fittings import mounted
 from sim4dhs.io.formats.gis.junctions import find_joins
+from sim4dhs.io.formats.gis.layers import Layer
 from sim4dhs.io.formats.gis.plane import Plane
 from sim4dhs.io.formats.gis.report import Report
-from sim4dhs.io.importing.draft import OTHER_SIDE, PLACES, ImportOptions
+from sim4dhs.io.importing.draft import OTHER_SIDE, PLACES, Draft, ImportOptions
 from sim4dhs.io.importing.fittings import FITTINGS
 from sim4dhs.network.sides import components
 from sim4dhs.physics.units import Floats, Ints
 
 _WORTH_A_NOTE_M = 0.005
+_IS_MODELLED = WORKING + "names its nodes"
 
 
 def build_network(
-    drawn: Mapping[str, pd.DataFrame], options: ImportOptions, plane: Plane, report: Report
+    drawn: Mapping[str, pd.DataFrame],
+    layers: Sequence[Layer],
+    options: ImportOptions,
+    plane: Plane,
+    draft: Draft,
 ) -> dict[str, pd.DataFrame]:
+    report = Report(draft, plane)
     lines = _without_dots(drawn["pipes"], report)
     names, is_reversed = end_names(lines, drawn["nodes"], options.snap_m, report)
     shapes = lines[SHAPE].to_numpy(copy=True)
@@ -50,6 +59,8 @@ def build_network(
         usable = _on_side(lines, side, in_service=True)
         outlines = places[SHAPE].to_numpy()
         connections[side] = connect(drawing, usable, outlines, stated, options.max_service_m)
+    if len(sides) > 1:
+        _bridge_the_trench(drawing, connections["supply"], connections["return"])
 
     node, xy, pieces = drawing.cut()
     node_names = np.full(len(xy), None)
@@ -57,10 +68,14 @@ def build_network(
     nodes, xy = tables.node_table(xy, node_names, drawn["nodes"], options.snap_m, report)
     ids = nodes["id"].to_numpy()
     pipes = tables.pipe_table(lines, drawing, pieces, xy, plane, report)
+    pipes[_IS_MODELLED] = pipes["from"].notna() & pipes["to"].notna()
     pipes["from"], pipes["to"] = ids[pieces.nodes.T]
     _note_moved_ends(lines, drawing.xy[: len(names)], xy[node[: len(names)]], report)
     pipes = _without_collapsed(pipes, report)
     _note_parallels_and_crossings(pipes, report)
+    running = pipes.iloc[_on_side(pipes, "both", in_service=True)]
+    is_modelled = running[_IS_MODELLED].to_numpy(bool)
+    check_doubled_routes(running, is_modelled, layers, options, draft.ledger, report)
 
     fitted = {name: mounted(name, drawn[name], pipes, options.snap_m, report) for name in FITTINGS}
     kept = _reachable(places, connections, node, pd.Index(ids), pipes, options, report)
@@ -82,6 +97,14 @@ def build_network(
             node=supply[own], return_node=np.where(back == supply, None, back)[own]
         )
     return network | fitted
+
+
+def _bridge_the_trench(drawing: Drawing, supply: Connections, back: Connections) -> None:
+    """A point on one line of a pair is on both; the gap between them is no service pipe."""
+    for own, other in ((supply, back), (back, supply)):
+        gap_m = np.linalg.norm(drawing.xy[own.point] - drawing.xy[own.tap], axis=1)
+        is_across = (other.point == other.tap) & (other.tap >= 0) & (gap_m <= BESIDE_M)
+        own.point[is_across] = own.tap[is_across]
 
 
 def _place_columns(rows: pd.DataFrame) -> pd.DataFrame:

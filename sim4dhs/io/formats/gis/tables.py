@@ -6,8 +6,9 @@ import shapely
 from scipy.spatial import KDTree
 
 from sim4dhs.io.formats.gis import features
+from sim4dhs.io.formats.gis.cells import numbers
 from sim4dhs.io.formats.gis.drawing import Drawing, Pieces
-from sim4dhs.io.formats.gis.features import EXACT_M, SHAPE, SHARE, SLOPE, centres, numbers
+from sim4dhs.io.formats.gis.features import EXACT_M, SHAPE, SHARE, SLOPE, centres
 from sim4dhs.io.formats.gis.plane import Plane
 from sim4dhs.io.formats.gis.report import Report
 from sim4dhs.physics.units import Floats

@@ -1,6 +1,7 @@
 """The tables of a pandapipes JSON file, read as plain data: no class named in it is loaded."""
 
 import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,9 @@ import pandas as pd
 from sim4dhs.errors import InputError
 from sim4dhs.io.text.decoding import read_text
 from sim4dhs.io.text.limits import check_count, check_file_size
+from sim4dhs.physics.units import KELVIN
 
+_COLDEST_K = 200.0
 _PUMP_NAMES = {
     "from_junction": "return_junction",
     "to_junction": "flow_junction",
@@ -48,6 +51,25 @@ class Net:
         for index, cell in given[values.isna() & given.notna()].items():
             raise InputError(f"{self.file}, {table} {index}, {name}: '{cell}' is not a number")
         return values
+
+    def celsius(self, table: str, name: str, unset_k: float = np.nan) -> pd.Series:
+        """A temperature in kelvin, as °C. One that is plainly no kelvin is refused at its row."""
+        kelvin = self.number(table, name).mask(lambda k: k == unset_k)
+        for index, value in kelvin[kelvin < _COLDEST_K].items():
+            raise InputError(
+                f"{self.file}, {self.elements(table)[index]}, {name}: {value:g} K is "
+                f"{value - KELVIN:g} °C. If {value:g} °C is meant, write {value + KELVIN:g}."
+            )
+        return (kelvin - KELVIN).round(9)
+
+    def elements(self, table: str) -> pd.Series:
+        """How a message names each row."""
+        names = self.column(table, "name")
+        texts = [
+            f"{table} {index}" if pd.isna(name) else f"{table} '{name}' (index {index})"
+            for index, name in names.items()
+        ]
+        return pd.Series(texts, names.index, dtype=object)
 
     def bore_mm(self, table: str) -> pd.Series:
         return self.number(table, "inner_diameter_mm").fillna(
@@ -91,6 +113,12 @@ def read_net(path: Path) -> Net:
         and not name.startswith("_")
         and value.get("orient", "split") == "split"
     }
+    if re.match(r"0\.[0-7]\.", str(_unwrapped(entries.get("version")))):
+        # Until 0.7, a circulation pump fed its `from_junction`.
+        swap = {"flow_junction": "return_junction", "return_junction": "flow_junction"}
+        for name in {"circ_pump_pressure", "circ_pump_mass"} & set(tables):
+            if "from_junction" in _unwrapped(entries[name])["columns"]:
+                tables[name] = tables[name].rename(columns=swap)
     return Net(path.name, tables, entries)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sim4dhs.errors import InputError
+from sim4dhs.io.formats.pandapipes.accounts import ORIGIN, as_asked, record_origins, with_mapped
 from sim4dhs.io.formats.pandapipes.json_tables import Net, read_net
 from sim4dhs.io.formats.pandapipes.reader_fittings import (
     pressure_control_columns,
@@ -17,7 +18,7 @@ from sim4dhs.io.formats.pandapipes.reader_fittings import (
 )
 from sim4dhs.io.importing import mirror, single_pipes
 from sim4dhs.io.importing.draft import Draft, ImportOptions, Note, NoteKind
-from sim4dhs.io.importing.single_pipes import unique_names
+from sim4dhs.io.importing.single_pipes import says_yes, unique_names
 from sim4dhs.network.checks import SET_POINTS
 from sim4dhs.network.schema import HOLDING
 from sim4dhs.physics import water
@@ -29,17 +30,16 @@ _PUMPS = {
     "circ_pump_pressure": ("pressure", "plift_bar"),
     "circ_pump_mass": ("flow", "mdot_flow_kg_per_s"),
 }
-_READ = (
-    "junction",
-    "pipe",
-    "valve",
-    "pump",
-    "press_control",
-    "heat_consumer",
-    "ext_grid",
-    *_PUMPS,
-    *_PASSED_THROUGH,
-)
+_READ = {
+    "junction": "nodes",
+    "pipe": "pipes",
+    "pump": "pumps",
+    "compressor": "links without effect",
+    "flow_control": "set flows of sinks and bypasses",
+    **dict.fromkeys(("valve", "press_control"), "valves"),
+    **dict.fromkeys(("heat_consumer", "heat_exchanger"), "sinks"),
+    **dict.fromkeys(("ext_grid", *_PUMPS), "sources"),
+}
 
 
 def recognises(path: Path) -> bool:
@@ -70,7 +70,8 @@ def read(path: Path, options: ImportOptions) -> Draft:
         text = f"The file uses {model} friction; compare with friction_model='colebrook'."
         draft.notes.append(Note("assumed", "friction", text))
 
-    reader = _Reader(net, draft)
+    net = as_asked(net, options, draft)
+    reader = _Reader(net, options, draft)
     reader.add_sinks()
     reader.add_pipes()
     reader.add_pumps()
@@ -78,19 +79,26 @@ def read(path: Path, options: ImportOptions) -> Draft:
     single_pipes.tabulate_fittings(draft, reader.in_pipes)
     reader.add_nodes()
     reader.take_settings_from_plant()
-    _estimate_return_temp(draft)
+    _estimate_return_temp(net, draft)
     reader.name_the_rest()
     mirror.merge_sides(draft)
+    record_origins(net, draft)
     return draft
 
 
-def _estimate_return_temp(draft: Draft) -> None:
+def _estimate_return_temp(net: Net, draft: Draft) -> None:
     """A case needs a return temperature even if no sink has one."""
     sinks, supply_c = draft.tables["sinks"], draft.operation.get("supply_temp_c")
     if "return_temp_c" in draft.operation or not isinstance(supply_c, float):
         return
-    kw_per_k = sinks["mass_flow_kg_per_s"] * water.heat_capacity_j_per_kgk(supply_c) / KILO
-    cooling_k = sinks["cooling_k"].fillna(sinks["heat_kw"] / kw_per_k)
+    kj_per_kgk = water.heat_capacity_j_per_kgk(supply_c) / KILO
+    cooling_k = sinks["cooling_k"].fillna(
+        sinks["heat_kw"] / sinks["mass_flow_kg_per_s"] / kj_per_kgk
+    )
+    is_running = says_yes(net.column("circ_pump_mass", "in_service"))
+    pumped = net.number("circ_pump_mass", "mdot_flow_kg_per_s")[is_running].sum()
+    if cooling_k.isna().all() and pumped > 0 and net.table("circ_pump_pressure").empty:
+        cooling_k = pd.Series([sinks["heat_kw"].sum() / pumped / kj_per_kgk])
     cooling_k = cooling_k[cooling_k.between(0.1, supply_c - 1)]
     if len(cooling_k):
         draft.operation["return_temp_c"] = return_c = round(supply_c - cooling_k.median(), 1)
@@ -115,8 +123,8 @@ def _route(points: object) -> str | None:
 
 
 class _Reader:
-    def __init__(self, net: Net, draft: Draft) -> None:
-        self.net, self.draft = net, draft
+    def __init__(self, net: Net, options: ImportOptions, draft: Draft) -> None:
+        self.net, self.options, self.draft = net, options, draft
         self.ids = unique_names(net.column("junction", "name"), "junction")
         self.inactive = self.ids[net.column("junction", "in_service").eq(False)]
         self.in_sinks: dict[str, list[int]] = {"heat_exchanger": [], "flow_control": []}
@@ -135,11 +143,18 @@ class _Reader:
     def _note(self, kind: NoteKind, topic: str, rows: pd.DataFrame, text: str) -> None:
         single_pipes.note_each(self.draft, kind, topic, rows["id"].tolist(), text)
 
+    def _mapped(self, table: str, rows: pd.DataFrame) -> pd.DataFrame:
+        rows = with_mapped(rows, table, self.net, self.options, self.draft)
+        return (
+            rows.assign(in_service=says_yes(rows["in_service"])) if "in_service" in rows else rows
+        )
+
     def _links(
         self, table: str, ends: dict[str, str], rows: pd.Series | None = None
     ) -> pd.DataFrame:
         net = self.net
         links = pd.DataFrame({"id": unique_names(net.column(table, "name"), table)})
+        links[ORIGIN] = net.elements(table)
         links["in_service"] = ~net.column(table, "in_service").eq(False)
         links = links if rows is None else links[rows].copy()
         for end, column in ends.items():
@@ -161,10 +176,10 @@ class _Reader:
             heat_kw=given("qext_w") / KILO,
             mass_flow_kg_per_s=given("controlled_mdot_kg_per_s"),
             cooling_k=given("deltat_k"),
-            return_temp_c=(given("treturn_k") - KELVIN).round(9),
+            return_temp_c=self.net.celsius("heat_consumer", "treturn_k"),
             min_dp_bar=given("min_dp_bar"),
         )
-        sinks = _stacked([consumers, self._exchangers()], "sink")
+        sinks = _stacked([self._mapped("heat_consumer", consumers), self._exchangers()], "sink")
         if sinks.empty:
             raise InputError(
                 f"{self.net.file} has no heat_consumer and no heat_exchanger that takes heat, "
@@ -185,8 +200,9 @@ class _Reader:
         """A heat exchanger that takes heat is a sink, together with a flow control next to it."""
         net, controls = self.net, self._branches("flow_control")
         heat_kw = net.number("heat_exchanger", "qext_w") / KILO
-        sinks = self._branches("heat_exchanger").assign(heat_kw=heat_kw)[heat_kw >= 0].copy()
-        sinks["mass_flow_kg_per_s"] = np.nan
+        sinks = self._branches("heat_exchanger").assign(heat_kw=heat_kw, mass_flow_kg_per_s=np.nan)
+        sinks = self._mapped("heat_exchanger", sinks)
+        sinks = sinks[sinks["heat_kw"] >= 0].copy()
         self.in_sinks["heat_exchanger"] = sinks.index.tolist()
         set_flow = net.number("flow_control", "controlled_mdot_kg_per_s")
         controls = controls[~net.column("flow_control", "control_active").eq(False)]
@@ -216,23 +232,30 @@ class _Reader:
         bore_mm = net.bore_mm("pipe").fillna(of_type("inner_diameter_mm"))
         surface_mm = net.number("pipe", "outer_diameter_mm").fillna(bore_mm)
         routes = net.column("pipe_geodata", "coords").map(_route)
+        zeta, sections = net.number("pipe", "loss_coefficient"), net.number("pipe", "sections")
+        u_w_per_mk = net.number("pipe", "u_w_per_m2k") * np.pi * surface_mm * MILLI
         pipes = self._branches("pipe").assign(
             length_m=(net.number("pipe", "length_km") * KILO).round(9),
             dn=net.number("pipe", "dn").fillna(of_type("nominal_width_mm")),
             inner_diameter_mm=bore_mm,
             roughness_mm=net.number("pipe", "k_mm"),
-            loss_coefficient=net.number("pipe", "loss_coefficient"),
-            u_w_per_mk=net.number("pipe", "u_w_per_m2k") * np.pi * surface_mm * MILLI,
+            loss_coefficient=zeta * sections.fillna(1).clip(1),
+            u_w_per_mk=u_w_per_mk.fillna(of_type("u_w_per_mk")),
             geometry=routes.reindex(net.table("pipe").index),
             may_be_bypass=False,
         )
         if pipes.empty:
             raise InputError(f"{net.file} has no pipes.")
+        pipes = self._mapped("pipe", pipes)
+        text = "has its loss coefficient once for each of its sections, as in pandapipes."
+        self._note("read", "sections", pipes[(sections > 1) & (zeta > 0)], text)
+        text = "has text_k = 0, the default of create_pipe, and takes the ambient temperature."
+        self._note("assumed", "ambient", pipes[net.number("pipe", "text_k") == 0], text)
         heated = net.number("pipe", "qext_w").fillna(0) != 0
         self._note("not modelled", "pipe heat", pipes[heated], "has a qext_w, which is left out.")
         ambient_k = net.settings("user_pf_options").get("ambient_temperature")
         ambient_k = ambient_k if isinstance(ambient_k, int | float) else _DEFAULT_AMBIENT_K
-        ground_c = (net.number("pipe", "text_k").fillna(ambient_k) - KELVIN).round(9)
+        ground_c = net.celsius("pipe", "text_k", unset_k=0).fillna(round(ambient_k - KELVIN, 9))
         self.draft.operation["ground_temp_c"] = usual_c = float(ground_c.mode()[0])
         text = f"has an ambient temperature of its own; {usual_c:g} °C applies to all pipes."
         self._note("not modelled", "ambient", pipes[ground_c != usual_c], text)
@@ -306,17 +329,20 @@ class _Reader:
             set_point = net.number(table, "sim4dhs_set_point").where(unedited, value)
             links = self._links(table, {"node": "flow_junction", "return_node": "return_junction"})
             pumps.append(
-                links.assign(
-                    control=controls,
-                    **{
-                        name: set_point.where(controls.map(SET_POINTS) == name)
-                        for name in dict.fromkeys(SET_POINTS.values())
-                    },
-                    supply_temp_c=(net.number(table, "t_flow_k") - KELVIN).round(9),
-                    capacity_kw=net.number(table, "capacity_kw"),
-                    inlet_bar=net.number(table, "p_flow_bar") - net.number(table, "plift_bar"),
-                    return_pressure_bar=net.number(table, "return_pressure_bar"),
-                    in_service=links["in_service"] | (unedited & (value == 0)),
+                self._mapped(
+                    table,
+                    links.assign(
+                        control=controls,
+                        **{
+                            name: set_point.where(controls.map(SET_POINTS) == name)
+                            for name in dict.fromkeys(SET_POINTS.values())
+                        },
+                        supply_temp_c=net.celsius(table, "t_flow_k"),
+                        capacity_kw=net.number(table, "capacity_kw"),
+                        inlet_bar=net.number(table, "p_flow_bar") - net.number(table, "plift_bar"),
+                        return_pressure_bar=net.number(table, "return_pressure_bar"),
+                        in_service=links["in_service"] | (unedited & (value == 0)),
+                    ),
                 )
             )
         self.draft.tables["sources"] = _stacked(pumps, "source")
@@ -326,7 +352,7 @@ class _Reader:
         net, sources = self.net, self.draft.tables["sources"]
         grids = self._links("ext_grid", {"node": "junction"}).assign(
             outlet_bar=net.number("ext_grid", "p_bar").mask(net.column("ext_grid", "type") == "t"),
-            supply_temp_c=(net.number("ext_grid", "t_k") - KELVIN).round(9),
+            supply_temp_c=net.celsius("ext_grid", "t_k", unset_k=0),
         )
         grids = grids[grids["in_service"]]
         holding = grids[grids["outlet_bar"].notna()]
@@ -348,6 +374,9 @@ class _Reader:
         net = self.net
         nodes = pd.DataFrame({"id": self.ids, "elevation_m": net.number("junction", "height_m")})
         nodes = nodes.join([net.number("junction_geodata", axis).rename(axis) for axis in "xy"])
+        nodes = self._mapped("junction", nodes).assign(
+            id=self.ids, **{ORIGIN: net.elements("junction")}
+        )
         self.draft.tables["nodes"] = nodes[~nodes["id"].isin(self.inner_nodes)]
 
     def take_settings_from_plant(self) -> None:
@@ -377,11 +406,22 @@ class _Reader:
         self.draft.tables["sources"] = sources
 
     def name_the_rest(self) -> None:
+        ledger = self.draft.ledger
         for name, table in self.net.tables.items():
-            if name in _READ or name.startswith("res_") or name.endswith("_geodata"):
+            entry: Any = (self.net.file, "table", name)
+            if table.empty:
                 continue
-            if any(str(column).endswith("junction") for column in table.columns):
+            if name in _READ or name.endswith("_geodata"):
+                ledger.read(*entry, _READ.get(name, "coordinates"))
+            elif name.startswith("res_"):
+                ledger.unread(*entry, "it holds results")
+            elif any(str(column).endswith("junction") for column in table.columns):
                 self._note("not modelled", name, self._links(name, {}), f"is a {name}; left out.")
-            elif len(table):
+                if self._links(name, {})["in_service"].any():
+                    ledger.doubt(*entry, "has elements in the network that a case cannot hold")
+                else:
+                    ledger.unread(*entry, "its elements are out of service")
+            else:
+                ledger.unread(*entry, f"{len(table):,} rows")
                 text = f"The table '{name}' is not read; it has {len(table)} rows."
                 self.draft.notes.append(Note("not modelled", "other table", text, name))

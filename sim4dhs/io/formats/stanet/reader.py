@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from sim4dhs.errors import CaseError, InputError, Problem
+from sim4dhs.io.formats.stanet import accounts, hosted
 from sim4dhs.io.formats.stanet.records import Records, read_records
 from sim4dhs.io.importing import mirror, single_pipes
 from sim4dhs.io.importing.draft import Draft, ImportOptions, Note
 from sim4dhs.io.importing.fittings import kv_m3_per_h
-from sim4dhs.io.importing.single_pipes import note_each, unique_names
+from sim4dhs.io.importing.single_pipes import note_each, says_yes, unique_names
 from sim4dhs.physics.units import MILLI
 
 _NEEDED = {"KNO": "nodes", "LEI": "pipes", "WAE": "heat exchangers", "HEA": "plants"}
@@ -30,6 +31,7 @@ def read(path: Path, options: ImportOptions) -> Draft:
     draft = Draft(path.stem, crs=options.crs, problems=problems)
     draft.files = dict.fromkeys(("nodes", "pipes", "sinks", "sources"), path.name)
     tables = {code: _without_deleted(records, draft) for code, records in tables.items()}
+    tables = accounts.as_asked(tables, options, draft)
     blank = Records(path.name, "NET", pd.DataFrame(index=[0]), {})
     net = tables.pop("NET", blank)
     net = net if len(net.cells) else blank
@@ -42,9 +44,19 @@ def read(path: Path, options: ImportOptions) -> Draft:
                 "sides from STANET as CSV, with all its tables."
             )
     draft.name = net.text("NETZNAME").iloc[0] or draft.name
-    reader = _Reader(draft, net, tables["KNO"])
-    pipes = reader.pipes(tables["LEI"])
-    fittings = [reader.fittings(table) for code, table in tables.items() if code not in _NEEDED]
+    if net is not blank:
+        draft.ledger.read(path.name, "table", "NET", "settings")
+    mapped = {
+        table: accounts.mapped_columns(table, tables[code], options, draft)
+        for table, code in accounts.CODES.items()
+    }
+    reader = _Reader(draft, net, tables["KNO"], mapped)
+    pipes, fittings, in_pipes = reader.pipes(tables["LEI"]), [], []
+    for table in (table for code, table in tables.items() if code not in _NEEDED):
+        if hosted.sits_on_pipes(table, tables["LEI"]):
+            in_pipes.append(hosted.mount(table, tables["LEI"], pipes, options, draft))
+        else:
+            fittings.append(reader.fittings(table))
     draft.tables["pipes"] = single_pipes.with_fittings(pipes, fittings)
     reader.add_sinks(tables["WAE"])
     reader.add_sources(tables["HEA"])
@@ -52,7 +64,7 @@ def read(path: Path, options: ImportOptions) -> Draft:
     if options.min_dp_bar is None:
         reader.add_min_dp(tables["HEA"], tables["WAE"])
     single_pipes.assign_sides(draft)
-    single_pipes.tabulate_fittings(draft)
+    single_pipes.tabulate_fittings(draft, pd.concat(in_pipes) if in_pipes else None)
     mirror.merge_sides(draft)
     return draft
 
@@ -71,8 +83,10 @@ def _given(values: pd.Series) -> pd.Series:
 
 
 class _Reader:
-    def __init__(self, draft: Draft, net: Records, nodes: Records) -> None:
-        self.draft, self.net, self.nodes = draft, net, nodes
+    def __init__(
+        self, draft: Draft, net: Records, nodes: Records, mapped: dict[str, pd.DataFrame]
+    ) -> None:
+        self.draft, self.net, self.nodes, self.mapped = draft, net, nodes, mapped
         self.ids = unique_names(nodes.text("KNAM"), "node")
         self.has_results = net.text("CALCDIRTY").iloc[0] in ("", "0", "N")
 
@@ -88,12 +102,19 @@ class _Reader:
         by_number = dict(zip(numbers[numbers != ""], self.ids[numbers != ""], strict=True))
         by_name = dict(zip(names, self.ids.where(~names.duplicated(False)), strict=True))
         links = pd.DataFrame(index=records.cells.index)
+        no_node = f"this {records.code} record ends at no node"
+        no_node += f"; --ignore {records.code} leaves its table out" * (records.code not in _NEEDED)
         for end, field in (("from", "ANF"), ("to", "END")):
             pairs = zip(records.text(f"{field}NR"), records.text(f"{field}NAM"), strict=True)
             links[end] = [by_number.get(number) or by_name.get(name) for number, name in pairs]
             if len(lost := records.text(f"{field}NAM")[links[end].isna()]):
                 raise CaseError(
-                    Problem(records.file, f"unknown node '{name}'", line, f"{field}NAM")
+                    Problem(
+                        records.file,
+                        f"unknown node '{name}'" if name else no_node,
+                        line,
+                        f"{field}NAM",
+                    )
                     for line, name in lost.head(10).items()
                 )
         name = records.text("NAME")
@@ -117,7 +138,7 @@ class _Reader:
                 "y": nodes.number("YHOCH"),
                 "elevation_m": nodes.number("GEOH"),
             }
-        )
+        ).assign(**self.mapped["nodes"].drop(columns="id", errors="ignore"))
         plants = self.draft.tables["sources"]
         draws = _given(nodes.number("ZUFLUSS")).notna() | _given(nodes.number("WAERMEMENG")).notna()
         draws &= ~self.ids.isin([*plants["node"], *plants["return_node"]])
@@ -139,6 +160,7 @@ class _Reader:
 
     def pipes(self, records: Records) -> pd.DataFrame:
         links, bore_mm = self._links(records, "pipe"), records.number("DM", "mm")
+        bore_mm = self.mapped["pipes"].get("inner_diameter_mm", bore_mm)
         u_w_per_m2k = _given(records.number("WDZAHL")).fillna(self._setting("WDZAHL"))
         if not np.isnan(ground_c := self._setting("TU")):
             self.draft.operation["ground_temp_c"] = ground_c
@@ -163,16 +185,17 @@ class _Reader:
             loss_coefficient=records.number("ZETA"),
             u_w_per_mk=u_w_per_m2k * np.pi * _given(bore_mm) * MILLI,
             may_be_bypass=self._sides(links).isin(["JN", "NJ"]),
-        )
+        ).assign(**self.mapped["pipes"])
 
     def fittings(self, records: Records) -> pd.DataFrame:
         """Valves, pumps, regulators and every other table: the one place that handles them."""
         if records.cells.empty:
             return pd.DataFrame()
         if not {"ANFNAM", "ENDNAM"} <= set(records.cells):
-            text = f"Table {records.code} is not read; it has {len(records.cells)} records."
-            self.draft.notes.append(Note("not modelled", "other table", text, records.code))
+            accounts.account_for_unread(records, self.draft)
             return pd.DataFrame()
+        what = {"VEN": "valves", "PUM": "pumps", "REG": "regulators"}.get(records.code)
+        self.draft.ledger.read(records.file, "table", records.code, what or "links without effect")
         links = self._links(records, records.code)
         bore_mm, zeta = _given(records.number("DM", "mm")), records.number("ZETA")
         links = links.assign(inner_diameter_mm=bore_mm, loss_coefficient=zeta)
@@ -240,6 +263,9 @@ class _Reader:
     def add_sinks(self, records: Records) -> None:
         sinks, factor = self._terminals(records, "sink", True), self._setting("QFAK")
         heat_kw, by_flow = records.number("WAERMEMENG", "kw"), records.text("ISKW") == "N"
+        mapped = self.mapped["sinks"]
+        if "heat_kw" in mapped:
+            heat_kw, by_flow = mapped["heat_kw"], by_flow & mapped["heat_kw"].isna()
         if factor > 0 and factor != 1:
             heat_kw = heat_kw * factor
             text = f"The network's load factor {factor:g} was applied to each set heat."
@@ -251,7 +277,8 @@ class _Reader:
         )
         if by_flow.any():
             sinks["mass_flow_kg_per_s"] = records.number("FLUSS", "kg/s").abs().where(by_flow)
-        active, feeds = sinks.pop("in_service"), (heat_kw > 0) & (heat_kw < 0).any()
+        sinks = sinks.assign(**mapped.drop(columns="heat_kw", errors="ignore"))
+        active, feeds = says_yes(sinks.pop("in_service")), (heat_kw > 0) & (heat_kw < 0).any()
         text = "is inactive and left out."
         note_each(self.draft, "read", "inactive", sinks["id"][~active].tolist(), text)
         text = "feeds heat in and is left out; add it as a source."
@@ -283,10 +310,12 @@ class _Reader:
             supply_temp_c=_given(records.number("TEMPSUPPLY")),
             capacity_kw=_given(records.number("WMINSTALL", "kw")),
         )
+        sources = sources.assign(**self.mapped["sources"])
         computed_bar = _given(self.nodes.number("PRECH", "bar") * self.has_results)
         inlet_bar = self._at(sources["return_node"], computed_bar).fillna(_given(return_bar))
+        inlet_bar = self.mapped["sources"].get("return_pressure_bar", inlet_bar)
         sources["return_pressure_bar"] = inlet_bar.where(holds & (inlet_bar > 0))
-        for line in sources.index[holds & sources["in_service"]][:1]:
+        for line in sources.index[holds & says_yes(sources["in_service"])][:1]:
             supply_c = sources["supply_temp_c"][line]
             found = {"supply_temp_c": supply_c, "return_pressure_bar": inlet_bar[line]}
             self.draft.operation |= {key: float(v) for key, v in found.items() if pd.notna(v)}

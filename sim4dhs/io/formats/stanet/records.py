@@ -33,6 +33,19 @@ class Records:
     def take(self, which: pd.Series) -> "Records":
         return Records(self.file, self.code, self.cells[which], self.units)
 
+    def joined(self, other: "Records") -> "Records":
+        """With the records of a like table. Record numbers hold only within their own."""
+        for field in set(self.units) & set(other.units) & set(other.cells):
+            if (
+                field in ("RORL", "DM", "RAU", "WAERMEMENG")
+                and self.units[field] != other.units[field]
+            ):
+                cause = f"tables {self.code} and {other.code} state different units"
+                raise CaseError([Problem(self.file, cause, column=field)])
+        more = other.cells.drop(columns="!RECNO", errors="ignore")
+        cells = pd.concat([self.cells, more]).fillna("")
+        return Records(self.file, self.code, cells, other.units | self.units)
+
     def text(self, field: str) -> pd.Series:
         return self.cells.get(field, pd.Series("", self.cells.index, dtype=object))
 
