@@ -84,7 +84,8 @@ def canonical(name: str, unit: str | None) -> str:
     for candidate in (plain, plain + ending, plain + ending.replace("_kg", "_flow_kg")):
         if candidate in (QUANTITIES if dot else (*OVERALL, "heat_kw", "return_temp_c")):
             return element + dot + candidate
-    if not dot and (ending == "_c" or "temp" in plain):
+    is_abbreviated = "temp" in element.lower()  # its dot follows no id
+    if is_abbreviated or (not dot and (ending == "_c" or "temp" in plain)):
         meant = [key for key, pattern in _TEMPERATURES.items() if re.search(pattern, words(name))]
         return meant[0] if len(meant) == 1 else name
     return name

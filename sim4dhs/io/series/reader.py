@@ -6,7 +6,7 @@ import pandas as pd
 
 from sim4dhs.errors import CaseError, InputError, Problem
 from sim4dhs.io.series import value_columns
-from sim4dhs.io.series.headers import OVERALL
+from sim4dhs.io.series.headers import OVERALL, unit_named
 from sim4dhs.io.series.options import Reading
 from sim4dhs.io.series.steps import Steps, day_by_day, in_steps
 from sim4dhs.io.series.time_columns import (
@@ -15,12 +15,13 @@ from sim4dhs.io.series.time_columns import (
     TimeColumns,
     refuse_unread_key,
     time_columns,
+    zone_in,
 )
 from sim4dhs.io.series.units import in_series_units
 from sim4dhs.io.text import sheets
 from sim4dhs.io.text.decoding import read_text
 from sim4dhs.io.text.numbers import marks_shown
-from sim4dhs.io.text.stamps import StampReader, zone_named
+from sim4dhs.io.text.stamps import DATE, StampReader, zone_named
 from sim4dhs.io.text.tables import Row, find_table, plain_name, read_numbers, split_text
 
 _KNOWN = (*DATE_NAMES, *CLOCK_NAMES, *OVERALL)
@@ -33,10 +34,14 @@ def read_table(
 
     `encoding` and `decimal` are those of the case, and give way to those in `reading`.
     """
-    cells, file, has_commas, problems = _cells(path, reading.encoding or encoding)
+    cells, file, has_commas, problems, above = _cells(path, reading.encoding or encoding)
     cells = _without_ignored(cells, file, reading)
     time = time_columns(cells, reading)
     problems = [problem for problem in problems if problem.column not in time.columns]
+    for row in above:
+        if time.zone is None and (zone := zone_in(" ".join(row.cells))) and _names_zone(row):
+            time, cause = time._replace(zone=zone), f"the stamps are read in {zone}, as stated here"
+            problems.append(Problem(file, cause, row.number, is_error=False))
     cells, stamps = cells.drop(columns=time.columns), time.texts
     key = value_columns.meter_column(cells, stamps, reading)
     values, units = value_columns.without_remarks(
@@ -75,9 +80,11 @@ def read_table(
     return table, file, rows.tolist(), problems
 
 
-def _cells(path: Path, encoding: str | None) -> tuple[pd.DataFrame, str, bool, list[Problem]]:
-    """The table of a CSV file or a workbook, its name in messages, whether commas part it, and
-    the findings. Of several sheets, that named "series" is read, or else the first."""
+def _cells(
+    path: Path, encoding: str | None
+) -> tuple[pd.DataFrame, str, bool, list[Problem], list[Row]]:
+    """The table of a CSV file or a workbook, its name in messages, whether commas part it, the
+    findings, and the title rows. Of several sheets, that named "series" is read, or the first."""
     if not path.is_file():
         raise InputError(f"There is no file {path}.")
     grid: list[Row]
@@ -93,9 +100,33 @@ def _cells(path: Path, encoding: str | None) -> tuple[pd.DataFrame, str, bool, l
     else:
         file, (text, problems) = path.name, read_text(path, encoding)
         grid, separator = split_text(text, file, _KNOWN)
+    at = _header_position(grid)
+    above, grid = grid[:at], grid[at:]
     is_named = any(plain_name(cell) in _KNOWN for row in grid[:100] for cell in row.cells)
     cells, layout = find_table(grid, file, _KNOWN if is_named else ())
-    return cells, file, separator == ",", problems + layout
+    return cells, file, separator == ",", problems + layout, above
+
+
+def _header_position(grid: list[Row]) -> int:
+    """The row above the first run of dates, if it is a header. Title rows may hold dates too."""
+    dated = [{at for at, cell in enumerate(row.cells) if DATE.match(cell)} for row in grid[:100]]
+    for first in range(1, len(dated) - 2):
+        if dated[first] & dated[first + 1] & dated[first + 2]:
+            has_units = first > 1 and any(map(unit_named, grid[first - 1].cells))
+            at = first - 1 - (has_units and not grid[first - 1].cells[min(dated[first])])
+            titles = [cell for cell in grid[at].cells if cell[:1].isalpha()]
+            is_header = len(titles) > 1 and not any(unit_named(title) for title in titles[1:])
+            return at if is_header and not dated[at] and not _follows_data(grid[:at]) else 0
+    return 0
+
+
+def _follows_data(above: list[Row]) -> bool:
+    return any(DATE.match(row.cells[0]) for row in above)
+
+
+def _names_zone(row: Row) -> bool:
+    """As opposed to the time at which the export was made."""
+    return not any(DATE.search(cell) for cell in row.cells)
 
 
 def _without_ignored(cells: pd.DataFrame, file: str, reading: Reading) -> pd.DataFrame:

@@ -16,10 +16,15 @@ DATE_NAMES = ("date", "datum", "dato", "datetime", "date_time", "timestamp", "ti
 CLOCK_NAMES = ("time", "zeit", "uhrzeit", "tid")
 _HOUR = re.compile(
     r"(time|zeit|uhrzeit|tid|hours?|stunde|timme|heure|godz(ina)?|czas|klok\w+|klock\w+|kl)"
-    r"( (of day|ending|beginning|utc|gmt|cet|mez|nr|no|h|\d+))*"
+    r"( (of day|von|fra|fran|od|from|start|bis|till?|do|to|ending|beginning|utc|gmt|cet|mez|nr|no|h|\d+))*"
 )
 _START = re.compile(r"\b(from|von|fra|fran|od|debut|(start|begin|poczat)\w*)\b")
 _END = re.compile(r"\b(to|until|bis|till?|do|fin|koniec|konca|end(ing|zeit\w*)?|slut\w*)\b|ende\b")
+_DATE_PARTS = (
+    r"year|jahr|aa?r|annee|rok",
+    r"month|monat|man[ae]d|mois|miesiac",
+    r"day|tag|dag|jour|dzien",
+)
 _CLOCK = re.compile(r"\d\d?:\d\d")
 _EXCEL_MIDNIGHT = ("1 day, 0:00:00", "1900-01-01")  # how a cell with 24:00 arrives
 _ZONE_CODES = {"cet": "CET", "mez": "CET", "eet": "EET", "oez": "EET"}
@@ -54,7 +59,10 @@ def time_columns(cells: pd.DataFrame, reading: Reading) -> TimeColumns:
     dated.sort(key=lambda name: (_is_end(name), not cells[name].nunique() > 1))
     named = [name for name in (*DATE_NAMES, *CLOCK_NAMES) if name in cells]
     columns = [stated.get("time") or next(iter([*dated, *named, *cells]))]
-    texts = [str(cell or "") for cell in cells[columns[0]].tolist()]
+    parts = [name for part in _DATE_PARTS for name in cells if re.fullmatch(part, words(name))]
+    if len(parts) == len(_DATE_PARTS) and not dated and "time" not in stated:
+        columns = parts
+    texts = ["-".join(row) for row in cells[columns].fillna("").to_numpy().tolist()]
     clocks = [stated["hour"]] if "hour" in stated else []
     clocks += [
         name
@@ -72,7 +80,9 @@ def time_columns(cells: pd.DataFrame, reading: Reading) -> TimeColumns:
     title = " and ".join(columns)
     stamps = pd.Series(starts or texts, cells.index, dtype=object, name=title)
     are_ends = not starts and _is_end(columns[-1])
-    return TimeColumns(stamps, columns, are_ends, bool(starts) or has_end, _zone_in(title))
+    end_hours = [n for n in clocks[1:] if _is_end(n) and not is_time(firsts[n])]
+    are_spans = bool(starts or has_end or end_hours)
+    return TimeColumns(stamps, columns + end_hours, are_ends, are_spans, zone_in(title))
 
 
 def refuse_unread_key(numbers: pd.DataFrame, stamps: pd.Series, file: str) -> None:
@@ -129,7 +139,7 @@ def _starts_of_spans(texts: list[str]) -> list[str]:
     return [match[1] for match in found] if is_span else []
 
 
-def _zone_in(title: str) -> tzinfo | None:
+def zone_in(title: str) -> tzinfo | None:
     if found := re.search(r"(?:Europe|America|Asia|Australia|Africa|Atlantic)/\w+", title):
         return zone_named(found[0])
     if found := re.search(r"(?:UTC|GMT) ?([+\-−])(\d\d?)(?::?(\d\d))?", title, re.IGNORECASE):

@@ -94,6 +94,19 @@ def _stamp(text: str) -> _Stamp:
     return _Stamp(day, month, year, *_clock(clock))
 
 
+def _with_closing_midnights(stamps: list[_Stamp]) -> list[_Stamp]:
+    """Where each 00:00 follows the evening of its own date, it stands for 24:00."""
+    midnights = {at for at, stamp in enumerate(stamps) if stamp.clock_s == 0}
+
+    def closes_its_day(at: int) -> bool:
+        earlier, last = stamps[at - 2].clock_s, stamps[at - 1].clock_s
+        return at > 1 and stamps[at - 1][:3] == stamps[at][:3] and 2 * last - earlier == 86_400
+
+    if not all(map(closes_its_day, midnights)):
+        return stamps
+    return [s._replace(clock_s=86_400) if at in midnights else s for at, s in enumerate(stamps)]
+
+
 class StampReader:
     """Reads one column of texts, indexed by row number, and collects its `warnings`.
 
@@ -113,6 +126,7 @@ class StampReader:
         Stamps without an offset are clock times in `written_in`, or else in `zone`.
         """
         stamps = [self._parsed(at, text) for at, text in enumerate(self._texts.tolist())]
+        stamps = _with_closing_midnights(stamps)
         times = self._without_noise(self._in_date_order(stamps, order))
         if self.are_ends is None:
             self._look_for_ends(times, [at for at, s in enumerate(stamps) if s.clock_s == 86_400])
@@ -123,6 +137,8 @@ class StampReader:
             "differs from the first row: give an offset from UTC in every row or in none",
         )
         if offsets[0] is None and written_in is not None:
+            if times.is_normalized:  # days and months are the same in any zone
+                return times
             return self._as_titled(times, written_in).tz_convert(zone or written_in)
         if offsets[0] is None:
             return times if zone is None else self._localised(times, zone)

@@ -55,6 +55,9 @@ DAY, CLOCK, END_CLOCK = HOURS.strftime("%d.%m.%Y"), HOURS.strftime("%H:%M"), END
         {"Dato": DAY, "Periode": [f"{h:02}-{h + 1:02}" for h in range(24)]},
         {"Datum": DAY, "von": CLOCK, "bis": END_CLOCK},
         {"Datum": DAY, "bis": END_CLOCK, "von": CLOCK},
+        {"Datum": DAY, "Uhrzeit": END_CLOCK},
+        {"År": 2024, "Månad": 1, "Dag": 15, "Timme": range(24)},
+        {"Datum": DAY, "Stunde von": range(24), "Stunde bis": range(1, 25)},
         {"Til": ENDS, "Fra": HOURS},
         {"time": DAY + " " + CLOCK + "-" + END_CLOCK},
         {"Datum": DAY, "Zeit": CLOCK + " – " + END_CLOCK},
@@ -66,6 +69,12 @@ DAY, CLOCK, END_CLOCK = HOURS.strftime("%d.%m.%Y"), HOURS.strftime("%H:%M"), END
 )
 def test_each_row_starts_at_its_hour(tmp_path, time):
     assert_kw(load_series(write(tmp_path, time | {"demand_kw": KW})))
+
+
+def test_title_rows_may_hold_dates_and_the_zone(tmp_path):
+    file = write(tmp_path, {"Horodate": HOURS, "school": KW})
+    file.write_text("Compteur;123\nDate;15/01/2024\nFuseau;UTC\n" + file.read_text())
+    assert_kw(load_series(file), "school", HOURS.tz_localize("UTC"))
 
 
 def test_an_offset_is_no_span(tmp_path):
@@ -135,7 +144,8 @@ def test_heat_in_any_form_is_mean_kw(tmp_path, columns):
 
 
 @pytest.mark.parametrize(
-    "title", ["Außentemperatur [°F]", "Udetemp (°F)", "Température extérieure (°F)"]
+    "title",
+    ["Außentemperatur [°F]", "Udetemp (°F)", "Temp. zewn. [°F]", "Température extérieure (°F)"],
 )
 def test_a_temperature_in_other_words(tmp_path, title):
     series = load_series(write(tmp_path, {"time": HOURS, title: 41}))
