@@ -16,7 +16,8 @@ DATE_NAMES = ("date", "datum", "dato", "datetime", "date_time", "timestamp", "ti
 CLOCK_NAMES = ("time", "zeit", "uhrzeit", "tid")
 _HOUR = re.compile(
     r"(time|zeit|uhrzeit|tid|hours?|stunde|timme|heure|godz(ina)?|czas|klok\w+|klock\w+|kl)"
-    r"( (of day|von|fra|fran|od|from|start|bis|till?|do|to|ending|beginning|utc|gmt|cet|mez|nr|no|h|\d+))*"
+    r"( (of day|von|fra|fran|od|from|start|bis|till?|do|to|ending"
+    r"|beginning|utc|gmt|cet|mez|nr|no|h|\d+))*"
 )
 _START = re.compile(r"\b(from|von|fra|fran|od|debut|(start|begin|poczat)\w*)\b")
 _END = re.compile(r"\b(to|until|bis|till?|do|fin|koniec|konca|end(ing|zeit\w*)?|slut\w*)\b|ende\b")
