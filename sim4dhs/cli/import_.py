@@ -61,6 +61,7 @@ def import_(
     full_load_hours: Annotated[
         float | None, _number("H", "Turns yearly demand into peak load.")
     ] = None,
+    sink_kw: Annotated[float | None, _number("KW", "The load of sinks that state none.")] = None,
     size_pipes: Annotated[
         bool, typer.Option("--size-pipes", help="Size the pipes that have no diameter.")
     ] = False,
@@ -99,6 +100,7 @@ def import_(
             snap_m=snap_m,
             max_service_m=max_service_m,
             full_load_hours=full_load_hours,
+            sink_kw=sink_kw,
             size_pipes=size_pipes,
             plant=plant,
             plant_dp_bar=plant_dp_bar,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
 import pandas as pd
@@ -143,6 +144,7 @@ def _by_role(
         elif role in FITTINGS and not _names_pipes(role, table, options):
             reason = f"no column names the pipe of these {role}, or two nodes"
             _skip(table.file, "table", table.name, reason, draft)
+            _doubt_unplaced(role, table, draft)
         else:
             found.setdefault(ours(role) or role, []).append((table, role))
             what = f"{role} pipes" if role in _SIDES else role
@@ -151,6 +153,24 @@ def _by_role(
     for table in skipped:
         _doubt_skipped(table, found, options, draft)
     return found
+
+
+def _doubt_unplaced(name: str, table: ForeignTable, draft: Draft) -> None:
+    """Valves that cannot be placed matter only if some are shut or act by themselves."""
+    frame = _recognised(name, table, ImportOptions(), Draft(""))
+    is_shut = frame.filter(["open"]).eq("false").to_numpy().any()
+    if is_shut or frame.filter(["action", "lift_bar"]).notna().to_numpy().any():
+        cause = (
+            f"has {name} that change the flows, but no column names their pipe. Name it with "
+            f"--column {name}.pipe=NAME, or pass {Choice('ignore', table.name)}"
+        )
+        draft.ledger.doubt(table.file, "table", table.name, cause, can_ignore=False)
+
+
+def _may_be_links(cells: pd.DataFrame) -> bool:
+    """Whether two columns share names, as the ends of pipes do."""
+    names = [set(as_texts(cells.iloc[:, at]).dropna()) for at in range(min(cells.shape[1], 30))]
+    return any(3 * len(a & b) > len(cells) for a, b in combinations(names, 2))
 
 
 def _doubt_skipped(
@@ -174,7 +194,8 @@ def _doubt_skipped(
     for name in [role] if role in ("pipes", "sinks") else lacking if role is None else []:
         columns = ["from", "to"] if name == "pipes" else ["node"]
         known = [keys(name, part, columns) for part, _ in found.get(name, [])]
-        if keys(name, table, columns).difference(*known) and (role or "nodes" not in found):
+        is_new = keys(name, table, columns).difference(*known) and (role or "nodes" not in found)
+        if is_new or (name == "pipes" and not known and _may_be_links(table.cells)):
             cause = f"is not read, but looks like {name}"
             draft.ledger.doubt(
                 table.file, "table", table.name, cause, Choice("layer", table.name, name)

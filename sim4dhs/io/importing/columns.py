@@ -26,6 +26,7 @@ from sim4dhs.io.importing.suspects import (
     NEGATIVE_TITLE,
     Suspicion,
     amounts,
+    factor_advice,
     mappings,
     spaced,
     suspicion_of,
@@ -211,12 +212,10 @@ class Recogniser:
             return Unit(own)
         known = ", ".join(dict.fromkeys(unit.symbol for unit in term.units.values()))
         if written:
-            fix = Choice("column", f"{self.table}.{field}", f"{column.title} [FACTOR {own}]")
-            cause = (
-                f"has the unknown unit '{written}'; known are {known}. "
-                f"State how many {own} one of it is, in place of FACTOR in {fix}"
+            cause = f"has the unknown unit '{written}'; known are {known}. "
+            self.doubt(
+                field, column.title, cause + factor_advice(self.table, field, column.title), []
             )
-            self.doubt(field, column.title, cause, [])
         else:
             choices = mappings(self.table, field, column.title, column.cells)
             self.doubt(field, column.title, f"has no unit; known are {known}", choices)
@@ -254,8 +253,9 @@ class Recogniser:
         for problem in [] if decimal else filter(is_about_mark, problems):
             column = columns[str(problem.column)]
             has_commas = column.cells.astype(str).str.contains(",").any()
-            # A comma in a comma-separated file groups thousands, and so does a suspect point.
-            marks = ".," if has_commas and (by_comma or not problem.is_error) else ",."
+            if not problem.is_error and (has_commas or not by_comma):
+                continue  # the file's other numbers prove the mark, and the report has the warning
+            marks = ".," if has_commas and by_comma else ",."
             cause = (
                 f"has a doubtful number in row {problem.row}: {problem.cause.partition('? ')[0]}"
             )
@@ -356,7 +356,16 @@ class Recogniser:
                 ledger.ignored(self.file, "column", title)
             elif title not in settled and (found := self.suspicion(at, cells, read)):
                 cause = f"is not read, but looks like {found.what}"
-                ledger.doubt(self.file, "column", title, cause, *found.choices)
+                if not found.choices:  # ignoring must not pass for the likeliest choice
+                    cause += f". {found.advice}, or pass {Choice('ignore', title)}"
+                ledger.doubt(
+                    self.file,
+                    "column",
+                    title,
+                    cause,
+                    *found.choices,
+                    can_ignore=bool(found.choices),
+                )
             else:
                 ledger.unread(self.file, "column", title)
 

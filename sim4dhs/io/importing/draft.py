@@ -31,6 +31,7 @@ class ImportOptions:
     snap_m: float = 0.5
     max_service_m: float = 100.0
     full_load_hours: float | None = None
+    sink_kw: float | None = None  # for sinks without any demand
     size_pipes: bool = False
     plant: str | None = None  # the source or node that holds the pressure
     plant_dp_bar: float | None = None

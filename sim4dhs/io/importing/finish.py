@@ -198,6 +198,9 @@ def _with_peak_loads(draft: Draft, options: ImportOptions) -> pd.DataFrame:
     )
     derived = heat_kw.isna() & yearly_kwh.notna()
     if not derived.any():
+        if options.full_load_hours:
+            text = "--full-load-hours has no effect: no sink has only a yearly demand."
+            draft.notes.append(Note("not modelled", "option", text))
         return sinks
     hours = options.full_load_hours or _FULL_LOAD_HOURS
     text = f"{derived.sum()} peak loads are the yearly demand over {hours:g} full-load hours"

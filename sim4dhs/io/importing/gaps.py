@@ -8,6 +8,7 @@ from sim4dhs.errors import name_some
 from sim4dhs.io.importing.draft import Draft, ImportOptions, Note
 from sim4dhs.io.importing.headers import role_of
 from sim4dhs.io.importing.ledger import Choice
+from sim4dhs.io.importing.missing_loads import ask_for_loads
 from sim4dhs.io.importing.suspects import amounts, mappings, spaced, unit_in
 from sim4dhs.network import cross_checks
 from sim4dhs.network.typed_values import as_texts
@@ -23,6 +24,8 @@ def name_gaps(draft: Draft, options: ImportOptions) -> None:
         return
     _ask_for_length(draft)
     _ask_for_size(draft, options)
+    if "sinks" in draft.tables:
+        ask_for_loads(_unread("sinks", draft), draft, options)
     for table in ("sinks", "sources"):
         _ask_for_node(table, draft)
     if "sources" not in draft.tables and options.plant is None:

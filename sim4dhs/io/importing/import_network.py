@@ -62,6 +62,7 @@ def import_network(
     snap_m: float = ImportOptions.snap_m,
     max_service_m: float = ImportOptions.max_service_m,
     full_load_hours: float | None = None,
+    sink_kw: float | None = None,
     size_pipes: bool = False,
     plant: str | None = None,
     plant_dp_bar: float | None = None,

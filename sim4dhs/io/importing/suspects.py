@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from sim4dhs.io.importing.headers import split_unit
+from sim4dhs.io.importing.headers import own_unit, split_unit
 from sim4dhs.io.importing.ledger import Choice
 from sim4dhs.io.importing.vocabulary import TERMS, YES_NO, squashed, unit_key, words
 
@@ -118,6 +118,7 @@ _OUR_RESULTS = re.compile(r"dp_bar|\w*_(dp|pressure|margin|deficit)_bar|\w+_(inp
 class Suspicion(NamedTuple):
     what: str
     choices: list[Choice]
+    advice: str = ""  # for when its unit is not known, so that there are no choices
 
 
 def spaced(title: str) -> str:
@@ -152,6 +153,12 @@ def mappings(table: str, field: str, title: str, cells: pd.Series) -> list[Choic
     middle = amounts(cells).median()
     units.sort(key=lambda unit: not low <= middle * unit.factor + unit.offset <= high)
     return [Choice("column", key, f"{title} [{unit.symbol}]") for unit in units]
+
+
+def factor_advice(table: str, field: str, title: str) -> str:
+    unit = own_unit(table, field)
+    fix = Choice("column", f"{table}.{field}", f"{title} [FACTOR {unit}]")
+    return f"State how many {unit} its unit is, in place of FACTOR in {fix}"
 
 
 def _likeliest_first(table: str, look: _Look, title: str, cells: pd.Series) -> list[str]:
@@ -192,7 +199,8 @@ def _quantities(
         if is_other or not values.any() or (name == "k" and values.max() > 3):
             continue
         fields = _likeliest_first(table, look, title, cells)
-        yield Suspicion(look.what, [c for f in fields for c in mappings(table, f, title, cells)])
+        choices = [c for field in fields for c in mappings(table, field, title, cells)]
+        yield Suspicion(look.what, choices, factor_advice(table, fields[0], title))
 
 
 def _states(

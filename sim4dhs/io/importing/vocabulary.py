@@ -99,6 +99,8 @@ _PRESSURE = _units(
     ("Pa", 1e-5),
     ("kPa", 0.01),
     ("MPa", 10),
+    ("atm", 1.01325),
+    ("mWS|m WS|mH2O|mVS", 0.0981),
     ("psi|psid|psig", 0.06894757293),
 )
 _CELSIUS = "°C|ºC|degC|Grad|Grad C"

@@ -124,6 +124,14 @@ def test_an_unknown_unit_is_converted_and_not_relabelled(tmp_path):
     assert case.pipes["length_m"].tolist() == pytest.approx([91.44, 45.72])
 
 
+def test_a_shut_valve_that_cannot_be_placed_stops(tmp_path):
+    folder = written(tmp_path, CLEAN | {"valves": {"wo": ["P2"], "Stellung": ["zu"]}})
+    with pytest.raises(ImportStopped, match=r"--column valves\.pipe=NAME"):
+        sim4dhs.import_network(folder)
+    case = sim4dhs.import_network(folder, columns={"valves.pipe": "wo"}).case
+    assert case.valves["open"].tolist() == [False]
+
+
 def test_units_in_a_column_of_their_own(tmp_path):
     tables = changed("sinks", ["heat_kw"], Leistung=[0.3, 100], Einheit=["MW", "kW"])
     case = sim4dhs.import_network(written(tmp_path, tables)).case
