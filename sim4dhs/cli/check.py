@@ -2,7 +2,7 @@
 
 import sim4dhs
 from sim4dhs.cli.arguments import CaseFolder, Plan
-from sim4dhs.errors import Problem
+from sim4dhs.errors import Problem, merged
 
 
 def check(case: CaseFolder, plan: Plan = None) -> None:
@@ -18,7 +18,7 @@ def check(case: CaseFolder, plan: Plan = None) -> None:
         )
     except sim4dhs.CaseError as error:
         problems, network = error.problems, None
-    for problem in problems:
+    for problem in merged(problems):
         print(f"{'Error' if problem.is_error else 'Warning'}: {problem}")
     errors = sum(problem.is_error for problem in problems)
     if network is None:

@@ -268,6 +268,7 @@ def test_random_networks_settle_with_every_control_at_its_set_point_or_a_limit(s
 def test_a_capacity_that_is_not_reached_changes_nothing(seed):
     """At low load, where the solver needs Newton's method."""
     case = random_network(seed, load=0.05)
+    case = case.replace(nodes=case.nodes[["id"]])  # flat: limited sources do not set the density
     sources = case.sources.assign(control="pressure", dp_bar=4.0, capacity_kw=1e6)
     plain = simulate(case.replace(sources=sources))
     sources.loc[1:, "control"] = "limited"

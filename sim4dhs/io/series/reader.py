@@ -172,4 +172,12 @@ def _steps(
     reader = StampReader(time.texts, file, are_ends)
     times = reader.times(zone, "year" if reading.year_first else order, time.zone)
     warnings += reader.warnings
-    return in_steps(numbers, times, bool(reader.are_ends), file, warnings)
+    steps = in_steps(numbers, times, bool(reader.are_ends), file, warnings)
+    # An end such as 00:59 falls a minute short of the next start.
+    if time.span_min and not 0 <= (step_min := 60 * steps.hours[0]) - time.span_min <= 1.001:
+        cause = (
+            f"each row spans {time.span_min} minutes, but they start {step_min:g} minutes apart; "
+            "give rows that follow each other without gap or overlap"
+        )
+        raise CaseError([Problem(file, cause, column=str(time.texts.name))])
+    return steps

@@ -38,6 +38,7 @@ class TimeColumns(NamedTuple):
     are_ends: bool  # by their title
     are_spans: bool  # from–to
     zone: tzinfo | None  # named in their title
+    span_min: int  # the usual length of a from–to, if it is less than a day; else 0
 
 
 def first_text(cells: pd.Series) -> str:
@@ -77,13 +78,25 @@ def time_columns(cells: pd.DataFrame, reading: Reading) -> TimeColumns:
         given = [str(cell or "?") for cell in cells[clocks[0]].tolist()]
         texts = [f"{day} {clock}" for day, clock in zip(days, _clock_texts(given), strict=True)]
     starts = _starts_of_spans(texts)
-    has_end = any(_is_end(n) and is_time(t) for n, t in firsts.items() if n not in columns)
+    ends = [n for n, t in firsts.items() if n not in columns and _is_end(n) and is_time(t)]
     title = " and ".join(columns)
     stamps = pd.Series(starts or texts, cells.index, dtype=object, name=title)
     are_ends = not starts and _is_end(columns[-1])
     end_hours = [n for n in clocks[1:] if _is_end(n) and not is_time(firsts[n])]
-    are_spans = bool(starts or has_end or end_hours)
-    return TimeColumns(stamps, columns + end_hours, are_ends, are_spans, zone_in(title))
+    are_spans = bool(starts or ends or end_hours)
+    spans = texts
+    if not starts and (other := ends or end_hours):
+        until = _clock_texts([str(cell or "?") for cell in cells[other[0]].tolist()])
+        spans = [f"{start} {end}" for start, end in zip(texts, until, strict=True)]
+    span_min = _usual_span_min(spans) if are_spans else 0
+    return TimeColumns(stamps, columns + end_hours, are_ends, are_spans, zone_in(title), span_min)
+
+
+def _usual_span_min(spans: list[str]) -> int:
+    clocks = (re.findall(r"(?<![+:\d])(\d\d?):(\d\d)", span) for span in spans[:100])
+    pairs = np.array([found for found in clocks if len(found) == 2], dtype=int).reshape(-1, 2, 2)
+    lengths_min = np.diff(pairs @ (60, 1)).ravel() % 1440
+    return int(np.bincount(lengths_min, minlength=1).argmax())
 
 
 def refuse_unread_key(numbers: pd.DataFrame, stamps: pd.Series, file: str) -> None:

@@ -305,3 +305,14 @@ def test_advice_for_one_of_two_files_leaves_the_other(tmp_path, command, capsys)
     with suppress(SystemExit):
         main([*words, *shlex.split(advice)])
     assert_kw(load_series("loads.csv"), "school", kw=0.75 * KW)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [("time", "2024-01-15 {:02}:00 - {:02}:00"), ("Datum;von;bis", "15.01.2024;{:02}:00;{:02}:00")],
+)
+def test_spans_that_leave_gaps_are_not_stretched_into_longer_steps(header, row, tmp_path):
+    rows = [f"{row.format(hour, hour + 1)};1" for hour in range(0, 12, 2)]
+    (tmp_path / "s.csv").write_text("\n".join([f"{header};load_factor", *rows]))
+    with pytest.raises(sim4dhs.CaseError, match="spans 60 minutes, but they start 120"):
+        sim4dhs.load_series(tmp_path / "s.csv")

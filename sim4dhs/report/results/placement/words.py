@@ -95,7 +95,7 @@ def over_the_range(placement: Placement, with_advice: bool = True) -> str:
         f"{rows['max_dp_bar'].max():.2f} bar."
     )
     if with_advice and not placement.summary["headroom"]:
-        text += " " + steep_losses(placement.range).replace("`", "")
+        text += " " + steep_losses(placement.range)
     return text.strip()
 
 
