@@ -36,5 +36,5 @@ def as_options(choices):
         elif option in ("column", "layer"):
             options[f"{option}s"][key] = value
         else:
-            options[option.replace("-", "_")] = key or True
+            options[option.replace("-", "_")] = float(key) if key else True
     return options

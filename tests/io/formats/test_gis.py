@@ -165,10 +165,8 @@ def test_supply_and_return_side_by_side(tmp_path, one_layer):
     apart = {"Vorlauf": [line(s) for s, _ in supply], "Ruecklauf": [line(s) for s, _ in back]}
     layers = {"pipes": supply + back} if one_layer else apart
     case = draw(tmp_path, sinks=[house(50, 30), house(80, -9, "beside")], **layers).case
-    nodes = [{*rows["from"], *rows["to"]} for _, rows in case.pipes.groupby("side")]
-    assert [len(side) for side in nodes] == [6, 6]
-    assert not nodes[0] & nodes[1]
-    assert set(case.sinks["return_node"]) | set(case.sources["return_node"]) < nodes[0]
+    assert case.pipes["side"].tolist() == ["both"] * 5
+    assert len({*case.nodes["id"], *case.nodes["return_name"]}) == 12
     assert sim4dhs.simulate(case).summary["undersupplied_sinks"] == 0
 
 
@@ -244,7 +242,7 @@ def test_one_file_of_lines_and_points(tmp_path):
 
 
 def test_two_sides_and_routes_survive_an_export(tmp_path):
-    supply, back = line((0, 0), (50, 20), (100, 0)), line((0, 0.3), (50, 20.3), (100, 0.3))
+    supply, back = line((0, 0), (50, 20), (100, 0)), line((0, 0.3), (50, 30), (100, 0.3))
     imported = draw(tmp_path, 4326, supply=[supply], Ruecklauf=[back], sinks=[house(110, 0)])
     with OutputFolder(tmp_path / "out") as out:
         gis_export.write_layers(gis_export.case_layers(imported.case), out, "gpkg", "case")

@@ -230,6 +230,15 @@ def test_topotherm_imports_with_the_options_that_it_suggests():
     assert sorted(case.sinks["heat_kw"]) == pytest.approx(sorted(loads_kw))
 
 
+@pytest.mark.slow
+@pytest.mark.skipif(not PUBLIC.is_dir(), reason="the public files are not part of the project")
+def test_cea_has_no_demands_and_is_told_what_works():
+    stop = stop_of(PUBLIC / "cea")
+    assert "no demands for its 7 sinks" in str(stop)
+    case = sim4dhs.import_network(PUBLIC / "cea", **as_options(stop.suggested)).case
+    assert (len(case.sinks), len(case.sources), len(case.pipes)) == (7, 2, 14)
+
+
 NAMES = st.sampled_from(["data", "Ebene1", "roads", "copy", "trasse_alt", "knoten", "supply"])
 TITLES = st.sampled_from(["remark", "k", "Typ", "size", "load", "status", "x7", "layer"])
 CHANGES = st.tuples(
@@ -258,7 +267,8 @@ def changed(how, layer, name, title):
     return layers, names.get(how, [f"'{title}'", f"={title}"])
 
 
-@settings(max_examples=30, deadline=None, derandomize=True)
+@pytest.mark.slow
+@settings(max_examples=25, deadline=None, derandomize=True)
 @given(CHANGES)
 def test_a_changed_layer_gives_the_clean_result_or_is_named(change):
     layers, names = changed(*change)

@@ -63,7 +63,7 @@ def test_unknown_positions_and_metered_demands_stop_the_import(tmp_path, table):
 
 
 def test_options_apply_to_stanet(tmp_path):
-    text = EXPORT.replace(";RORL;DM", ";LEN;DM").replace("WAE", "ABN").replace(";0.05;", ";0.7;")
+    text = EXPORT.replace(";RORL;DM", ";LEN;DM").replace("WAE;", "ABN;").replace(";0.05;", ";0.7;")
     options = {"columns": {"pipes.length_m": "LEN [ft]"}, "layers": {"ABN": "sinks"}}
     case = stanet(tmp_path, text, ignore=["LEI:RAU"], **options).case
     assert case.pipes["length_m"].item() == pytest.approx(100.125 * 0.3048)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sim4dhs.io.formats.gis.features import SHAPE, centres, end_points
+from sim4dhs.io.formats.gis.features import FLIPPED, SHAPE, centres, end_points
 from sim4dhs.io.formats.gis.report import Report
 
 _MOST_LINES_AT_A_NODE = 200  # more share a placeholder, such as 0
@@ -35,7 +35,10 @@ def end_names(
         np.linalg.norm(marks[mark] - xy.reshape(-1, 2)[at, None], axis=2).min(axis=1)
         for at in (end, end ^ 1)
     ]
-    is_reversed = np.bincount(end // 2, misses_m[0] - misses_m[1], len(xy)) > 0
+    gain_m = np.bincount(end // 2, misses_m[0] - misses_m[1], len(xy))
+    # Where no other feature shares a name, a line was drawn from `from` to `to`.
+    as_drawn = lines[FLIPPED].to_numpy(bool) & pd.notna(names).any(axis=1)
+    is_reversed = np.where(gain_m == 0, as_drawn, gain_m > 0)
     names[is_reversed] = names[is_reversed, ::-1]
 
     ends = pd.DataFrame(xy.reshape(-1, 2)).groupby(names.ravel())

@@ -17,6 +17,7 @@ EXACT_M = 1e-3  # points this close were drawn as one
 WORKING = "(working) "
 SHAPE, NUMBER, SHARE, SLOPE = (WORKING + name for name in ("shape", "number", "share", "slope"))
 FILE, LINE = WORKING + "file", WORKING + "line"  # where a row is from; a pipe's id before any cut
+FLIPPED = WORKING + "flipped"  # its shape runs against the way it was drawn
 _PREFIXES = {"pipes": "P", "sinks": "S", "sources": "source ", "nodes": "K", "candidates": "C"}
 _PREFIXES |= {"pumps": "PU", "valves": "V"}
 
@@ -97,6 +98,7 @@ def _single_lines(rows: pd.DataFrame) -> pd.DataFrame:
     whole_m = np.bincount(feature, flat_m)[feature]
     rows = rows.iloc[feature].reset_index(drop=True)
     rows[SHAPE] = shapely.normalize(parts)
+    rows[FLIPPED] = ~shapely.equals_exact(rows[SHAPE].to_numpy(), parts)
     rows[SHARE] = np.divide(flat_m, whole_m, out=np.ones(len(parts)), where=whole_m > 0)
     rows[SLOPE] = np.divide(sloped_m, flat_m, out=np.ones(len(parts)), where=flat_m > EXACT_M)
     for column in ("from", "to"):

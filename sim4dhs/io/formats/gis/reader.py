@@ -51,6 +51,7 @@ def _read(paths: Sequence[Path], options: ImportOptions, draft: Draft) -> None:
                 f"add its file, or name it with --layer NAME={table}. {found}".strip()
             )
     plane = Plane(layers, options, draft)
+    draft.notes[:] = dict.fromkeys(draft.notes)  # a layer of several roles is read once for each
     report = Report(draft, plane)
     drawn = {table: gather(table, layers, plane, report) for table in TABLES}
     spare = count(max(max(layer.rows.index) for layer in layers) + 1)
