@@ -105,6 +105,6 @@ def steep_losses(table: pd.DataFrame) -> str:
         return ""
     each = ", ".join(f"plan {count} loses {100 * loss:.1f}" for count, loss in steep.items())
     return (
-        f"At 5 % more load, {each} points of compliant heat. The option --headroom 0.05 chooses the "
+        f"At 5 % more load, {each} points of compliant heat. Option --headroom 0.05 chooses the "
         "sites for that load."
     )
