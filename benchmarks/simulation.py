@@ -8,16 +8,24 @@ from tests.support.peers import run_pandapipes, to_pandapipes
 
 
 def beside_pandapipes(cases: Cases) -> None:
-    """Both warm, from a network in memory to result tables."""
+    """Both warm, from a network in memory to result tables.
+
+    A case keeps its arrays, so its first simulation, which builds them, is timed apart.
+    """
     rows, first_s = [], None
     for name, path in cases.items():
         case = sim4dhs.load(path)
         ours_s = median_s(partial(sim4dhs.simulate, case), 15)
+        copies = [case.replace() for _ in range(6)]
+        fresh_s = median_s(lambda left=copies: sim4dhs.simulate(left.pop()), 5)
         theirs_s = median_s(partial(run_pandapipes, to_pandapipes(case), use_numba=True), 3)
         first_s = first_s or ours_s
-        ratios = f"{theirs_s / ours_s:.0f} ×", f"{ours_s / first_s:.1f} ×"
-        rows.append([name, f"{ours_s * 1e3:.0f} ms", f"{theirs_s * 1e3:,.0f} ms", *ratios])
-    print_table(["case", "sim4dhs", "pandapipes", "faster by", "cost against the town"], rows)
+        ratios = *(f"{theirs_s / s:.0f} ×" for s in (ours_s, fresh_s)), f"{ours_s / first_s:.1f} ×"
+        rows.append([name, f"{ours_s * 1e3:.1f} ms", f"{theirs_s * 1e3:,.0f} ms", *ratios])
+    print_table(
+        ["case", "sim4dhs", "pandapipes", "faster by", "on a new case", "cost against the town"],
+        rows,
+    )
 
 
 def start_up(_: Cases) -> None:

@@ -14,7 +14,6 @@ from sim4dhs.model.linear import LinearProgram
 from sim4dhs.network import catalogue
 from sim4dhs.network.circuit import Columns, Terminals
 from sim4dhs.physics.units import BAR, MILLI, Bools, Floats, Ints
-from sim4dhs.steady.hydraulics import spanning_forest
 from sim4dhs.steady.linearised import Linearised
 
 _FEW_PIPES = 40
@@ -40,7 +39,7 @@ def possible_levers(problem: BoostProblem, hints: Sequence[Measures]) -> Levers:
     and upgrades only where they save most.
     """
     circuit, state, pipes = problem.circuit, problem.base, problem.circuit.pipes
-    forest, flow = spanning_forest(circuit), state.flows.pipe_kg_per_s
+    forest, flow = circuit.forest, state.flows.pipe_kg_per_s
 
     def leading_to(places: Terminals) -> Bools:
         leads = np.zeros(len(pipes), dtype=bool)
@@ -124,7 +123,7 @@ class _Program:
         circuit, state = problem.circuit, at.state
         self.is_pump = levers.size < 0
         self.is_exact = (
-            not len(spanning_forest(circuit).chords)
+            not len(circuit.forest.chords)
             and len(circuit.sources.plants) == circuit.zone_count
             and not circuit.has_hydraulic_controls
         )

@@ -7,7 +7,6 @@ from sim4dhs.network.case import Case
 from sim4dhs.network.circuit import Circuit, Terminals
 from sim4dhs.network.forest import Forest
 from sim4dhs.physics.units import Bools, Floats
-from sim4dhs.steady.hydraulics import spanning_forest
 from sim4dhs.steady.state import State
 
 _LARGEST_SERVICE_DN = 50
@@ -18,7 +17,7 @@ _NEARBY_LOAD = 0.9
 
 def house_connections(case: Case, circuit: Circuit) -> Bools:
     """They lead to one customer only, and are narrow or part of a short line to it."""
-    forest, pipes, sinks = spanning_forest(circuit), circuit.pipes, circuit.sinks
+    forest, pipes, sinks = circuit.forest, circuit.pipes, circuit.sinks
     is_house = circuit.is_customer & ~sinks.is_bypass & ~sinks.is_cut_off
     houses = sinks.take(is_house)
     is_private = _count_beyond(forest, houses, len(pipes)) == 1
@@ -37,7 +36,7 @@ def house_connections(case: Case, circuit: Circuit) -> Bools:
 def flow_divides(case: Case, state: State) -> Bools:
     """They bring a trickle to where two streams meet, or turn at a little less load."""
     circuit, flow = state.circuit, state.flows.pipe_kg_per_s
-    pipes, may_turn = circuit.pipes, _may_turn(circuit, spanning_forest(circuit))
+    pipes, may_turn = circuit.pipes, _may_turn(circuit, circuit.forest)
     is_supply = pipes.tail < circuit.node_count
     # Return water parts where supply water meets.
     meeting = np.where((flow > 0) == is_supply, pipes.head, pipes.tail)

@@ -36,7 +36,7 @@ def arriving_c(period: Period) -> Floats:
     travel_s[is_pipe] = mass_kg / np.maximum(streams.flow_kg_per_s[is_pipe], 1e-9)
     # Age mixes as heat does.
     ages = replace(streams, kept=is_pipe.astype(float), added_j_per_kg=travel_s)
-    age_s = mix(ages, np.arange(state.circuit.vertex_count))[state.circuit.sinks.supply]
+    age_s = mix(ages, state.circuit.vertex_count)[state.circuit.sinks.supply]
 
     # Count time by the water that has passed; a sink then sees the plant at a fixed distance. The
     # flow depends on what arrives, so this is repeated.

@@ -12,7 +12,6 @@ from sim4dhs.physics.units import Floats
 from sim4dhs.reduction.equivalents import polynomial, to_theta_k
 from sim4dhs.reduction.friction_curves import FrictionCurves
 from sim4dhs.reduction.reduced import ReducedNetwork
-from sim4dhs.steady.hydraulics import spanning_forest
 
 _SLACK = 1e-3  # a start that touches a bound within rounding must not be lost
 
@@ -72,7 +71,7 @@ def derive_ranges(reduced: ReducedNetwork, sites: Sites, most_built: int) -> Ran
 
 def _most_circling_kg_per_s(primary: Circuit) -> Floats:
     """Pumps on loops can drive water round them, until friction in their own pipe stops it."""
-    on_loops = spanning_forest(primary).on_loops()
+    on_loops = primary.forest.on_loops()
     pumped = primary.pipes.take(on_loops & (primary.pipes.lift_pa != 0))
     flows = np.geomspace(1e-3, 1e6, 200)[:, None]
     loss_pa = pumped.bores.pressure_loss(flows, water.MAX_TEMP_C)[0]
@@ -90,7 +89,7 @@ def _pipe_flows(
 ) -> Floats:
     """A pipe outside loops carries what is taken beyond it, less what is fed there."""
     primary, offtakes, sources = reduced.primary, reduced.offtakes, reduced.primary.sources
-    forest = spanning_forest(primary)
+    forest = primary.forest
     fed = fed.copy()
     fed[:, primary.main_plants] = 0.0
 

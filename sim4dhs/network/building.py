@@ -1,6 +1,7 @@
 """From a case to its circuit."""
 
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -18,8 +19,17 @@ from sim4dhs.physics.friction import Bores
 from sim4dhs.physics.pumping import static_head_pa
 from sim4dhs.physics.units import BAR, KILO, MILLI, Bools, Floats, Ints
 
+_BUILT: WeakKeyDictionary[Case, Circuit] = WeakKeyDictionary()
+
 
 def build_circuit(case: Case) -> Circuit:
+    """A case cannot change, so it is built once. Nobody may write into the circuit's arrays."""
+    if case not in _BUILT:
+        _BUILT[case] = _build(case)
+    return _BUILT[case]
+
+
+def _build(case: Case) -> Circuit:
     nodes, operation = case.nodes, case.operation
     node_ids = pd.Index(nodes["id"], dtype=object)
     pipes, sinks, sources = _pipes(case, node_ids), _sinks(case, node_ids), _sources(case, node_ids)

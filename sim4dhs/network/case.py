@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sim4dhs import display
@@ -59,6 +60,7 @@ class Case:
         if any(problem.is_error for problem in findings.problems):
             raise CaseError(findings.problems)
         self._tables = {table: frame.reset_index(drop=True) for table, frame in tables.items()}
+        self._columns: dict[tuple[str, str], np.ndarray] = {}
         self._operation = Operation(**operated)
         self._placement = PlacementSettings(**placed)
         self._name, self._crs = name, crs
@@ -116,6 +118,17 @@ class Case:
     @property
     def valves(self) -> pd.DataFrame | None:
         return self._optional("valves")
+
+    def column(self, table: str, name: str) -> np.ndarray:
+        """A copy of one column, which costs far less than that of its table."""
+        if (table, name) not in self._columns:
+            self._columns[table, name] = self._tables[table][name].to_numpy()
+        return self._columns[table, name].copy()
+
+    def own_columns(self, table: str) -> dict[str, pd.Series]:
+        """Copies of the columns that the case format does not know."""
+        frame = self._tables[table]
+        return {name: frame[name].copy() for name in frame.columns[len(TABLES[table]) :]}
 
     def _optional(self, table: str) -> pd.DataFrame | None:
         return self._tables[table].copy() if table in self._tables else None

@@ -4,6 +4,7 @@ Each node is two vertices (see `sides`). A quantity that an element does not fix
 """
 
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -29,7 +30,7 @@ class Columns:
                     object.__setattr__(self, f.name, np.full(len(self), f.metadata["blank"]))
 
     def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
+        return len(next(iter(vars(self).values())))  # the first field
 
     def take(self, which: Ints | Bools) -> Self:
         index = np.arange(len(self))[which]
@@ -71,7 +72,7 @@ class Terminals(Columns):
     back: Ints
 
     def dp_pa(self, pressure_pa: Floats) -> Floats:
-        return pressure_pa[..., self.supply] - pressure_pa[..., self.back]
+        return pressure_pa.take(self.supply, axis=-1) - pressure_pa.take(self.back, axis=-1)
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,7 @@ class Sources(Terminals):
     is_critical: Bools = _unless_given(False)  # lowers its pressure to what the worst sink needs
     inlet_gauge_pa: Floats = _unless_given(np.nan)  # of one source in each zone
 
-    @property
+    @cached_property
     def plants(self) -> Ints:
         """The sources that hold a pressure."""
         return np.flatnonzero(~np.isnan(self.set_dp_pa))
@@ -177,7 +178,7 @@ class Circuit:
     exchangers: Exchangers = NO_EXCHANGERS
     cut_off: tuple[str, ...] = ()  # a sentence for each part that valves keep from all sources
 
-    @property
+    @cached_property
     def has_hydraulic_controls(self) -> bool:
         adapts = self.sources.is_limited | self.sources.is_critical
         return bool(len(self.regulators) or self.pipes.one_way.any() or adapts.any())
@@ -196,7 +197,7 @@ class Circuit:
         }
         return [kind for kind, which in present.items() if which.any()]
 
-    @property
+    @cached_property
     def is_customer(self) -> Bools:
         """The sinks whose heat leaves the network, rather than pass to another zone."""
         return ~np.isin(np.arange(len(self.sinks)), self.exchangers.sink)
@@ -209,16 +210,16 @@ class Circuit:
     def vertex_count(self) -> int:
         return 2 * len(self.node_ids)
 
-    @property
+    @cached_property
     def zone_count(self) -> int:
         return int(self.zone.max()) + 1
 
-    @property
+    @cached_property
     def leak_kg_per_s(self) -> Floats:
         """U·L/cp of each pipe."""
         return self.pipes.ua_w_per_k / self.pipes.heat_capacity_j_per_kgk
 
-    @property
+    @cached_property
     def main_plants(self) -> Ints:
         """The first pressure-holding source of each zone; a limited one only if all are."""
         plants = self.sources.plants
@@ -231,7 +232,7 @@ class Circuit:
         main = self.main_plants
         return int(main[np.isin(main, self.exchangers.source).argmin()])
 
-    @property
+    @cached_property
     def pressure_references(self) -> Sources:
         """For each zone, the source whose inlet has a set gauge pressure."""
         held = self.sources.take(~np.isnan(self.sources.inlet_gauge_pa))
@@ -248,6 +249,13 @@ class Circuit:
     def supply_pipes(self) -> Pipes:
         return self.pipes.take(self.pipes.tail < self.node_count)
 
+    @cached_property
+    def forest(self) -> Forest:
+        """Trees of supply and of return pipes, rooted at the main plants."""
+        main = self.sources.take(self.main_plants)
+        roots = np.concatenate([main.supply, main.back])
+        return Forest(self.vertex_count, self.pipes.tail, self.pipes.head, roots)
+
     def supply_forest(self) -> Forest:
         """Trees of the supply pipes over the nodes, rooted at the main plants."""
         pipes, roots = self.supply_pipes, self.sources.supply[self.main_plants]
@@ -262,6 +270,10 @@ class Circuit:
 
     def dp_points(self) -> Terminals:
         """Everywhere that a differential pressure exists: two-sided nodes, sinks and sources."""
+        return self._dp_points
+
+    @cached_property
+    def _dp_points(self) -> Terminals:
         nodes = np.flatnonzero((self.zone.reshape(2, -1) >= 0).all(axis=0))
         supply = np.concatenate([nodes, self.sinks.supply, self.sources.supply])
         back = np.concatenate([nodes + self.node_count, self.sinks.back, self.sources.back])

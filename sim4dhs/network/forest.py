@@ -1,11 +1,12 @@
-"""A spanning forest whose subtree sums and path sums each cost one cumulative sum."""
+"""A spanning forest whose sums, flows and potentials each cost one sweep."""
 
-from functools import cached_property
+import math
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
+from sim4dhs.compiled import floats, kernel
 from sim4dhs.physics.units import Bools, Floats, Ints
 
 
@@ -34,30 +35,21 @@ class Forest:
         is_chord = np.ones(len(tail), dtype=bool)
         is_chord[self.edges] = False
         self.chords = np.flatnonzero(is_chord)
-        self._number_depth_first(reached[1:])
-
-    def _number_depth_first(self, reached: Ints) -> None:
-        parent = self.parent.tolist()
-        unreached = np.ones(self.vertex_count, dtype=bool)
-        unreached[reached] = False
-        vertices = reached.tolist() + np.flatnonzero(unreached).tolist()
-        size = [1] * (self.vertex_count + 1)  # the last slot collects for parent -1
-        for vertex in reversed(vertices):
-            size[parent[vertex]] += size[vertex]
-        first, free = [0] * self.vertex_count, [0] * (self.vertex_count + 1)
-        for vertex in vertices:
-            first[vertex] = at = free[parent[vertex]]
-            free[parent[vertex]] = at + size[vertex]
-            free[vertex] = at + 1
-        self.first = np.array(first)
-        self.stop = self.first + np.array(size[:-1])
-        self.order = np.empty(self.vertex_count, dtype=int)
-        self.order[self.first] = np.arange(self.vertex_count)
+        unreached = np.ones(vertex_count, dtype=bool)
+        unreached[reached[1:]] = False
+        top_down = np.concatenate([reached[1:], np.flatnonzero(unreached)])
+        self.first, self.stop = _depth_first_slices(top_down, self.parent)
+        self.order = np.empty(vertex_count, dtype=int)
+        self.order[self.first] = np.arange(vertex_count)
+        below = np.argsort(self.first[self.children])
+        child = self.children[below]
+        self._tree = child, self.parent[child], self.edges[below], self._downward[below]
 
     def subtree_sums(self, values: Floats) -> Floats:
         """For each vertex, the sum over itself and all below it."""
-        running = np.cumulative_sum(values[..., self.order], axis=-1, include_initial=True)
-        return running[..., self.stop] - running[..., self.first]
+        sums = np.array(values, dtype=float, order="C")
+        _sum_upward(_rows(sums), self.order, self.parent)
+        return sums
 
     def holds(self, vertices: Ints) -> Bools:
         """Whether each subtree contains one of the vertices."""
@@ -65,16 +57,9 @@ class Forest:
 
     def path_sums(self, values: Floats) -> Floats:
         """For each vertex, the sum over itself and all above it."""
-        tour, entered = self._tour
-        return np.cumsum(np.concatenate([values, -values], axis=-1)[..., tour], axis=-1)[
-            ..., entered
-        ]
-
-    @cached_property
-    def _tour(self) -> tuple[Ints, Ints]:
-        """A walk round the trees that enters (v) and leaves (count + v) each vertex once."""
-        tour = np.argsort(np.concatenate([2 * self.first + 1, 2 * self.stop]), kind="stable")
-        return tour, np.argsort(tour)[: self.vertex_count]
+        sums = np.array(values, dtype=float, order="C")
+        _sum_downward(_rows(sums), self.order, self.parent)
+        return sums
 
     def gather(self, vertices: Ints, values: Floats) -> Floats:
         """Sum values by the vertex that each belongs to."""
@@ -91,7 +76,7 @@ class Forest:
             flows[..., self.chords] = chord_flows
             drawn = drawn + self.gather(self._tail[self.chords], chord_flows)
             drawn -= self.gather(self._head[self.chords], chord_flows)
-        flows[..., self.edges] = self._downward * self.subtree_sums(drawn)[..., self.children]
+        _carry_upward(_rows(np.array(drawn, float, order="C")), _rows(flows), *self._tree)
         return flows
 
     def unit_flows(self, vertices: Ints) -> np.ndarray:
@@ -121,9 +106,9 @@ class Forest:
 
     def potentials(self, drops: Floats) -> Floats:
         """Each vertex's potential above its root's, given each edge's drop from tail to head."""
-        steps = np.zeros((*drops.shape[:-1], self.vertex_count))
-        steps[..., self.children] = -self._downward * drops[..., self.edges]
-        return self.path_sums(steps)
+        potentials = np.zeros((*drops.shape[:-1], self.vertex_count))
+        _drop_downward(_rows(floats(drops)), _rows(potentials), *self._tree)
+        return potentials
 
     def on_loops(self) -> Bools:
         """The edges whose flow the mass balances leave open."""
@@ -136,3 +121,59 @@ class Forest:
         return self.holds(
             np.concatenate([terminals, self._tail[self.chords], self._head[self.chords]])
         )
+
+
+def _rows(values: Floats) -> Floats:
+    return values.reshape(math.prod(values.shape[:-1]), values.shape[-1])
+
+
+@kernel
+def _depth_first_slices(top_down: Ints, parent: Ints) -> tuple[Ints, Ints]:
+    count = len(parent)
+    size = np.ones(count + 1, np.int64)  # the last slot collects for parent -1
+    for at in range(count - 1, -1, -1):
+        size[parent[top_down[at]]] += size[top_down[at]]
+    first, stop = np.empty(count, np.int64), np.empty(count, np.int64)
+    free = np.zeros(count + 1, np.int64)
+    for vertex in top_down:
+        first[vertex] = free[parent[vertex]]
+        stop[vertex] = free[parent[vertex]] = first[vertex] + size[vertex]
+        free[vertex] = first[vertex] + 1
+    return first, stop
+
+
+@kernel
+def _sum_upward(rows: Floats, order: Ints, parent: Ints) -> None:
+    for row in range(len(rows)):
+        for at in range(len(order) - 1, -1, -1):
+            vertex = order[at]
+            if parent[vertex] >= 0:
+                rows[row, parent[vertex]] += rows[row, vertex]
+
+
+@kernel
+def _sum_downward(rows: Floats, order: Ints, parent: Ints) -> None:
+    for row in range(len(rows)):
+        for vertex in order:
+            if parent[vertex] >= 0:
+                rows[row, vertex] += rows[row, parent[vertex]]
+
+
+@kernel
+def _carry_upward(
+    drawn: Floats, flows: Floats, child: Ints, parent: Ints, edge: Ints, downward: Floats
+) -> None:
+    for row in range(len(drawn)):
+        for at in range(len(child) - 1, -1, -1):
+            flows[row, edge[at]] = downward[at] * drawn[row, child[at]]
+            drawn[row, parent[at]] += drawn[row, child[at]]
+
+
+@kernel
+def _drop_downward(
+    drops: Floats, potentials: Floats, child: Ints, parent: Ints, edge: Ints, downward: Floats
+) -> None:
+    for row in range(len(drops)):
+        for at in range(len(child)):
+            drop = downward[at] * drops[row, edge[at]]
+            potentials[row, child[at]] = potentials[row, parent[at]] - drop

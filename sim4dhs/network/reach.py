@@ -94,7 +94,8 @@ def valves_cutting_off(case: Case, circuit: Circuit) -> dict[int, list[str]]:
         return {}
     valves_of = _valve_finder(case, circuit.zone < 0)
     supply, back = sides.terminals(circuit.node_ids, case.sinks)
-    return {at: valves_of(supply[at], back[at]) for at in np.flatnonzero(circuit.sinks.is_cut_off)}
+    cut_off = np.flatnonzero(circuit.sinks.is_cut_off).tolist()
+    return {at: valves_of(supply[at], back[at]) for at in cut_off}
 
 
 def _valve_finder(case: Case, is_dead: Bools) -> Callable[[int, int], list[str]]:

@@ -1,10 +1,12 @@
 """Heat loss of buried pipes."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sim4dhs.compiled import elementwise, formula
 from sim4dhs.physics import water
 from sim4dhs.physics.friction import Bores, cross_section_m2
 from sim4dhs.physics.units import Floats
@@ -53,15 +55,28 @@ def twin_pipe_w_per_mk(
     return 4 * np.pi * foam_w_per_mk / (line_sources - dipoles)
 
 
+@formula
+def lost_share(exponent: float) -> float:
+    """1 − exp(−exponent). Most pipes lose little, where a short series is as exact and faster."""
+    if not 0.0 <= exponent < 0.01:
+        return -math.expm1(-exponent)
+    x = exponent
+    return x * (1 - x * (1 / 2 - x * (1 / 6 - x * (1 / 24 - x * (1 / 120 - x * (1 / 720))))))
+
+
+@elementwise
 def retained_shares(leak_kg_per_s: Floats, speed_kg_per_s: Floats) -> tuple[Floats, Floats]:
     """The shares of the inlet's excess over the ground that are left at the outlet and on average.
 
     `leak_kg_per_s` is U·L/cp. Standing water has cooled to the ground.
     """
-    moving = speed_kg_per_s > 0
-    exponent = np.maximum(leak_kg_per_s / np.maximum(speed_kg_per_s, 1e-30), 1e-30)
-    lost = -np.expm1(-exponent)
-    return (1.0 - lost) * moving, lost / exponent * moving
+    at_outlet, on_average = np.zeros(len(leak_kg_per_s)), np.zeros(len(leak_kg_per_s))
+    for at in range(len(leak_kg_per_s)):
+        if speed_kg_per_s[at] > 0:
+            exponent = max(leak_kg_per_s[at] / max(speed_kg_per_s[at], 1e-30), 1e-30)
+            lost = lost_share(exponent)
+            at_outlet[at], on_average[at] = 1.0 - lost, lost / exponent
+    return at_outlet, on_average
 
 
 def linear_loss_balance(flow: Any, inlet_k: Any, outlet_k: Any, leak_kg_per_s: float) -> Any:

@@ -7,7 +7,6 @@ import numpy as np
 from sim4dhs.network.circuit import Circuit, Terminals
 from sim4dhs.network.forest import Forest
 from sim4dhs.physics.units import Bools, Ints
-from sim4dhs.steady.hydraulics import spanning_forest
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ def split(circuit: Circuit, primary_min_dn: float, keep: Ints | None = None) -> 
     Loops stay, and so does the way to them, to sources and to the vertices in `keep`. Where the two
     sides differ, a supply and a return branch are cut only if they serve the same sinks.
     """
-    forest, sinks = spanning_forest(circuit), circuit.sinks
+    forest, sinks = circuit.forest, circuit.sinks
     kept = np.concatenate(
         [circuit.sources.supply, circuit.sources.back, () if keep is None else keep]
     )

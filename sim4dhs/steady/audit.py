@@ -154,6 +154,10 @@ class _Record:
     worst: tuple[int, int, float, float] = (0, 0, 0.0, 0.0)  # step, element, value and limit
 
 
+def _boiling_pa(temp_c: Floats) -> Floats:
+    return water.vapour_pressure_pa(temp_c) - ATMOSPHERE_PA
+
+
 class Audit:
     """`max_dp_pa` stands in for the case's `max_dp_bar`; it may have a value per `dp_points`."""
 
@@ -174,7 +178,7 @@ class Audit:
 
     def check(self, reading: Reading, step: int = 0) -> None:
         for rule, names, excess, value, limit in self._comparisons(reading):
-            if not (is_affected := excess > 0).any():
+            if not np.count_nonzero(is_affected := excess > 0):
                 continue
             record = self._records.setdefault(rule, _Record(names, is_affected, step))
             record.affected = record.affected | is_affected
@@ -192,12 +196,14 @@ class Audit:
         over_pa = dp_pa - most_pa - DP_TOLERANCE_PA
         yield _MAX_DP, nodes[self._points.supply], over_pa, dp_pa / BAR, most_pa / BAR
         gauge_pa = gauge_pressure_pa(circuit, flows)
-        boiling_pa = water.vapour_pressure_pa(temp_c) - ATMOSPHERE_PA
         yield _RATING, nodes, gauge_pa - self._rating_pa, gauge_pa / BAR, self._rating_pa / BAR
-        yield _BOILING, nodes, boiling_pa - gauge_pa, gauge_pa / BAR, boiling_pa / BAR
+        if np.fmin.reduce(gauge_pa) < _boiling_pa(temp_c.max()):  # else none can boil
+            boiling_pa = _boiling_pa(temp_c)
+            yield _BOILING, nodes, boiling_pa - gauge_pa, gauge_pa / BAR, boiling_pa / BAR
 
         least_c, is_running = water.MIN_TEMP_C - 1e-6, reading.sink_flow_kg_per_s > 0
-        yield _FROST, nodes, (least_c - temp_c) * (circuit.zone >= 0), temp_c, water.MIN_TEMP_C
+        if temp_c.min() < least_c:
+            yield _FROST, nodes, (least_c - temp_c) * (circuit.zone >= 0), temp_c, water.MIN_TEMP_C
         inlet_c, outlet_c = temp_c[sinks.supply], reading.sink_outlet_c
         is_cooling = is_running & (outlet_c < inlet_c - 1e-6)
         yield _FREEZING, sinks.id, (least_c - outlet_c) * is_cooling, outlet_c, water.MIN_TEMP_C
@@ -219,10 +225,10 @@ class Audit:
             over_pa = (spare_pa - DP_TOLERANCE_PA) * (sources.is_critical & (heat_w > 1.0))
             yield _GENEROUS, sources.id, over_pa, spare_pa / BAR, 0.0
         if len(self.boosters.id):
-            yield from self._pump_comparisons(flows, gauge_pa, boiling_pa)
+            yield from self._pump_comparisons(flows, gauge_pa, temp_c)
 
     def _pump_comparisons(
-        self, flows: Flows, gauge_pa: Floats, boiling_pa: Floats
+        self, flows: Flows, gauge_pa: Floats, temp_c: Floats
     ) -> Iterator[tuple[_Rule, Any, Any, Any, Any]]:
         pumps, fitted, duty = self.boosters, self.boosters.fitted, self.boosters.duty(flows)
         flow, is_fixed = duty.flow_kg_per_s, ~fitted.is_controlled
@@ -233,7 +239,7 @@ class Audit:
         is_shut = np.broadcast_to(flows.action.is_shut, flows.pipe_kg_per_s.shape)[fitted.pipe]
         yield _DEAD_HEADED, pumps.id, duty.rise_pa * is_shut * is_fixed, flow, 0.0
         inlet_pa, outlet_pa = pumps.end_pressures_pa(duty, gauge_pa)
-        least_pa, most_pa = boiling_pa[pumps.vertex], self._rating_pa
+        least_pa, most_pa = _boiling_pa(temp_c[pumps.vertex]), self._rating_pa
         yield _PUMP_BOILING, pumps.id, least_pa - inlet_pa, inlet_pa / BAR, least_pa / BAR
         yield _PUMP_RATING, pumps.id, outlet_pa - most_pa, outlet_pa / BAR, most_pa / BAR
 

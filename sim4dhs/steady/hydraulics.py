@@ -5,7 +5,8 @@ between plants; they minimise a convex function, so Newton's method with a line 
 """
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -63,13 +64,6 @@ class Flows:
         return float(np.abs(gaps).max())
 
 
-def spanning_forest(circuit: Circuit) -> Forest:
-    """Trees of supply and of return pipes, rooted at the main plants."""
-    main = circuit.sources.take(circuit.main_plants)
-    roots = np.concatenate([main.supply, main.back])
-    return Forest(circuit.vertex_count, circuit.pipes.tail, circuit.pipes.head, roots)
-
-
 def balance_feed_in(
     circuit: Circuit, forest: Forest, taken: Floats, offered: Floats
 ) -> tuple[Floats, Floats, Floats]:
@@ -93,7 +87,7 @@ def balance_feed_in(
 
 class Hydraulics:
     def __init__(self, circuit: Circuit) -> None:
-        self.circuit, self.forest = circuit, spanning_forest(circuit)
+        self.circuit, self.forest = circuit, circuit.forest
         self.plants = circuit.sources.take(circuit.sources.plants)
         self._plant_zone = circuit.zone[self.plants.supply]
         self.most_kg_per_s = np.full(len(circuit.sources), np.inf)  # binds limited sources only
@@ -112,9 +106,33 @@ class Hydraulics:
         self._plant_dp_pa = source_dp_pa[self.circuit.sources.plants]
         self._set_pa = self._plant_dp_pa + self.plants.dp_pa(self.circuit.static_pa)
 
-    def radial_flows(self, drawn: Floats) -> tuple[Floats, Floats]:
-        """Pipe and plant flows without the pressures, where mass balances alone decide them."""
-        return self.forest.flows(drawn), np.maximum(self._zone_demand(drawn)[self._plant_zone], 0.0)
+    def flows_alone(self, drawn: Floats, temp_c: Floats, start: Flows | None = None) -> Flows:
+        """As `solve`, but where mass balances alone decide the flows, pressures are left out."""
+        if not self.is_radial:
+            return self.solve(drawn, temp_c, start)
+        fed = self._zone_demand(drawn)[self._plant_zone]
+        return Flows(self.forest.flows(drawn), fed, *self._without_pressures)
+
+    def with_pressures(self, flows: Flows, temp_c: Floats) -> Flows:
+        """Complete the result of `flows_alone`."""
+        if not self.is_radial:
+            return flows
+        lead = self._lead(flows.is_open)
+        return self._pressures(
+            flows.pipe_kg_per_s, flows.plant_kg_per_s, flows.is_open, lead, temp_c
+        )
+
+    @cached_property
+    def _without_pressures(self) -> tuple[Any, ...]:
+        circuit, plants = self.circuit, len(self.plants)
+        pressure_pa, slope = np.zeros(circuit.vertex_count), np.ones(len(circuit.pipes))
+        return np.ones(plants, dtype=bool), pressure_pa, slope, np.zeros(0), np.zeros(plants)
+
+    def _lead(self, is_open: Bools) -> Ints:
+        """The first open plant of each zone closes its mass balance and sets its pressure level."""
+        lead, opened = np.zeros(self.circuit.zone_count, int), np.flatnonzero(is_open)[::-1]
+        lead[self._plant_zone[opened]] = opened
+        return lead
 
     def solve(self, drawn: Floats, temp_c: Floats, start: Flows | None = None) -> Flows:
         """`drawn` is the flow that sinks and feeding sources take out of each vertex."""
@@ -151,14 +169,17 @@ class Hydraulics:
     def _evaluate(
         self, drawn: Floats, temp_c: Floats, loops: Floats, fed: Floats, is_open: Bools
     ) -> Flows:
-        circuit, forest, plants = self.circuit, self.forest, self.plants
-        # The first open plant of each zone closes its mass balance and sets its pressure level.
-        lead = np.flatnonzero(is_open)[np.unique(self._plant_zone[is_open], return_index=True)[1]]
+        forest, plants, lead = self.forest, self.plants, self._lead(is_open)
         fed = fed * is_open
         fed[lead] = 0.0
         fed[lead] = self._zone_demand(drawn) - np.bincount(self._plant_zone, fed)
         drawn = drawn + forest.gather(plants.back, fed) - forest.gather(plants.supply, fed)
-        flow = forest.flows(drawn, loops)
+        return self._pressures(forest.flows(drawn, loops), fed, is_open, lead, temp_c)
+
+    def _pressures(
+        self, flow: Floats, fed: Floats, is_open: Bools, lead: Ints, temp_c: Floats
+    ) -> Flows:
+        circuit, forest, plants = self.circuit, self.forest, self.plants
         loss_pa, slope = circuit.pipes.pressure_drop(flow, temp_c)
         pressure_pa = forest.potentials(loss_pa)
         tail, head = circuit.pipes.tail[forest.chords], circuit.pipes.head[forest.chords]

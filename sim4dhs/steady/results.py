@@ -87,15 +87,10 @@ def simulate(case: Case, *, pressure_driven: bool = False) -> Simulation:
         _summary(case, state, ordinary)
         | {"pressure_driven": pressure_driven}
         | audit_state(case, state),
-        sink_table(
-            case.sinks,
-            state,
-            ordinary.sink_heat_w + ordinary.circuit.sinks.lost_w,
-            case.operation.min_dp_bar,
-        ),
-        source_table(case.sources, state, case.operation.pump_efficiency),
-        pipe_table(case.pipes, state),
-        node_table(case.nodes, state, gauge_pa),
+        sink_table(case, state, ordinary.sink_heat_w + ordinary.circuit.sinks.lost_w),
+        source_table(case, state),
+        pipe_table(case, state),
+        node_table(case, state, gauge_pa),
         pump_table(case, state, gauge_pa),
         valve_table(case, state),
     )

@@ -104,7 +104,6 @@ class _Iteration:
         self.source_excess = to_excess(circuit, sources.supply_c)
         self.is_sink = np.arange(len(self.free)) < len(sinks)
         self.plants = sources.plants
-        self.rank = self.hydraulics.forest.first.copy()
 
     def run(self, start: State | None, most_iterations: int) -> State:
         flow, temp_c, inlet_excess, flows = self._first_guess(start)
@@ -122,7 +121,8 @@ class _Iteration:
                 heat_error[holding] = np.abs(surplus[holding]) / self.source_excess.max()
             error = max(heat_error.max(), self._lag_error(state, temp_c))
             if error < TOLERANCE:
-                return replace(state, iterations=iteration)
+                flows = self.hydraulics.with_pressures(state.flows, state.pipe_temp_c)
+                return replace(state, flows=flows, iterations=iteration)
             if flow.max() > _RUNAWAY_KG_PER_S:
                 break
             pace.note(error)
@@ -175,7 +175,7 @@ class _Iteration:
         taken, self.hydraulics.most_kg_per_s = flow[self.is_sink], flow[~self.is_sink]
         offered = flow[~self.is_sink] * ~sources.is_limited
         drawn, fed, share = balance_feed_in(circuit, forest, taken, offered)
-        flows = self.hydraulics.solve(drawn, temp_c, start)
+        flows = self.hydraulics.flows_alone(drawn, temp_c, start)
         fed[self.plants] = flows.plant_kg_per_s
 
         forward = flows.pipe_kg_per_s >= 0
@@ -190,14 +190,9 @@ class _Iteration:
             np.concatenate([at_outlet, kept, np.zeros(len(sources))]),
             np.concatenate([np.zeros(len(pipes)), added, self.source_excess]),
         )
-        excess = mix(streams, self._rank_along_flow(flows))
+        excess = mix(streams, circuit.vertex_count)
         mean_c = to_temp_c(circuit, on_average * excess[streams.inlet[: len(pipes)]])
         return State(circuit, flows, streams, excess, mean_c, offered, share)
-
-    def _rank_along_flow(self, flows: Flows) -> np.ndarray:
-        supply, back = np.argsort(-flows.pressure_pa.reshape(2, -1), axis=1)
-        self.rank[np.concatenate([supply, back + len(supply)])] = np.arange(len(self.rank))
-        return self.rank
 
     def _below_capacity(self, state: State) -> Ints:
         """The limited sources whose limit plays no part, among the terminals."""
@@ -240,9 +235,9 @@ class _Iteration:
         inlet = state.excess[self.circuit.sinks.supply]
         kept, added = sink_outlets(self.circuit, inlet)
         moved = kept * inlet + added - state.outlet_excess[state.sink_part]
+        error = np.abs(moved).max() / self.source_excess.max()
+        if self.hydraulics.is_radial:
+            return error
         loss_pa = np.abs(state.flows.slope_pa_s_per_kg * state.flows.pipe_kg_per_s)
         shifted_pa = _FRICTION_PER_K * np.abs(state.pipe_temp_c - assumed_c) * loss_pa
-        return max(
-            np.abs(moved).max() / self.source_excess.max(),
-            shifted_pa.max(initial=0.0) / (loss_pa.max(initial=0.0) + 1e3),
-        )
+        return max(error, shifted_pa.max(initial=0.0) / (loss_pa.max(initial=0.0) + 1e3))

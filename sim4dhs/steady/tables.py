@@ -7,22 +7,23 @@ import pandas as pd
 
 from sim4dhs.network.case import Case
 from sim4dhs.network.fittings import standing_at, valves_of
-from sim4dhs.network.schema import TABLES
 from sim4dhs.physics.units import BAR, KILO, Floats, Ints
 from sim4dhs.steady import control_states
 from sim4dhs.steady.pressures import Boosters, mounting, source_power_w
 from sim4dhs.steady.state import State
 
+_NO_ROWS = pd.DataFrame({"id": np.zeros(0, object)})
 
-def _table(name: str, given: pd.DataFrame, keep: list[str], **results: Any) -> pd.DataFrame:
-    """Identifying columns, then results, then the user's own columns."""
-    columns = {column: given[column].to_numpy(copy=True) for column in keep} | results
-    for own in given.columns[len(TABLES[name]) :]:
+
+def _table(case: Case, name: str, keep: list[str], **results: Any) -> pd.DataFrame:
+    """Identifying columns, then results, then the user's own. It keeps the arrays given."""
+    columns = {column: case.column(name, column) for column in keep} | results
+    for own, values in (given := case.own_columns(name)).items():
         label = own
         while label in columns or (label != own and label in given):
             label = f"{label}_input"
-        columns[label] = given[own]
-    return pd.DataFrame(columns)
+        columns[label] = values
+    return pd.DataFrame(columns, copy=False)
 
 
 def _by_row(row_count: int, rows: Ints, values: Floats, absent: float = np.nan) -> Floats:
@@ -31,17 +32,16 @@ def _by_row(row_count: int, rows: Ints, values: Floats, absent: float = np.nan) 
     return spread
 
 
-def sink_table(
-    given: pd.DataFrame, state: State, demand_w: Floats, usual_bar: float
-) -> pd.DataFrame:
+def sink_table(case: Case, state: State, demand_w: Floats) -> pd.DataFrame:
     sinks, compliant = state.circuit.sinks, state.compliant
     inlet_c, is_idle = state.temp_c[sinks.supply], state.sink_flow_kg_per_s == 0
     inlet_c = np.where(sinks.is_cut_off, state.circuit.ground_c, inlet_c)
     dp_pa = state.sink_dp_pa * ~sinks.is_cut_off
-    need_pa = given["min_dp_bar"].fillna(usual_bar).to_numpy() * BAR  # cut-off sinks too
+    need_pa = case.column("sinks", "min_dp_bar") * BAR  # that of cut-off sinks too
+    need_pa[np.isnan(need_pa)] = case.operation.min_dp_bar * BAR
     return _table(
+        case,
         "sinks",
-        given,
         ["id", "node"],
         heat_kw=demand_w / KILO,
         delivered_heat_kw=state.sink_heat_w / KILO,
@@ -50,19 +50,20 @@ def sink_table(
         missing_dp_bar=np.where(compliant, 0.0, np.maximum(need_pa - dp_pa, 0.0)) / BAR,
         supply_temp_c=inlet_c,
         return_temp_c=np.where(is_idle, inlet_c, state.outlet_temp_c[state.sink_part]),
-        mass_flow_kg_per_s=state.sink_flow_kg_per_s,
+        mass_flow_kg_per_s=state.sink_flow_kg_per_s.copy(),
         compliant=compliant,
-        cut_off=sinks.is_cut_off,
+        cut_off=sinks.is_cut_off.copy(),
     )
 
 
-def source_table(given: pd.DataFrame, state: State, efficiency: float) -> pd.DataFrame:
-    sources, count, rows = state.circuit.sources, len(given), state.circuit.sources.row
-    doing = np.where(given["in_service"], "cut off", "out of service").astype(object)
+def source_table(case: Case, state: State) -> pd.DataFrame:
+    sources, in_service = state.circuit.sources, case.column("sources", "in_service")
+    count, rows, efficiency = len(in_service), sources.row, case.operation.pump_efficiency
+    doing = np.where(in_service, "cut off", "out of service").astype(object)
     doing[rows] = control_states.of_sources(state)
     return _table(
+        case,
         "sources",
-        given,
         ["id", "node", "control", "in_service"],
         heat_kw=_by_row(count, rows, state.source_heat_w / KILO, 0.0),
         mass_flow_kg_per_s=_by_row(count, rows, state.source_flow_kg_per_s, 0.0),
@@ -74,8 +75,12 @@ def source_table(given: pd.DataFrame, state: State, efficiency: float) -> pd.Dat
     )
 
 
-def pipe_table(given: pd.DataFrame, state: State) -> pd.DataFrame:
-    pipes, count, flow = state.circuit.pipes, len(given), state.flows.pipe_kg_per_s
+def pipe_table(case: Case, state: State) -> pd.DataFrame:
+    pipes, count, flow = (
+        state.circuit.pipes,
+        len(case.column("pipes", "dn")),
+        state.flows.pipe_kg_per_s,
+    )
     loss_pa = state.flows.pressure_pa[pipes.tail] - state.flows.pressure_pa[pipes.head]
     # What pumps and valves add or take is in their own tables.
     loss_pa += pipes.lift_pa - pipes.bores.throttle_pa_s2_per_kg2 * flow * np.abs(flow)
@@ -94,8 +99,8 @@ def pipe_table(given: pd.DataFrame, state: State) -> pd.DataFrame:
     flows = by_side("mass_flow_kg_per_s", flow)
     supply_flow, return_flow = flows.values()
     return _table(
+        case,
         "pipes",
-        given,
         ["id", "from", "to", "length_m"],
         dn=_by_row(count, pipes.row, pipes.dn),
         # The column that most readers want: along the row, whichever side it stands for.
@@ -112,12 +117,12 @@ def pipe_table(given: pd.DataFrame, state: State) -> pd.DataFrame:
     )
 
 
-def node_table(given: pd.DataFrame, state: State, gauge_pa: Floats) -> pd.DataFrame:
+def node_table(case: Case, state: State, gauge_pa: Floats) -> pd.DataFrame:
     supply_bar, return_bar = gauge_pa.reshape(2, -1) / BAR
     supply_c, return_c = np.where(np.isnan(gauge_pa), np.nan, state.temp_c).reshape(2, -1)
     return _table(
+        case,
         "nodes",
-        given,
         ["id", "x", "y"],
         dp_bar=supply_bar - return_bar,
         supply_pressure_bar=supply_bar,
@@ -129,7 +134,7 @@ def node_table(given: pd.DataFrame, state: State, gauge_pa: Floats) -> pd.DataFr
 
 def pump_table(case: Case, state: State, gauge_pa: Floats) -> pd.DataFrame:
     if (given := case.pumps) is None:
-        return pd.DataFrame({"id": np.zeros(0, object)})
+        return _NO_ROWS.copy()
     pumps, count = Boosters(case, state.circuit), len(given)
     duty, rows = pumps.duty(state.flows), pumps.fitted.row
     inlet_pa, outlet_pa = pumps.end_pressures_pa(duty, gauge_pa)
@@ -140,9 +145,10 @@ def pump_table(case: Case, state: State, gauge_pa: Floats) -> pd.DataFrame:
     doing = np.where(given["in_service"], "cut off", "out of service").astype(object)
     doing[rows] = control_states.of_pumps(pumps, state)
     return _table(
+        case,
         "pumps",
-        given.assign(node=standing_at(case, given, "node")),
         ["id", "pipe", "node", "side", "in_service"],
+        node=standing_at(case, given, "node"),
         mass_flow_kg_per_s=_by_row(count, rows, duty.flow_kg_per_s),
         lift_bar=np.bincount(rows, duty.rise_pa, count) / BAR,
         power_kw=np.bincount(rows, pumps.power_w(state.flows, state.pipe_temp_c), count) / KILO,
@@ -155,7 +161,7 @@ def pump_table(case: Case, state: State, gauge_pa: Floats) -> pd.DataFrame:
 
 def valve_table(case: Case, state: State) -> pd.DataFrame:
     if (given := case.valves) is None:
-        return pd.DataFrame({"id": np.zeros(0, object)})
+        return _NO_ROWS.copy()
     valves, flow = valves_of(*mounting(case, state.circuit)), state.flows.pipe_kg_per_s
     throttled_pa, states = control_states.of_valves(valves, state)
     loss_pa = np.abs(valves.rise_pa(flow)) + throttled_pa
@@ -164,8 +170,8 @@ def valve_table(case: Case, state: State) -> pd.DataFrame:
         doing[valves.row[states == name]] = name
     doing[~given["in_service"]] = "out of service"
     return _table(
+        case,
         "valves",
-        given,
         ["id", "pipe", "side", "open", "in_service", "action"],
         mass_flow_kg_per_s=_by_row(len(given), valves.row, valves.flow_kg_per_s(flow), 0.0),
         pressure_loss_bar=np.bincount(valves.row, loss_pa, len(given)) / BAR,

@@ -44,6 +44,10 @@ class SubstationModels:
         at = {kind: np.flatnonzero(self.kind == kind) for kind in SUBSTATIONS if kind != "fixed"}
         return {kind: which for kind, which in at.items() if len(which)}
 
+    @property
+    def are_fixed(self) -> bool:
+        return not self._sinks_by_kind and bool(np.isnan(self.cooling_k).all())
+
     def __call__(self, step: int, inlet_c: Floats, heat_w: Floats) -> Floats:
         aim_c = np.where(np.isnan(self.cooling_k), self.return_c, inlet_c - self.cooling_k)
         for kind, at in self._sinks_by_kind.items():

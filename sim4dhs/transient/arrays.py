@@ -8,7 +8,8 @@ import numpy as np
 from sim4dhs.network.circuit import Circuit
 from sim4dhs.physics.units import Floats
 
-# (step, inlet °C, heat W) -> the return temperature that each sink aims at
+# (step, inlet °C, heat W) -> the return temperature that each sink aims at. If it has a true
+# `are_fixed`, the aims never change.
 Substations = Callable[[int, Floats, Floats], Floats]
 
 

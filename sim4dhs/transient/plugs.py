@@ -8,100 +8,162 @@ Within a plug, heat is taken to fall along the flow as it does at steady state. 
 steady state exact at any number of plugs and any step.
 """
 
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
 import numpy as np
 
+from sim4dhs.compiled import floats, formula, kernel
+from sim4dhs.physics.heat import lost_share
 from sim4dhs.physics.units import Floats, Ints
 from sim4dhs.steady.transport import STANDING_KG_PER_S
 
 
-@dataclass(frozen=True)
-class Passage:
+class Passage(NamedTuple):
     """One step at given flows. Over it, each pipe's mean outlet excess = kept · inlet + added."""
 
     kept: Floats
     added_j_per_kg: Floats
-    turn: Floats  # per pipe, in plugs
-    staying_j: Floats  # per plug
-    entering_kg: Floats  # per plug; less than the mass, by what it has lost since it entered
+    flow_kg_per_s: Floats
+    step_s: Floats
 
 
 class Plugs:
     """Positions count in plugs, so that a pipe runs from 0 to `counts`."""
 
     def __init__(self, thermal_kg: Floats, leak_kg_per_s: Floats, counts: Ints) -> None:
-        self._counts, self._leak, self._plug_kg = counts, leak_kg_per_s, thermal_kg / counts
-        self._first = np.cumsum(counts + 1) - (counts + 1)
-        self._pipe = np.repeat(np.arange(len(counts)), counts + 1)
-        self._end = counts[self._pipe].astype(float)
-        self._slot = np.arange(len(self._pipe)) - self._first[self._pipe].astype(float)
-        self._turn = np.zeros(len(counts))
-        self._heat_j = np.zeros(len(self._pipe))
-
-    @property
-    def heat_j(self) -> Floats:
-        """Per pipe, above the reference temperature."""
-        return self._per_pipe(self._heat_j)
+        self._thermal_kg, self._counts = thermal_kg, counts
+        self._turn, self._plug_j = np.zeros(len(counts)), np.zeros((counts + 1).sum())
+        self._rings = counts, thermal_kg / counts, leak_kg_per_s, self._turn, self._plug_j
+        self.heat_j = np.zeros(len(counts))  # per pipe, above the reference temperature
 
     @property
     def mean_excess(self) -> Floats:
-        return self.heat_j / (self._plug_kg * self._counts)
-
-    def _per_pipe(self, values: Floats) -> Floats:
-        return np.add.reduceat(values, self._first) if len(values) else values
+        return self.heat_j / self._thermal_kg
 
     def fill_steady(self, flow_kg_per_s: Floats, inlet_excess: Floats) -> None:
         """Replace all water by what a long time at these flows leaves."""
         speed = np.maximum(np.abs(flow_kg_per_s), STANDING_KG_PER_S)
-        self._heat_j[:] = 0.0
-        self.advance(
-            self.passage(flow_kg_per_s, 2 * self._plug_kg * self._counts / speed), inlet_excess
-        )
+        self._plug_j[:] = 0.0
+        self.advance(self.passage(flow_kg_per_s, 2 * self._thermal_kg / speed), inlet_excess)
 
     def shift_reference(self, change_j_per_kg: float) -> None:
         """Add to the excess of all water, as when the ground, which it is counted from, cools."""
-        start = self._starts(self._turn)
-        filled = np.minimum(start + 1.0, self._end) - np.maximum(start, 0.0)
-        self._heat_j += change_j_per_kg * filled * self._plug_kg[self._pipe]
-
-    def _starts(self, turn: Floats) -> Floats:
-        """Where each plug begins, from -1 up to the pipe's end. `turn` is within one round."""
-        start = self._slot + turn[self._pipe]
-        return start - (start >= self._end + 1.0) * (self._end + 1.0) - 1.0
+        _shift(change_j_per_kg, *self._rings)
+        self.heat_j = self.heat_j + change_j_per_kg * self._thermal_kg
 
     def passage(self, flow_kg_per_s: Floats, step_s: float | Floats) -> Passage:
-        pipe, end = self._pipe, self._end
-        speed = np.abs(flow_kg_per_s)
-        speed = np.where(speed < STANDING_KG_PER_S, 0.0, speed)
-        moved = speed * step_s / self._plug_kg
-        turn = (self._turn + np.sign(flow_kg_per_s) * moved) % (self._counts + 1)
-        # The fall of ln(excess) per plug; standing water only cools, evenly.
-        fall = np.divide(
-            self._leak, speed * self._counts, out=np.zeros_like(speed), where=speed > 0
-        )
-        tilt = np.maximum(fall, 1e-12)[pipe]
-        before, after = self._starts(self._turn), self._starts(turn)
-        if (backward := flow_kg_per_s < 0).any():
-            before, after = (np.where(backward[pipe], end - 1.0 - x, x) for x in (before, after))
-
-        start, new_start = np.maximum(before, 0.0), np.maximum(after, 0.0)
-        filled = np.maximum(np.minimum(before + 1.0, end) - start, 1e-12)
-        staying = np.clip(end - moved[pipe] - start, 0.0, filled)
-        entering = np.maximum(np.minimum(after + 1.0, end) - new_start - staying, 0.0)
-        # With g(x) = 1 − exp(−tilt · x), a stretch of length x holds edge · g(x).
-        edge_j = self._heat_j / np.expm1(-tilt * filled)
-        leaving_j = -edge_j * tilt * np.exp(-tilt * (end - start)) * (filled - staying)
-        cooling = np.exp(-self._leak * step_s / (self._plug_kg * self._counts))
-        per_moved = np.divide(1.0, moved, out=np.zeros_like(moved), where=moved > 0)
-        return Passage(
-            np.maximum(moved - self._counts, 0.0) * per_moved * np.exp(-fall * self._counts),
-            self._per_pipe(leaving_j) * per_moved / self._plug_kg,
-            turn,
-            edge_j * np.expm1(-tilt * staying) * cooling[pipe],
-            -np.exp(-tilt * new_start) * np.expm1(-tilt * entering) / tilt * self._plug_kg[pipe],
-        )
+        flow, steps_s = floats(flow_kg_per_s), np.full(len(self._counts), step_s, dtype=float)
+        kept, added = _outlets(flow, steps_s, *self._rings)
+        return Passage(kept, added, flow, steps_s)
 
     def advance(self, passage: Passage, inlet_excess: Floats) -> None:
-        self._turn = passage.turn
-        self._heat_j = passage.staying_j + passage.entering_kg * inlet_excess[self._pipe]
+        self.heat_j = _advance(passage.flow_kg_per_s, passage.step_s, inlet_excess, *self._rings)
+
+
+@formula
+def _motion(
+    flow_kg_per_s: float, step_s: float, count: int, plug_kg: float, leak_kg_per_s: float
+) -> tuple[float, float]:
+    """The plugs that pass, and the fall of ln(excess) per plug. Standing water cools evenly."""
+    speed = abs(flow_kg_per_s)
+    if speed < STANDING_KG_PER_S:
+        return 0.0, 1e-12
+    return speed * step_s / plug_kg, max(leak_kg_per_s / (speed * count), 1e-12)
+
+
+@formula
+def _stretch(slot: int, turn: float, count: int, is_backward: bool) -> tuple[float, float]:
+    """Where a plug begins in the pipe, counted from its inlet, and how much of it is inside."""
+    edge = slot + turn - 1.0
+    if edge >= count:
+        edge -= count + 1
+    if is_backward:
+        edge = count - 1.0 - edge
+    start = max(edge, 0.0)
+    return start, max(min(edge + 1.0, count) - start, 1e-12)
+
+
+@formula
+def _left(exponent: float) -> float:
+    return 1.0 - lost_share(exponent) if exponent < 0.01 else math.exp(-exponent)
+
+
+@kernel
+def _outlets(
+    flow: Floats,
+    step_s: Floats,
+    counts: Ints,
+    plug_kg: Floats,
+    leak: Floats,
+    turn: Floats,
+    plug_j: Floats,
+) -> tuple[Floats, Floats]:
+    kept, added, first = np.zeros(len(counts)), np.zeros(len(counts)), 0
+    for pipe in range(len(counts)):
+        count = counts[pipe]
+        moved, tilt = _motion(flow[pipe], step_s[pipe], count, plug_kg[pipe], leak[pipe])
+        leaving_j = 0.0
+        for slot in range((count + 1) * (moved > 0)):
+            start, filled = _stretch(slot, turn[pipe], count, flow[pipe] < 0)
+            leaving = min(start + filled + moved - count, filled)
+            if leaving > 0:
+                # A stretch of length x holds its front edge's heat times lost_share(tilt · x).
+                edge_j = plug_j[first + slot] / lost_share(tilt * filled)
+                leaving_j += edge_j * tilt * _left(tilt * (count - start)) * leaving
+        if moved > 0:
+            kept[pipe] = max(1.0 - count / moved, 0.0) * _left(tilt * count)
+            added[pipe] = leaving_j / (moved * plug_kg[pipe])
+        first += count + 1
+    return kept, added
+
+
+@kernel
+def _advance(
+    flow: Floats,
+    step_s: Floats,
+    inlet_excess: Floats,
+    counts: Ints,
+    plug_kg: Floats,
+    leak: Floats,
+    turn: Floats,
+    plug_j: Floats,
+) -> Floats:
+    """Returns the heat in each pipe."""
+    heat_j, first = np.zeros(len(counts)), 0
+    for pipe in range(len(counts)):
+        count = counts[pipe]
+        moved, tilt = _motion(flow[pipe], step_s[pipe], count, plug_kg[pipe], leak[pipe])
+        is_backward, before = flow[pipe] < 0, turn[pipe]
+        turn[pipe] = (before + (-moved if is_backward else moved)) % (count + 1)
+        inlet_j = inlet_excess[pipe] * plug_kg[pipe] / tilt
+        cooling = 0.0
+        if moved < count:
+            cooling = _left(leak[pipe] * step_s[pipe] / (plug_kg[pipe] * count))
+        for slot in range(count + 1):
+            staying, staying_j = 0.0, 0.0
+            if moved < count:
+                start, filled = _stretch(slot, before, count, is_backward)
+                staying = min(max(count - moved - start, 0.0), filled)
+                staying_j = plug_j[first + slot] * cooling
+                if staying < filled:
+                    staying_j *= lost_share(tilt * staying) / lost_share(tilt * filled)
+            start, filled = _stretch(slot, turn[pipe], count, is_backward)
+            entering = lost_share(tilt * max(filled - staying, 0.0)) if moved > 0 else 0.0
+            plug_j[first + slot] = staying_j + inlet_j * _left(tilt * start) * entering
+            heat_j[pipe] += plug_j[first + slot]
+        first += count + 1
+    return heat_j
+
+
+@kernel
+def _shift(
+    change: float, counts: Ints, plug_kg: Floats, _: Floats, turn: Floats, plug_j: Floats
+) -> None:
+    first = 0
+    for pipe in range(len(counts)):
+        count = counts[pipe]
+        for slot in range(count + 1):
+            filled = _stretch(slot, turn[pipe], count, False)[1]
+            plug_j[first + slot] += change * filled * plug_kg[pipe]
+        first += count + 1

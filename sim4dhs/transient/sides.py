@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sim4dhs.compiled import kernel
 from sim4dhs.physics.heat import thermal_mass_kg
 from sim4dhs.physics.units import Floats, Ints
 from sim4dhs.steady.state import State
@@ -12,13 +13,13 @@ from sim4dhs.transient.plugs import Passage, Plugs
 class Side:
     """The supply or the return pipes, with vertices numbered by node."""
 
-    def __init__(self, state: State, is_supply: bool, rank: Ints, plugs: int) -> None:
+    def __init__(self, state: State, is_supply: bool, plugs: int) -> None:
         circuit, nodes = state.circuit, state.circuit.node_count
         self.part = np.flatnonzero((circuit.pipes.tail < nodes) == is_supply)
         pipes, flow = circuit.pipes.take(self.part), state.flows.pipe_kg_per_s[self.part]
         self.tail, self.head = pipes.tail % nodes, pipes.head % nodes
         self.zone = circuit.zone[pipes.tail]
-        self.rank = rank
+        self.node_count = nodes
         terminals = state.source_part if is_supply else state.sink_part
         speeds, zones = state.streams.flow_kg_per_s[terminals] + 1e-12, circuit.zone_count
         in_zone = circuit.zone[state.streams.outlet[terminals]]
@@ -36,16 +37,9 @@ class Side:
         self, flow: Floats, step_s: float, at: Ints, fed: Floats, fed_excess: Floats
     ) -> tuple[Floats, Passage, Ints]:
         """The excess at each node when terminals feed this side; and what `commit` needs."""
-        passage, forward = self.plugs.passage(flow, step_s), flow >= 0
-        inlet = np.where(forward, self.tail, self.head)
-        streams = Streams(
-            np.concatenate([inlet, at]),
-            np.concatenate([np.where(forward, self.head, self.tail), at]),
-            np.concatenate([np.abs(flow), fed]),
-            np.concatenate([passage.kept, np.zeros(len(at))]),
-            np.concatenate([passage.added_j_per_kg, fed_excess]),
-        )
-        return mix(streams, self.rank), passage, inlet
+        passage = self.plugs.passage(flow, step_s)
+        streams = Streams(*_streams(self.tail, self.head, *passage[:3], at, fed, fed_excess))
+        return mix(streams, self.node_count), passage, streams.inlet[: len(flow)]
 
     def commit(
         self, flow: Floats, step_s: float, excess: Floats, passage: Passage, inlet: Ints
@@ -56,3 +50,27 @@ class Side:
         gained_j = self.plugs.heat_j - before_j
         left_j = np.abs(flow) * step_s * (entering * (1.0 - passage.kept) - passage.added_j_per_kg)
         return left_j - gained_j, gained_j
+
+
+@kernel
+def _streams(
+    tail: Ints,
+    head: Ints,
+    kept: Floats,
+    added: Floats,
+    flow: Floats,
+    at: Ints,
+    fed: Floats,
+    fed_excess: Floats,
+) -> tuple[Ints, Ints, Floats, Floats, Floats]:
+    """The pipes along their flow, then the terminals that feed the side."""
+    pipes, count = len(flow), len(flow) + len(at)
+    inlet, outlet = np.empty(count, np.int64), np.empty(count, np.int64)
+    speed, keeps, adds = np.empty(count), np.zeros(count), np.empty(count)
+    for i in range(pipes):
+        inlet[i], outlet[i] = (tail[i], head[i]) if flow[i] >= 0 else (head[i], tail[i])
+        speed[i], keeps[i], adds[i] = abs(flow[i]), kept[i], added[i]
+    for i in range(len(at)):
+        inlet[pipes + i] = outlet[pipes + i] = at[i]
+        speed[pipes + i], adds[pipes + i] = fed[i], fed_excess[i]
+    return inlet, outlet, speed, keeps, adds

@@ -13,10 +13,12 @@ from sim4dhs.steady.controlled import hydraulics_for
 from sim4dhs.steady.exchangers import exchanged
 from sim4dhs.steady.hydraulics import Flows, balance_feed_in
 from sim4dhs.steady.state import LEAST_OPENING
+from sim4dhs.transient import valves
 from sim4dhs.transient.arrays import Drive, Substations
 from sim4dhs.transient.plugs import Passage
 from sim4dhs.transient.sides import Side
 from sim4dhs.transient.start import steady_state
+from sim4dhs.transient.valves import LEAST_SPAN_J_PER_KG, TOLERANCE_J_PER_KG
 
 _MOST_ROUNDS = 8
 _MOST_PASSES = 3
@@ -24,13 +26,9 @@ _MOST_PASSES_WITH_CONTROLS = 8
 _SET_HEAT_TOLERANCE = 0.005
 _CONTROL_TOLERANCE = 0.001  # on a limited source's capacity, and between an exchanger's sides
 _FIRST_OPENING = 0.01  # of a thermostat that was shut
-_TOLERANCE_J_PER_KG = 200.0  # 0.05 K, on the flow-weighted mean
-_LEAST_SPAN_J_PER_KG = 4200.0  # a valve opens no further than for 1 K of cooling
-_EXTRA_COOLING_J_PER_KG = 21_000.0  # 5 K: how far a sink cools below its aim before it falls short
 
 
 class _Supplied(NamedTuple):
-    drawn: Floats  # kg/s per vertex
     fed: Floats  # kg/s per source
     flow: Floats  # kg/s per pipe
     carried: tuple[Floats, Passage, Ints]
@@ -48,11 +46,7 @@ class Stepper:
             steady_state(circuit, drive, substations, 0),
             hydraulics_for(circuit),
         )
-        supply_rank, return_rank = np.argsort(
-            np.argsort(self.hydraulics.forest.first.reshape(2, -1))
-        )
-        self.supply = Side(state, True, supply_rank, plugs)
-        self.back = Side(state, False, len(return_rank) - 1 - return_rank, plugs)
+        self.supply, self.back = Side(state, True, plugs), Side(state, False, plugs)
         self.flows: Flows = state.flows
         self.pipe_temp_c = state.pipe_temp_c.copy()
         self.ground = float(water.enthalpy_j_per_kg(drive.ground_c[0]))
@@ -63,6 +57,13 @@ class Stepper:
         self.stored_j = np.zeros(circuit.zone_count)
         self.exchanged_w = state.sink_heat_w[circuit.exchangers.sink]
         self.thermostats = np.flatnonzero(~np.isnan(circuit.sinks.thermostat_c))
+        self.sink_zone = circuit.zone[circuit.sinks.supply]
+        self.has_fixed_aims = getattr(substations, "are_fixed", False) and not len(
+            circuit.exchangers
+        )
+        self.first_aim = water.enthalpy_j_per_kg(
+            substations(0, state.temp_c[circuit.sinks.supply], drive.sink_heat_w[0])
+        )
         self.points = circuit.dp_points()
         self.point_zone = circuit.zone[self.points.supply]
 
@@ -73,37 +74,31 @@ class Stepper:
         return water.enthalpy_j_per_kg(temp_c) - self.ground
 
     def _follow_ground(self, ground_c: float) -> None:
-        if change := self.ground - float(water.enthalpy_j_per_kg(ground_c)):
+        if change := self.ground - water.enthalpy_at(ground_c):
             self.ground -= change
             self.inlet, self.source_inlet = self.inlet + change, self.source_inlet + change
             for side in (self.supply, self.back):
                 side.plugs.shift_reference(change)
-
-    def _next_flows(self, heat_w: Floats, span: Floats, least_span: Floats) -> Floats:
-        """Solve heat = flow · (span + warming · (1 − last flow / flow)) for the flow."""
-        flow = (heat_w + self.warming * self.taken) / np.maximum(span + self.warming, 1.0)
-        # Water that is too cold says little about the flow needed: the valve opens by steps.
-        flushing = np.maximum(4 * self.taken, heat_w / (20 * _LEAST_SPAN_J_PER_KG))
-        flow = np.where(span > 2 * least_span, flow, np.minimum(flow, flushing))
-        return np.minimum(flow, heat_w / least_span)
 
     def _thermostat_flows(self, hottest: float) -> Floats:
         """Each moves by what would close its miss at steady state, outside a small dead band."""
         at, sinks = self.thermostats, self.circuit.sinks
         flow, open_flow, inlet = self.taken[at], sinks.flow_kg_per_s[at], self.inlet[at]
         lacking = self._excess(sinks.thermostat_c[at]) - inlet
-        lacking *= np.abs(lacking) > _TOLERANCE_J_PER_KG
+        lacking *= np.abs(lacking) > TOLERANCE_J_PER_KG
         inlet = np.clip(inlet, 1e-9 * hottest, hottest)
-        warming = np.maximum(inlet * np.log(hottest / inlet), _LEAST_SPAN_J_PER_KG)
+        warming = np.maximum(inlet * np.log(hottest / inlet), LEAST_SPAN_J_PER_KG)
         flow = flow * np.exp(np.clip(lacking / warming, -1.4, 1.4))
         least = np.where(lacking > 0, _FIRST_OPENING * (flow < 1e-4 * open_flow), 0.0)
         return np.clip(flow, np.maximum(least, LEAST_OPENING) * open_flow, open_flow)
 
     def _source_span(self, source_excess: Floats) -> Floats:
-        return np.maximum(source_excess - self.source_inlet, _LEAST_SPAN_J_PER_KG)
+        return np.maximum(source_excess - self.source_inlet, LEAST_SPAN_J_PER_KG)
 
     def _aim(self, step: int, demand_w: Floats) -> Floats:
         """The excess at which each sink would return its water."""
+        if self.has_fixed_aims:
+            return self.first_aim - self.ground
         aim_c = self.substations(step, self._temp_c(self.inlet), demand_w)
         if len(self.circuit.exchangers):
             aim_c = aim_c.copy()
@@ -123,14 +118,12 @@ class Stepper:
         demand_w, step_s = self.drive.sink_heat_w[step].copy(), self.drive.step_s
         demand_w[circuit.exchangers.sink] = self.exchanged_w
         imposed, hottest = self.drive.sink_flow_kg_per_s[step].copy(), source_excess.max()
-        is_free, cooling_k = np.isnan(imposed), self.drive.sink_cooling_k[step]
-        least_span = _LEAST_SPAN_J_PER_KG * np.fmin(np.maximum(cooling_k, 1e-3) / 4, 1.0)
+        wishes = demand_w, imposed, self.drive.sink_cooling_k[step].copy()
         aim = self._aim(step, demand_w)
         for turn in range(_MOST_ROUNDS):
             if len(self.thermostats):
                 imposed[self.thermostats] = self._thermostat_flows(hottest)
-            taken = self._next_flows(demand_w, self.inlet - aim, least_span)
-            taken = np.where(is_free, taken, imposed)
+            taken = valves.next_flows(*wishes, self.inlet - aim, self.taken, self.warming)
             drawn, fed, share = balance_feed_in(circuit, self.hydraulics.forest, taken, offered)
             flow, fed[sources.plants] = self._pipe_flows(drawn)
             carried = self.supply.carry(
@@ -138,32 +131,23 @@ class Stepper:
             )
             inlet = np.where(taken > 0, carried[0][sinks.supply], self.inlet)
             if turn:
-                self._learn_warming(taken, inlet, hottest)
-                self.warming[~np.isnan(cooling_k)] = 0.0  # their span is the same at any inlet
+                rise = inlet - self.inlet
+                valves.learn_warming(self.warming, wishes[2], self.taken, taken, rise, hottest)
             self.taken, self.inlet = taken, inlet
-            aim = self._aim(step, demand_w)
-            is_capped = taken * least_span >= demand_w * (1 - 1e-9)
-            miss_w = np.abs(taken * (inlet - aim) - demand_w) * (is_free & ~is_capped)
-            if self._is_settled(miss_w, hottest):
+            if not self.has_fixed_aims:
+                aim = self._aim(step, demand_w)
+            wanted_w, is_settled = valves.heat_taken(
+                *wishes, inlet - aim, taken, sinks.heat_w, self.sink_zone
+            )
+            if is_settled and self._thermostats_rest(hottest):
                 break
-        # What the iteration leaves is absorbed by the return temperature, so that energy closes.
-        most_w = taken * (inlet - aim + _EXTRA_COOLING_J_PER_KG * (is_free & ~is_capped))
-        wanted_w = np.where(is_free, np.minimum(most_w, demand_w), demand_w)
-        wanted_w = np.maximum(np.where(~is_free & np.isnan(sinks.heat_w), most_w, wanted_w), 0.0)
-        unfrozen_w = taken * np.maximum(inlet - self._excess(np.array(water.MIN_TEMP_C)), 0.0)
+        unfrozen_w = taken * np.maximum(inlet + self.ground, 0.0)  # enthalpy is zero at 0 °C
         asked = inlet - wanted_w / np.maximum(taken, 1e-30)
-        return _Supplied(drawn, fed, flow, carried, np.minimum(wanted_w, unfrozen_w), asked, share)
+        return _Supplied(fed, flow, carried, np.minimum(wanted_w, unfrozen_w), asked, share)
 
-    def _is_settled(self, miss_w: Floats, hottest: float) -> bool:
-        taken, zone = self.taken, self.circuit.zone[self.circuit.sinks.supply]
-        if (miss_w > 0.5 * _EXTRA_COOLING_J_PER_KG * taken).any():
-            return False
-        if (
-            len(self.thermostats)
-            and (self._thermostat_flows(hottest) != taken[self.thermostats]).any()
-        ):
-            return False
-        return bool((np.bincount(zone, miss_w - _TOLERANCE_J_PER_KG * taken) <= 0).all())
+    def _thermostats_rest(self, hottest: float) -> bool:
+        at = self.thermostats
+        return not len(at) or bool((self._thermostat_flows(hottest) == self.taken[at]).all())
 
     def advance(self, step: int) -> tuple[Floats, ...]:
         """The step's row of each field of `Trace`."""
@@ -180,10 +164,10 @@ class Stepper:
                 supply_c[cold] = self._exchanger_outlets_c(step)[1]
             source_excess = self._excess(supply_c)
             span = self._source_span(source_excess)
-            offered = np.nan_to_num(np.fmax(set_w / span, drive.source_flow_kg_per_s[step]))
+            offered = np.fmax(np.fmax(set_w / span, drive.source_flow_kg_per_s[step]), 0.0)
             self.hydraulics.most_kg_per_s = drive.source_capacity_w[step] / span
             supplied = self._supply(step, source_excess, offered)
-            drawn, fed, flow, carried, heat_w = supplied[:5]
+            fed, flow, carried, heat_w = supplied[:4]
             taken, inlet = self.taken, self.inlet
             outlet = inlet - heat_w / np.maximum(taken, 1e-30)
             returned = self.back.carry(
@@ -194,13 +178,16 @@ class Stepper:
             fed_w = fed * (source_excess - self.source_inlet)
             self.exchanged_w = np.maximum(fed_w[cold], 0.0)
             miss = np.abs(self._source_span(source_excess) / span - 1.0)
+            if (miss[set_w > 0] > _SET_HEAT_TOLERANCE).any():
+                continue
+            if not has_controls:
+                break
             is_tight = sources.is_limited & (fed_w > drive.source_capacity_w[step])
             is_tight[self.flows.action.full_sources] = True
-            if not (
-                (miss[set_w > 0] > _SET_HEAT_TOLERANCE).any()
-                or (miss[is_tight] > _CONTROL_TOLERANCE).any()
-                or (np.abs(fed_w[cold] - heat_w[hot]) > _CONTROL_TOLERANCE * heat_w[hot]).any()
-            ):
+            apart_w = np.abs(fed_w[cold] - heat_w[hot])
+            if (miss[is_tight] <= _CONTROL_TOLERANCE).all() and (
+                apart_w <= _CONTROL_TOLERANCE * heat_w[hot]
+            ).all():
                 break
 
         loss_j = np.zeros(circuit.zone_count)
@@ -209,8 +196,7 @@ class Stepper:
             loss_j += np.bincount(side.zone, lost_j, circuit.zone_count)
             self.stored_j += np.bincount(side.zone, gained_j, circuit.zone_count)
             self.pipe_temp_c[side.part] = self._temp_c(side.plugs.mean_excess)
-        if self.hydraulics.is_radial:
-            self.flows = self.hydraulics.solve(drawn, self.pipe_temp_c)
+        self.flows = self.hydraulics.with_pressures(self.flows, self.pipe_temp_c)
         self._last = supplied, returned[0], offered, fed_w
         pressure_pa = self.flows.pressure_pa - circuit.static_pa
         highest_pa = np.full(circuit.zone_count, -np.inf)
@@ -248,17 +234,8 @@ class Stepper:
         )
 
     def _pipe_flows(self, drawn: Floats) -> tuple[Floats, Floats]:
-        if self.hydraulics.is_radial:
-            return self.hydraulics.radial_flows(drawn)
-        self.flows = self.hydraulics.solve(drawn, self.pipe_temp_c, self.flows)
+        self.flows = self.hydraulics.flows_alone(drawn, self.pipe_temp_c, self.flows)
         return self.flows.pipe_kg_per_s, np.maximum(self.flows.plant_kg_per_s, 0.0)
-
-    def _learn_warming(self, taken: Floats, inlet: Floats, hottest: float) -> None:
-        """A secant through the last two rounds, where the flow changed enough to tell."""
-        change = 1.0 - self.taken / np.maximum(taken, 1e-30)
-        telling = (np.abs(change) > 1e-3) & (taken > 0)
-        slope = (inlet - self.inlet) / np.where(telling, change, 1.0)
-        self.warming = np.where(telling, np.clip(slope, 0.0, hottest), self.warming)
 
     def _booster_w(self, flow: Floats) -> Floats:
         pipes, regulators = self.circuit.pipes, self.circuit.regulators

@@ -231,8 +231,7 @@ class _Batch:
             joined(retained_shares(primary.leak_kg_per_s, speed)[0], zero, zero, zero).ravel(),
             joined(zero, outlet_k, screen.source_k[screen.lead], fed_k).ravel(),
         )
-        rank = np.argsort(np.argsort(-self._pressure_pa(), axis=1), axis=1) + offset
-        self.theta_k = mix(streams, rank.ravel()).reshape(rows, -1)
+        self.theta_k = mix(streams, rows * primary.vertex_count).reshape(rows, -1)
         wanted = offtakes.flow_kg_per_s(self.theta_k[:, offtakes.supply])
         self.taken = np.minimum(wanted, 2.5 * self.taken)
         heat = primary.sources.heat_w[screen.feeding] / primary.heat_capacity_j_per_kgk

@@ -12,7 +12,6 @@ from sim4dhs.physics.units import KILO, Floats
 from sim4dhs.placement.problem import SitingProblem, Trial
 from sim4dhs.reduction.equivalents import to_theta_k
 from sim4dhs.reduction.friction_curves import fit_friction
-from sim4dhs.steady.hydraulics import spanning_forest
 
 
 class Screen:
@@ -23,7 +22,7 @@ class Screen:
     ) -> None:
         self.problem, self.reduced = problem, problem.reduced
         self.primary = primary = self.reduced.primary
-        self.forest, self.at = spanning_forest(primary), self.reduced.restrict(reference.state)
+        self.forest, self.at = primary.forest, self.reduced.restrict(reference.state)
         self.sites = self.reduced.renumbered(problem.sites)
         self.capacity = self.sites.capacity_w * capacity_share / primary.heat_capacity_j_per_kgk
         self.site_k = to_theta_k(primary, self.sites.supply_c)
