@@ -8,9 +8,9 @@ from sim4dhs.io.formats.pandapipes.export import to_json
 OPTIONS = {"mode": "bidirectional", "friction_model": "colebrook", "iter": 100, "use_numba": False}
 
 
-def imported(tmp_path, text):
+def imported(tmp_path, text, **options):
     (tmp_path / "net.json").write_text(text)
-    return sim4dhs.import_network(tmp_path / "net.json")
+    return sim4dhs.import_network(tmp_path / "net.json", **options)
 
 
 def consumer_dp_bar(net):

@@ -30,6 +30,7 @@ import pandas as pd
 from sim4dhs.errors import CaseError, Problem
 
 Kind = Literal["file", "table", "column", "elements"]  # a layer or a sheet is a table
+Subject = tuple[str, Kind, str]  # a file, and the kind and name of something in it
 Status = Literal["read", "unread", "ignored", "open"]
 
 

@@ -57,7 +57,9 @@ def import_map(case: Case, notes: pd.DataFrame) -> Figure:
         unshown &= ~own
         label = f"{kind.capitalize()}: {style.one_line(topic, 26)} ({own.sum():,})"
         size = float(np.clip(3000 / own.sum(), 14, 110))
-        axes.scatter(*xy[own].T, size, "none", marker, edgecolors=_COLOURS[kind], label=label)
+        axes.scatter(
+            *xy[own].T, size, "none", marker=marker, edgecolors=_COLOURS[kind], label=label
+        )
     legend = axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1), **style.LEGEND)
     for text in legend.get_texts():
         text.set(**style.PLAIN)
@@ -73,7 +75,7 @@ def _totals(case: Case) -> str:
     route_m = (pipes["length_m"] * np.where(pipes["side"] == "both", 1, 0.5)).sum()
     return (
         f"As imported: {route_m / KILO:,.2f} km of route, {style.counted(len(case.sinks), 'sink')} "
-        f"with {style.kw_text(case.sinks['heat_kw'].sum())} of stated load, "
+        f"with {style.kw_text(case.sinks['heat_kw'].sum())} of load, "
         f"{style.counted(len(case.sources), 'source')}"
     )
 

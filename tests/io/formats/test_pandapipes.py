@@ -124,11 +124,12 @@ def test_two_external_grids_are_a_plant_and_the_rest_is_named(tmp_path, loop):
     pp.create_pump(loop, 0, 1, "P1", name="booster")
     pp.create_sink(loop, 1, 0.1, name="leak")
     pp.create_valve(loop, 1, 4, "ju", 20, name="bypass")
-    result = imported(tmp_path, pp.to_json(loop))
+    result = imported(tmp_path, pp.to_json(loop), ignore=["sink"])
     assert result.case.sources["dp_bar"].tolist() == [2.5]
     assert result.case.operation.return_pressure_bar == 4.5
     named = result.notes.query("kind == 'not modelled'")["element"]
-    assert {"leak", "bypass"} <= set(named)
+    assert "bypass" in set(named)
+    assert result.ledger.query("status == 'ignored'")["name"].tolist() == ["sink"]
     assert result.case.pumps["id"].tolist() == ["booster"]
 
 

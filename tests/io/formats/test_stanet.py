@@ -16,7 +16,9 @@ def records(path, code):
 def test_the_real_export_matches_stanet_without_heat_loss(shared_data):
     path = shared_data / "stanet" / "export.csv"
     result = sim4dhs.import_network(path)
-    assert "not modelled" not in set(result.notes["kind"])
+    assert set(result.notes["topic"][result.notes["kind"] == "not modelled"]) <= {
+        "columns not read"
+    }
     assert "heat loss" in set(result.notes["topic"])
     assert (result.case.pipes["u_w_per_mk"] > 0).all()
     ours = sim4dhs.simulate(result.case.replace(pipes=result.case.pipes.assign(u_w_per_mk=0.0)))

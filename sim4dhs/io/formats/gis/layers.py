@@ -15,7 +15,7 @@ from sim4dhs.io.formats.gis.roles import LINE_ROLES, Sorting, sort_lines, sort_p
 from sim4dhs.io.importing.columns import recognise
 from sim4dhs.io.importing.draft import Draft, ImportOptions, Note
 from sim4dhs.io.importing.headers import readings_of, role_of
-from sim4dhs.io.importing.ledger import Choice
+from sim4dhs.io.importing.ledger import Choice, Subject
 from sim4dhs.network.schema import SETTINGS
 
 # A GIS fills these in map units, which are not metres in degrees, feet or Web Mercator.
@@ -38,7 +38,8 @@ class Layer:
 def read_layers(paths: Sequence[Path], options: ImportOptions, draft: Draft) -> list[Layer]:
     drawn: list[tuple[Features, str | None]] = []
     for found in read_features(paths, options, draft):
-        frame, entry = found.frame, (found.file, "table", found.name)
+        frame = found.frame
+        entry: Subject = (found.file, "table", found.name)
         is_ignored = options.ignores(found.name, found.file) or options.ignores(found.file)
         named = "ignore" if is_ignored else role_of(found.name, [], options)
         if named == "ignore":
@@ -79,14 +80,14 @@ def _account_for_unclear(
     """Points without a role stop the import if they may be the sinks or sources that it lacks."""
     lacking = [table for table in _NEEDED if table not in present]
     for found, name, count in sorted(unclear, key=lambda entry: -entry[2]):
-        entry = (found.file, "table" if name == found.name else "elements", name)
+        entry: Subject = (found.file, "table" if name == found.name else "elements", name)
         text = f"{found.label}: {count:,} features ('{name}') have no clear role and are not used"
         draft.notes.append(Note("not modelled", "layer not used", f"{text}; see --layer.", name))
         if lacking:
             cause = f"has {count:,} features of no clear role, and no {lacking[0]} were found"
-            draft.ledger.doubt(*entry, cause, Choice("layer", name, lacking.pop(0)))  # type: ignore[arg-type]
+            draft.ledger.doubt(*entry, cause, Choice("layer", name, lacking.pop(0)))
         else:
-            draft.ledger.unread(*entry, "it has no clear role")  # type: ignore[arg-type]
+            draft.ledger.unread(*entry, "it has no clear role")
 
 
 class _LayerReader:
@@ -174,10 +175,11 @@ class _LayerReader:
     def _layer(self, role: str, rows: pd.DataFrame, kind_column: str | None) -> Layer:
         found, options, draft = self.found, self.options, self.draft
         table = "pipes" if role in LINE_ROLES else role
-        # The kind of a fitting or a sink says more than its role: a check valve, a bypass.
-        says_more = table in ("valves", "pumps", "sinks") or role == "pipes"
-        says_more &= str(kind_column).lower() != "side"
-        kinds = rows[[c for c in rows if c == kind_column and not says_more]]
+        # Read as a side, the column's other values would be errors.
+        is_spent = role in ("supply", "return") and any(
+            reading.field == "side" for reading in readings_of(table, kind_column or "")
+        )
+        kinds = rows[[title for title in rows if title == kind_column and is_spent]]
         rows = rows.drop(columns=kinds.columns)
         if found.file.lower().endswith(".shp"):
             rows = with_whole_names(table, rows, found.label, options, draft)

@@ -12,7 +12,17 @@ from sim4dhs.io.importing.vocabulary import KIND_ROLES, TERMS, squashed, words
 
 LINE_ROLES = ("pipes", "supply", "return")
 _SIDES = ("supply", "return")
-_KIND_ENDINGS = ("role", "rolle", "type", "typ", "kind", "art", "layer", "category", "kategorie")
+_KIND_ENDINGS: tuple[str, ...] = (
+    "role",
+    "rolle",
+    "type",
+    "typ",
+    "kind",
+    "art",
+    "layer",
+    "category",
+    "kategorie",
+)
 _KIND_ENDINGS += ("class", "klasse", "function", "funktion")
 _SOURCE_WORDS = {"generator", "generation", "prod", "production", "erzeugungsanlage"}
 _LOADS = ("heat_kw", "annual_heat_kwh", "mass_flow_kg_per_s")
@@ -31,7 +41,7 @@ class Sorting:
 
 def sort_lines(rows: pd.DataFrame, default: str, options: ImportOptions) -> Sorting:
     """Pipes of either side, and the substations and plants that are drawn between the sides."""
-    has_side_column = "side" in mapped_titles("pipes", options)
+    has_side_column = "side" in mapped_titles("pipes", options) or "side" in rows
     is_sized = _filled(rows, "pipes", _SIZES, options)
     has_load = _filled(rows, "sinks", _LOADS, options)
     for title, kinds in _attributes(rows, options):
@@ -42,7 +52,8 @@ def sort_lines(rows: pd.DataFrame, default: str, options: ImportOptions) -> Sort
         # Any other column counts only if it puts every pipe on a side.
         tells_sides = is_kind_column or kinds.map(sides)[is_sized].notna().all()
         tells_sides &= bool(asked) or (set(_SIDES) <= set(sides.values()) and default == "pipes")
-        if has_side_column or title == "side" or not tells_sides:
+        names_nodes = any(r.field in ("from", "to") for r in readings_of("pipes", title))
+        if has_side_column or names_nodes or not tells_sides:
             sides = {}
         places = {}
         for kind in found if is_kind_column or any(sides.values()) else ():

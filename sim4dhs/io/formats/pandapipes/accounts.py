@@ -75,6 +75,7 @@ def with_mapped(
     raw, (table, meanings) = net.table(name), _MEANINGS[name]
     if raw.empty:
         return rows
+    raw = raw.map(lambda cell: str(cell) if isinstance(cell, dict | list) else cell)
     ours = {column: "" for column in raw if str(column).startswith(("sim4dhs_", "stanet_"))}
     file = f"{net.file}, {name}"
     mapped = account_for(table, raw, file, _COMMON | ours | meanings, options, draft)

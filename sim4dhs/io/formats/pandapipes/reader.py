@@ -18,6 +18,7 @@ from sim4dhs.io.formats.pandapipes.reader_fittings import (
 )
 from sim4dhs.io.importing import mirror, single_pipes
 from sim4dhs.io.importing.draft import Draft, ImportOptions, Note, NoteKind
+from sim4dhs.io.importing.ledger import Subject
 from sim4dhs.io.importing.single_pipes import says_yes, unique_names
 from sim4dhs.network.checks import SET_POINTS
 from sim4dhs.network.schema import HOLDING
@@ -408,7 +409,7 @@ class _Reader:
     def name_the_rest(self) -> None:
         ledger = self.draft.ledger
         for name, table in self.net.tables.items():
-            entry: Any = (self.net.file, "table", name)
+            entry: Subject = (self.net.file, "table", name)
             if table.empty:
                 continue
             if name in _READ or name.endswith("_geodata"):
@@ -417,10 +418,11 @@ class _Reader:
                 ledger.unread(*entry, "it holds results")
             elif any(str(column).endswith("junction") for column in table.columns):
                 self._note("not modelled", name, self._links(name, {}), f"is a {name}; left out.")
-                if self._links(name, {})["in_service"].any():
+                is_idle = self.net.column(name, "mdot_kg_per_s").eq(0)
+                if (self._links(name, {})["in_service"] & ~is_idle).any():
                     ledger.doubt(*entry, "has elements in the network that a case cannot hold")
                 else:
-                    ledger.unread(*entry, "its elements are out of service")
+                    ledger.unread(*entry, "its elements are idle or out of service")
             else:
                 ledger.unread(*entry, f"{len(table):,} rows")
                 text = f"The table '{name}' is not read; it has {len(table)} rows."
