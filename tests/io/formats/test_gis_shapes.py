@@ -82,6 +82,24 @@ def test_a_short_copy_in_a_long_network_stops_the_import(tmp_path):
     assert "30 m of route twice" in str(stop_of(tmp_path))
 
 
+@pytest.mark.parametrize(
+    "extra",
+    [
+        {"pipes_planned": [feature((400, 0), (400, 90), dn=50)]},
+        {"substations": [feature((400, 0), heat_kw=280)]},
+    ],
+)
+def test_planned_and_repeated_layers_stop_the_import(tmp_path, extra):
+    stop = stop_of(geojson(tmp_path, pipes=route(), **ENDS, **extra))
+    assert_one_route(sim4dhs.import_network(tmp_path, **as_options(stop.suggested)).case)
+
+
+def test_points_with_a_load_but_no_role_stop_the_import(tmp_path):
+    geojson(tmp_path, pipes=route(), extra=[feature((200, 0), max_load_2030=40)], **ENDS)
+    case = sim4dhs.import_network(tmp_path, **as_options(stop_of(tmp_path).suggested)).case
+    assert sorted(case.sinks["heat_kw"]) == [40, 300]
+
+
 def test_house_connections_may_share_a_trench(tmp_path):
     pipes = route() + [feature((x, 0), (x, 30), dn=25) for x in (100, 102)]
     sinks = [feature((x, 30), heat_kw=10) for x in (100, 102)]

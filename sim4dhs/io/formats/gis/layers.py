@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,6 +35,14 @@ class Layer:
     name: str = ""  # as `--layer` and `--ignore` know it
 
 
+class _Unclear(NamedTuple):
+    """Features without a role, and the name by which `--layer` gives them one."""
+
+    found: Features
+    name: str
+    rows: pd.DataFrame
+
+
 def read_layers(paths: Sequence[Path], options: ImportOptions, draft: Draft) -> list[Layer]:
     drawn: list[tuple[Features, str | None]] = []
     for found in read_features(paths, options, draft):
@@ -56,7 +64,7 @@ def read_layers(paths: Sequence[Path], options: ImportOptions, draft: Draft) -> 
         else:
             draft.ledger.unread(*entry, "it has no shapes")
     layers: list[Layer] = []
-    unclear: list[tuple[Features, str, int]] = []
+    unclear: list[_Unclear] = []
     # What these layers hold depends on what the others lack.
     for found, named in sorted(drawn, key=lambda pair: pair[1] in ("nodes", "supply")):
         present = {layer.table for layer in layers}
@@ -74,20 +82,31 @@ def _read_settings(frame: pd.DataFrame, draft: Draft) -> None:
             target |= {f.name: given[f.name] for f in SETTINGS[section] if f.name in given}
 
 
-def _account_for_unclear(
-    unclear: list[tuple[Features, str, int]], present: set[str], draft: Draft
-) -> None:
-    """Points without a role stop the import if they may be the sinks or sources that it lacks."""
+def _account_for_unclear(unclear: list[_Unclear], present: set[str], draft: Draft) -> None:
+    """Points without a role stop the import if they have loads, or may be a table that it lacks."""
     lacking = [table for table in _NEEDED if table not in present]
-    for found, name, count in sorted(unclear, key=lambda entry: -entry[2]):
+    for found, name, rows in sorted(unclear, key=lambda entry: -len(entry.rows)):
+        count = len(rows)
         entry: Subject = (found.file, "table" if name == found.name else "elements", name)
         text = f"{found.label}: {count:,} features ('{name}') have no clear role and are not used"
         draft.notes.append(Note("not modelled", "layer not used", f"{text}; see --layer.", name))
-        if lacking:
+        if title := _load_title(rows):
+            cause = f"has no clear role, but its column '{title}' looks like a load"
+            draft.ledger.doubt(*entry, cause, Choice("layer", name, "sinks"))
+            lacking = [table for table in lacking if table != "sinks"]
+        elif lacking:
             cause = f"has {count:,} features of no clear role, and no {lacking[0]} were found"
             draft.ledger.doubt(*entry, cause, Choice("layer", name, lacking.pop(0)))
         else:
             draft.ledger.unread(*entry, "it has no clear role")
+
+
+def _load_title(rows: pd.DataFrame) -> str | None:
+    trial = Draft("")
+    recognise("sinks", rows.dropna(axis=1, how="all"), "", ImportOptions(), trial)
+    loads = ("sinks.heat_kw", "sinks.annual_heat_kwh", "sinks.mass_flow_kg_per_s")
+    items = trial.ledger.with_status("open")
+    return next((item.name for item in items if any(c.key in loads for c in item.choices)), None)
 
 
 class _LayerReader:
@@ -98,7 +117,7 @@ class _LayerReader:
         found: Features,
         options: ImportOptions,
         draft: Draft,
-        unclear: list[tuple[Features, str, int]],
+        unclear: list[_Unclear],
     ) -> None:
         self.found, self.options, self.draft, self.unclear = found, options, draft, unclear
         frame = found.frame
@@ -153,8 +172,9 @@ class _LayerReader:
             index = sorting.roles.index[sorting.roles == role]
             kinds = sorting.kinds[index].value_counts().to_dict() if sorting.column else {}
             if not role or (role in LINE_ROLES and not is_line[index - 1].all()):
-                counts = kinds or {"": len(index)}
-                self.unclear += [(found, kind or found.name, n) for kind, n in counts.items()]
+                rows = self.rows.loc[index]
+                groups = rows.groupby(sorting.kinds[index]) if kinds else [("", rows)]
+                self.unclear += [_Unclear(found, kind or found.name, own) for kind, own in groups]
                 continue
             for kind in filter(None, kinds):
                 if role == "ignore":
