@@ -36,8 +36,10 @@ def import_map(case: Case, notes: pd.DataFrame) -> Figure:
             )
     area = float(np.clip(4000 / max(len(case.sinks), 1), 3, 22))
     sinks, sources = (layout.of(table["node"]).T for table in (case.sinks, case.sources))
-    axes.scatter(*sinks, s=area, c=style.COMPLIANT, lw=0, label="Sink", zorder=3)
-    axes.scatter(*sources, s=60, c=style.EXISTING, marker="s", label="Source", zorder=4)
+    axes.scatter(sinks[0], sinks[1], s=area, c=style.COMPLIANT, lw=0, label="Sink", zorder=3)
+    axes.scatter(
+        sources[0], sources[1], s=60, c=style.EXISTING, marker="s", label="Source", zorder=4
+    )
 
     xy = _places(case, layout, notes)
     is_change = notes["kind"].isin(list(_COLOURS)).to_numpy()
@@ -58,7 +60,13 @@ def import_map(case: Case, notes: pd.DataFrame) -> Figure:
         label = f"{kind.capitalize()}: {style.one_line(topic, 26)} ({own.sum():,})"
         size = float(np.clip(3000 / own.sum(), 14, 110))
         axes.scatter(
-            *xy[own].T, s=size, c="none", marker=marker, edgecolors=_COLOURS[kind], label=label
+            xy[own, 0],
+            xy[own, 1],
+            s=size,
+            c="none",
+            marker=marker,
+            edgecolors=_COLOURS[kind],
+            label=label,
         )
     legend = axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1), **style.LEGEND)
     for text in legend.get_texts():
