@@ -11,7 +11,7 @@ from sim4dhs.registry import COMMANDS, RESULTS, report_module
 from sim4dhs.report import results
 from tests.support.paths import STORED
 
-SHARED_BY_COMMANDS = {"arguments", "session"}
+SHARED_BY_COMMANDS = {"arguments", "series_options", "session"}
 
 
 def modules(package):

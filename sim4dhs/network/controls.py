@@ -20,8 +20,9 @@ def one_way_signs(case: Case, pipes: Pipes, terminals: Ints) -> Floats:
     is_supply = pipes.tail < len(case.nodes)
     valves = valves_of(case, pipes.row, is_supply)
     pumps = pumps_of(case, pipes.row, is_supply, also_idle=True)
-    barring = valves.take(valves.is_controlled).joined(_in_stations(case, pumps, pipes, terminals))
-    signs[barring.pipe] = barring.direction
+    barring = valves.take(valves.is_controlled)
+    for fitted in (_in_stations(case, pumps, pipes, terminals), barring):  # a stated valve wins
+        signs[fitted.pipe] = fitted.direction
     if (opposed := barring.pipe[signs[barring.pipe] != barring.direction]).size:
         names = name_some(case.pipes["id"].iloc[pipes.row[opposed]].unique().tolist())
         raise InputError(f"Pipe {names} has non-return valves that face each other; turn one.")
