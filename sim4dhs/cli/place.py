@@ -49,6 +49,12 @@ def place(
             help="Give the solver all sites, not a shortlist, until --gap or --time-limit.",
         ),
     ] = False,
+    prove: Annotated[
+        bool,
+        typer.Option(
+            "--prove", help="Let the solver work on each unproven plan until done or --time-limit."
+        ),
+    ] = False,
     time_limit: Annotated[
         float, typer.Option(metavar="SECONDS", help="For the whole optimisation.")
     ] = DEFAULT_TIME_LIMIT_S,
@@ -81,6 +87,7 @@ def place(
             headroom=headroom,
             solver=solver.lower(),
             all_candidates=all_candidates,
+            prove=prove,
             time_limit_s=time_limit,
             gap=gap,
             node_limit=node_limit,

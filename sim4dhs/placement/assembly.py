@@ -13,7 +13,8 @@ from sim4dhs.placement.bounds.upper import Bounds
 from sim4dhs.placement.caveats import caveats
 from sim4dhs.placement.problem import SitingProblem, Trial
 from sim4dhs.placement.results import PROVEN_GAP, Placement, site_table, with_added_sources
-from sim4dhs.placement.sweep import Sweep, Verdict
+from sim4dhs.placement.sweep import Sweep
+from sim4dhs.placement.verdict import Verdict
 from sim4dhs.steady.results import Simulation, simulate
 
 _SAME_KW = 5e-3

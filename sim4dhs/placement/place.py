@@ -28,6 +28,7 @@ def place(
     headroom: float = 0.0,
     solver: str = "scip",
     all_candidates: bool = False,
+    prove: bool = False,
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
     gap: float = 0.0,
     node_limit: int | None = None,
@@ -41,6 +42,7 @@ def place(
     target_share: also find the fewest sources and least added heat for this compliant share.
     headroom: choose the sites for this much more load (0.05 is 5 %), and report both loads.
     all_candidates: let the solver choose among all sites, not a shortlist, with no node limit.
+    prove: let the solver work on every plan that is not proven, until done or out of time.
     time_limit_s: for the whole call. A plan that it cuts short says so in its status.
     gap, node_limit: where the solver may stop. By default the node limit follows the model's size.
     progress: is called with a line of text at each step.
@@ -69,6 +71,7 @@ def place(
         counts,
         options,
         all_candidates,
+        prove,
         target_share,
         deadline,
         progress or (lambda _: None),
