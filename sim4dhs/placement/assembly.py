@@ -75,7 +75,7 @@ def assemble(sweep: Sweep) -> Placement:
             "name": problem.case.name,
             "objective": problem.objective,
             "solver": sweep.options.solver,
-            "all_candidates": sweep.all_candidates,
+            "all_candidates": sweep.closing.all_candidates,
             "candidates": len(problem.sites),
             "max_dp_bar": float(problem.zone_limit_pa.max() / BAR),
             "zone_max_dp_bar": (problem.zone_limit_pa / BAR).tolist(),
