@@ -7,8 +7,10 @@ from numbers import Real
 import pandas as pd
 
 from sim4dhs.io.importing.headers import split_unit
+from sim4dhs.io.importing.known_units import Unit, unit_key
+from sim4dhs.io.importing.spelling import squashed
 from sim4dhs.io.importing.suspects import amounts, spaced
-from sim4dhs.io.importing.vocabulary import TERMS, Unit, squashed, unit_key
+from sim4dhs.io.importing.vocabulary import TERMS
 from sim4dhs.io.text.sheets import NumberCell
 
 UNIT_KEYS = {key for terms in TERMS.values() for term in terms.values() for key in term.units}

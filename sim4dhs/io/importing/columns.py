@@ -21,7 +21,9 @@ from sim4dhs.io.importing.headers import (
     role_of,
     split_unit,
 )
+from sim4dhs.io.importing.known_units import Unit, unit_key
 from sim4dhs.io.importing.ledger import Choice
+from sim4dhs.io.importing.spelling import squashed
 from sim4dhs.io.importing.suspects import (
     NEGATIVE_TITLE,
     Suspicion,
@@ -32,7 +34,7 @@ from sim4dhs.io.importing.suspects import (
     suspicion_of,
     unit_in,
 )
-from sim4dhs.io.importing.vocabulary import NUMERIC, TERMS, YES_NO, Unit, squashed, unit_key
+from sim4dhs.io.importing.vocabulary import NUMERIC, TERMS, YES_NO
 from sim4dhs.io.text.sheets import BadCell
 from sim4dhs.io.text.slips import is_about_mark
 from sim4dhs.io.text.tables import read_numbers

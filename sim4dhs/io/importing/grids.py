@@ -10,7 +10,9 @@ from sim4dhs.errors import Problem
 from sim4dhs.io.importing.cell_units import UNIT_KEYS
 from sim4dhs.io.importing.draft import ImportOptions
 from sim4dhs.io.importing.headers import readings_of, split_unit
-from sim4dhs.io.importing.vocabulary import TERMS, squashed, unit_key
+from sim4dhs.io.importing.known_units import unit_key
+from sim4dhs.io.importing.spelling import squashed
+from sim4dhs.io.importing.vocabulary import TERMS
 from sim4dhs.io.text.decoding import read_text
 from sim4dhs.io.text.slips import split_thousands
 from sim4dhs.io.text.tables import Row, find_table, split_text

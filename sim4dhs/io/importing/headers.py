@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from sim4dhs.errors import InputError
 from sim4dhs.io.importing.draft import ImportOptions
+from sim4dhs.io.importing.known_units import unit_key
+from sim4dhs.io.importing.spelling import squashed, words
 from sim4dhs.io.importing.vocabulary import (
     BYPASS_WORDS,
     DEMAND_NAMES,
@@ -14,9 +16,6 @@ from sim4dhs.io.importing.vocabulary import (
     ROLE_WORDS,
     SIDE_WORDS,
     TERMS,
-    squashed,
-    unit_key,
-    words,
 )
 
 MAPPED, OWN, USUAL, LOOSE = range(4)  # how sure a reading is; loose names count on from LOOSE

@@ -4,7 +4,8 @@ import pandas as pd
 
 from sim4dhs.io.importing.draft import Draft, ImportOptions
 from sim4dhs.io.importing.headers import role_of
-from sim4dhs.io.importing.vocabulary import KIND_ROLES, squashed
+from sim4dhs.io.importing.spelling import squashed
+from sim4dhs.io.importing.vocabulary import KIND_ROLES
 
 _MOST_KINDS = 12
 _TYPE_TITLES = ("typ", "type", "art", "kind", "role", "rolle", "category", "kategorie", "rodzaj")

@@ -7,8 +7,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from sim4dhs.io.importing.headers import own_unit, split_unit
+from sim4dhs.io.importing.known_units import unit_key
 from sim4dhs.io.importing.ledger import Choice
-from sim4dhs.io.importing.vocabulary import TERMS, YES_NO, squashed, unit_key, words
+from sim4dhs.io.importing.spelling import squashed, words
+from sim4dhs.io.importing.vocabulary import TERMS, YES_NO
 
 _LEADING_NUMBER = r"(?i)^\s*(?:DN|NW|Ø)?[\s_-]*?(-?\d+(?:[.,]\d+)?)"
 _NOMINAL_CELL = r"(?i)\s*(?:DN|NW)[\s_-]*\d+\s*"

@@ -1,117 +1,12 @@
-"""The words that utilities use for tables, columns, units and values; see also `languages`."""
+"""The words that utilities use for tables, columns and values; see also `languages`."""
 
-import re
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
-from typing import NamedTuple
 
-from sim4dhs.io.importing import languages
+from sim4dhs.io.importing import known_units, languages
+from sim4dhs.io.importing.known_units import Unit
+from sim4dhs.io.importing.spelling import squashed, words
 from sim4dhs.network.schema import TABLES
-
-_PLAIN_LETTERS = str.maketrans({"μ": "u", "æ": "ae", "ø": "o", "œ": "oe", "ł": "l"})
-
-
-@lru_cache(maxsize=4096)
-def words(text: str) -> tuple[str, ...]:
-    """The words of a name, free of letter case and of how its umlauts were typed."""
-    letters = unicodedata.normalize("NFKD", text.casefold()).translate(_PLAIN_LETTERS)
-    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return tuple(re.findall(r"[^\W_]+", re.sub(r"([aou])e", r"\1", plain)))
-
-
-def squashed(text: str) -> str:
-    """`Länge`, `LAENGE` and `lange_` are all `lange`."""
-    return "".join(words(text))
-
-
-def unit_key(text: str) -> str:
-    """`kg/s` and `in kg_per_s` are both `kgs`."""
-    parts = [word for word in words(text.replace('"', " inch")) if word not in ("per", "pro", "th")]
-    return "".join(parts[1:] if parts[:1] == ["in"] and parts[1:] else parts)
-
-
-class Unit(NamedTuple):
-    """A value in the schema's unit is `factor` times the given one, plus `offset`."""
-
-    symbol: str
-    factor: float = 1.0
-    offset: float = 0.0
-
-
-def _units(*rows: tuple[str, float] | tuple[str, float, float]) -> dict[str, Unit]:
-    """Each row lists the spellings of one unit. The first row is the schema's own."""
-    return {
-        unit_key(spelling): Unit(spellings.split("|")[0], *scale)
-        for spellings, *scale in rows
-        for spelling in spellings.split("|")
-    }
-
-
-def _yearly(*symbols: str) -> str:
-    periods = ("/a", "", "/y", "/yr", "/year", "/Jahr", "/år", "/an", "/rok")
-    return "|".join(symbol + period for symbol in symbols for period in periods)
-
-
-_METRES = _units(("m|Meter|metres|meters", 1), ("km", 1e3), ("cm", 0.01), ("mm", 1e-3))
-_LENGTH = _METRES | _units(("ft|feet|foot", 0.3048), ("mi|mile|miles", 1609.344))
-_HEIGHT = _units(("m|m NN|m NHN|m ü. NN|m ü. NHN|m ü. M.|m a.s.l.", 1)) | _LENGTH
-_BORE = _units(
-    ("mm", 1),
-    ("cm", 10),
-    ("m", 1e3),
-    ("µm", 1e-3),
-    ("inch|in|inches|Zoll", 25.4),
-    ("ft|feet", 304.8),
-)
-_BTU_KWH = 1.05505585262 / 3600
-_POUND_KG = 0.45359237
-_POWER = _units(
-    ("kW|kWth", 1),
-    ("W", 1e-3),
-    ("MW|MWth", 1e3),
-    ("Btu/h|Btu/hr", _BTU_KWH),
-    ("kBtu/h|kBtu/hr|MBH", 1e3 * _BTU_KWH),
-    ("MMBtu/h|MMBtu/hr", 1e6 * _BTU_KWH),
-    ("Gcal/h", 1163),
-    ("GJ/h", 1e6 / 3600),
-)
-_ENERGY = _units(
-    (_yearly("kWh"), 1),
-    (_yearly("MWh"), 1e3),
-    (_yearly("GWh"), 1e6),
-    (_yearly("GJ"), 1e6 / 3600),
-    (_yearly("MMBtu"), 1e6 * _BTU_KWH),
-    (_yearly("kBtu"), 1e3 * _BTU_KWH),
-    (_yearly("therm", "therms"), 1e5 * _BTU_KWH),
-)
-_FLOW = _units(
-    ("kg/s", 1),
-    ("kg/h", 1 / 3600),
-    ("t/h", 1 / 3.6),
-    ("lb/s", _POUND_KG),
-    ("lb/h|lb/hr", _POUND_KG / 3600),
-)
-_PRESSURE = _units(
-    ("bar", 1),
-    ("mbar|hPa", 1e-3),
-    ("Pa", 1e-5),
-    ("kPa", 0.01),
-    ("MPa", 10),
-    ("atm", 1.01325),
-    ("mWS|m WS|mH2O|mVS", 0.0981),
-    ("psi|psid|psig", 0.06894757293),
-)
-_CELSIUS = "°C|ºC|degC|Grad|Grad C"
-_TEMPERATURE = _units((_CELSIUS, 1), ("K", 1, -273.15), ("°F|degF", 5 / 9, -160 / 9))
-_COOLING = _units((f"K|{_CELSIUS}", 1), ("°F|degF", 5 / 9))
-_HEAT_LOSS = _units(("W/(m K)|W/(K m)", 1), ("Btu/(h ft °F)|Btu/(hr ft °F)", 1.730735))
-_LIFT = _PRESSURE | _units(("m|mWS|m WS|mH2O", 0.0981), ("ft|ftH2O", 0.0981 * 0.3048))
-_PUMPED = _FLOW | _units(
-    ("m³/h at 75 °C|m³/h", 0.975 / 3.6), ("gpm at 75 °C|gpm", 0.975 * 3.785412 / 60)
-)
-_NOMINAL = _units(("DN|mm", 1))
 
 
 def _meanings(**spellings: str) -> dict[str, str]:
@@ -192,14 +87,14 @@ _DEMAND = "demand heat_demand heat waermebedarf bedarf waerme"
 _NODE = Term("node_id junction knoten knoten_id knoten_nr anschlussknoten netzknoten")
 _RETURN_NODE = Term("ruecklaufknoten knoten_rl knoten_ruecklauf")
 _IN_SERVICE = Term("in_betrieb aktiv active", "status betriebsstatus", values=_SERVICE)
-_MASS_FLOW = Term("mass_flow mdot massenstrom", units=_FLOW, unit_is_customary=False)
+_MASS_FLOW = Term("mass_flow mdot massenstrom", units=known_units.FLOW, unit_is_customary=False)
 _SUPPLY_TEMP = Term(
     "supply_temp supply_temperature flow_temperature t_supply vorlauftemperatur vorlauftemp t_vl",
-    units=_TEMPERATURE,
+    units=known_units.TEMPERATURE,
 )
 _RETURN_TEMP = Term(
     "return_temp return_temperature t_return ruecklauftemperatur ruecklauftemp t_rl",
-    units=_TEMPERATURE,
+    units=known_units.TEMPERATURE,
 )
 _FROM = (
     "from_node from_junction start_node von von_knoten knoten_von anfangsknoten startknoten "
@@ -226,7 +121,7 @@ _SET_DP = "set_dp dp_set dp_soll solldifferenzdruck differenzdruck_soll differen
 _CAPACITY = Term(
     "capacity installed_power rated_power nennleistung installierte_leistung kapazitaet",
     "max_power power leistung waermeleistung thermische_leistung",
-    _POWER,
+    known_units.POWER,
     unit_is_customary=False,
 )
 
@@ -234,13 +129,19 @@ _TERMS = {
     "nodes": {
         "id": _id("node_id node junction knoten_id knoten_nr knoten knotenname"),
         "x": Term(
-            "easting rechtswert ostwert x_coord x_koordinate x_position", "longitude lon", _METRES
+            "easting rechtswert ostwert x_coord x_koordinate x_position",
+            "longitude lon",
+            known_units.METRES,
         ),
         "y": Term(
-            "northing hochwert nordwert y_coord y_koordinate y_position", "latitude lat", _METRES
+            "northing hochwert nordwert y_coord y_koordinate y_position",
+            "latitude lat",
+            known_units.METRES,
         ),
         "elevation_m": Term(
-            "elevation altitude gelaendehoehe geodaetische_hoehe", "hoehe height z", _HEIGHT
+            "elevation altitude gelaendehoehe geodaetische_hoehe",
+            "hoehe height z",
+            known_units.HEIGHT,
         ),
     },
     "pipes": {
@@ -248,17 +149,25 @@ _TERMS = {
         "from": Term(_FROM, "start anfang source node_1 knoten_1"),
         "to": Term(_TO, "bis end ende target node_2 knoten_2"),
         "length_m": Term(
-            "length pipe_length laenge rohrlaenge leitungslaenge trassenlaenge", "len l", _LENGTH
+            "length pipe_length laenge rohrlaenge leitungslaenge trassenlaenge",
+            "len l",
+            known_units.LENGTH,
         ),
-        "dn": Term("nennweite nw nenndurchmesser nominal_diameter nominal_size", units=_NOMINAL),
+        "dn": Term(
+            "nennweite nw nenndurchmesser nominal_diameter nominal_size", units=known_units.NOMINAL
+        ),
         "inner_diameter_mm": Term(
             "inner_diameter internal_diameter inside_diameter bore innendurchmesser di d_innen",
             "diameter durchmesser d",
-            _BORE,
+            known_units.BORE,
         ),
-        "roughness_mm": Term("roughness rauheit rauhigkeit rauigkeit rohrrauheit", "k", _BORE),
-        "u_w_per_mk": Term("u_value u_wert heat_loss_coefficient", "u", _HEAT_LOSS),
-        "u_return_w_per_mk": Term("u_return u_wert_ruecklauf u_wert_rl", units=_HEAT_LOSS),
+        "roughness_mm": Term(
+            "roughness rauheit rauhigkeit rauigkeit rohrrauheit", "k", known_units.BORE
+        ),
+        "u_w_per_mk": Term("u_value u_wert heat_loss_coefficient", "u", known_units.HEAT_LOSS),
+        "u_return_w_per_mk": Term(
+            "u_return u_wert_ruecklauf u_wert_rl", units=known_units.HEAT_LOSS
+        ),
         "insulation_series": Term("daemmserie daemmreihe daemmklasse"),
         "loss_coefficient": Term("zeta zeta_wert widerstandsbeiwert minor_loss"),
         "side": Term("", "seite vl_rl leitungsart strang netz typ type art", values=_SIDES),
@@ -277,21 +186,23 @@ _TERMS = {
         "heat_kw": Term(
             "peak_load heat_load peak_demand connected_load anschlussleistung anschlusswert "
             "heizlast spitzenlast waermeleistung waermelast leistung power load peak_power",
-            units=_POWER,
+            units=known_units.POWER,
             needs_unit=f"{_DEMAND} q p",
         ),
         "annual_heat_kwh": Term(
             "annual_heat annual_demand annual_heat_demand yearly_demand consumption verbrauch "
             "jahresverbrauch jahresbedarf jahreswaermebedarf waermeverbrauch waermemenge",
-            units=_ENERGY,
+            units=known_units.ENERGY,
             unit_is_customary=False,
             needs_unit=f"{_DEMAND} q",
         ),
         "return_temp_c": _RETURN_TEMP,
-        "cooling_k": Term("cooling delta_t spreizung auskuehlung", units=_COOLING),
+        "cooling_k": Term("cooling delta_t spreizung auskuehlung", units=known_units.COOLING),
         "mass_flow_kg_per_s": _MASS_FLOW,
         "min_dp_bar": Term(
-            "min_dp dp_min mindestdifferenzdruck", units=_PRESSURE, unit_is_customary=False
+            "min_dp dp_min mindestdifferenzdruck",
+            units=known_units.PRESSURE,
+            unit_is_customary=False,
         ),
         "return_node": _RETURN_NODE,
         "diversity_factor": Term(
@@ -300,7 +211,7 @@ _TERMS = {
         ),
         "bypass_temp_c": Term(
             "bypass_temp bypass_temperature thermostat bypasstemperatur warmhaltetemperatur",
-            units=_TEMPERATURE,
+            units=known_units.TEMPERATURE,
         ),
         "in_service": Term(values=_SERVICE),
         "is_bypass": Term("bypass", _TYPE, keywords=dict.fromkeys(BYPASS_WORDS, "true")),
@@ -309,9 +220,11 @@ _TERMS = {
         "id": _id("source_id plant_id plant producer erzeuger anlage"),
         "node": _NODE,
         "control": Term("", "regelung regelungsart control_mode fahrweise", values=_CONTROLS),
-        "dp_bar": Term("dp differential_pressure differenzdruck", units=_PRESSURE),
+        "dp_bar": Term("dp differential_pressure differenzdruck", units=known_units.PRESSURE),
         "heat_kw": Term(
-            "heat feed_in einspeisung einspeiseleistung", units=_POWER, unit_is_customary=False
+            "heat feed_in einspeisung einspeiseleistung",
+            units=known_units.POWER,
+            unit_is_customary=False,
         ),
         "mass_flow_kg_per_s": _MASS_FLOW,
         "supply_temp_c": _SUPPLY_TEMP,
@@ -322,10 +235,10 @@ _TERMS = {
         "return_pressure_bar": Term(
             "return_pressure static_pressure holding_pressure ruhedruck haltedruck ruecklaufdruck "
             "statischer_druck",
-            units=_PRESSURE,
+            units=known_units.PRESSURE,
         ),
         "fed_by_sink": Term("fed_by primary_sink gespeist_von gespeist_aus primaerabnehmer"),
-        "approach_k": Term("approach approach_temperature graedigkeit", units=_COOLING),
+        "approach_k": Term("approach approach_temperature graedigkeit", units=known_units.COOLING),
     },
     "candidates": {
         "node": _NODE,
@@ -340,14 +253,18 @@ _TERMS = {
         "node": _NODE,
         "lift_bar": Term(
             "lift head dp foerderhoehe druckerhoehung foerderdruck differenzdruck",
-            units=_LIFT,
+            units=known_units.LIFT,
             unit_is_customary=False,
         ),
         "shutoff_lift_bar": Term(
-            "shutoff_lift shutoff_head nullfoerderhoehe", units=_LIFT, unit_is_customary=False
+            "shutoff_lift shutoff_head nullfoerderhoehe",
+            units=known_units.LIFT,
+            unit_is_customary=False,
         ),
         "design_flow_kg_per_s": Term(
-            "design_flow foerderstrom foerdermenge", units=_PUMPED, unit_is_customary=False
+            "design_flow foerderstrom foerdermenge",
+            units=known_units.PUMPED,
+            unit_is_customary=False,
         ),
         "efficiency": Term("wirkungsgrad eta"),
         "in_service": Term(
@@ -356,7 +273,9 @@ _TERMS = {
             values=_SERVICE | _meanings(true="duty betrieb", false="standby reserve"),
         ),
         "is_standby": Term("standby reserve reservepumpe", keywords={"reserve": "true"}),
-        "set_dp_bar": Term(f"{_SET_POINT} {_SET_DP}", units=_LIFT, unit_is_customary=False),
+        "set_dp_bar": Term(
+            f"{_SET_POINT} {_SET_DP}", units=known_units.LIFT, unit_is_customary=False
+        ),
         **_CONTROL_POINT,
         "parallel_units": Term(
             "parallel parallel_pumps anzahl_parallel", "units count quantity anzahl pumpenanzahl"
@@ -365,7 +284,7 @@ _TERMS = {
     "valves": {
         **_FITTING,
         "id": _id("valve_id valve ventil ventil_nr schieber schieber_nr armatur"),
-        "kv_m3_per_h": Term("kv kv_wert kv_value", "kvs kvs_wert", _units(("m³/h", 1))),
+        "kv_m3_per_h": Term("kv kv_wert kv_value", "kvs kvs_wert", known_units.KV),
         "open": Term(
             "opened offen geoeffnet stellung schaltzustand",
             "status zustand state position",
@@ -381,7 +300,7 @@ _TERMS = {
         ),
         "set_bar": Term(
             f"{_SET_POINT} {_SET_DP} outlet_pressure hinterdruck ausgangsdruck",
-            units=_PRESSURE,
+            units=known_units.PRESSURE,
             unit_is_customary=False,
         ),
         **_CONTROL_POINT,

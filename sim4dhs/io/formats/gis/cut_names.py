@@ -4,7 +4,8 @@ import pandas as pd
 
 from sim4dhs.io.importing.draft import Draft, ImportOptions, Note
 from sim4dhs.io.importing.headers import readings_of, split_unit
-from sim4dhs.io.importing.vocabulary import TERMS, unit_key
+from sim4dhs.io.importing.known_units import unit_key
+from sim4dhs.io.importing.vocabulary import TERMS
 
 _LETTERS = 10
 _UNITS = ("kW", "MW", "kWh", "MWh", "mm", "km", "bar", "kPa")

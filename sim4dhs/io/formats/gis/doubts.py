@@ -11,7 +11,8 @@ from sim4dhs.io.formats.gis.features import FILE, SHAPE
 from sim4dhs.io.formats.gis.layers import Layer
 from sim4dhs.io.importing.draft import Draft, ImportOptions
 from sim4dhs.io.importing.ledger import Choice
-from sim4dhs.io.importing.vocabulary import TERMS, words
+from sim4dhs.io.importing.spelling import words
+from sim4dhs.io.importing.vocabulary import TERMS
 
 _NOT_A_STATUS = ("false", "falsch")
 

@@ -8,7 +8,8 @@ import pandas as pd
 from sim4dhs.io.formats.gis.cells import texts
 from sim4dhs.io.importing.draft import ImportOptions
 from sim4dhs.io.importing.headers import mapped_titles, readings_of, role_of
-from sim4dhs.io.importing.vocabulary import KIND_ROLES, TERMS, squashed, words
+from sim4dhs.io.importing.spelling import squashed, words
+from sim4dhs.io.importing.vocabulary import KIND_ROLES, TERMS
 
 LINE_ROLES = ("pipes", "supply", "return")
 _SIDES = ("supply", "return")

@@ -8,29 +8,24 @@ import numpy as np
 import pandas as pd
 
 from sim4dhs.errors import InputError
-from sim4dhs.io.formats.pandapipes.accounts import ORIGIN, as_asked, record_origins, with_mapped
+from sim4dhs.io.formats.pandapipes import reader_sources as sources
+from sim4dhs.io.formats.pandapipes.accounts import ORIGIN, as_asked, record_origins
 from sim4dhs.io.formats.pandapipes.json_tables import Net, read_net
+from sim4dhs.io.formats.pandapipes.reader_elements import Elements, stacked
 from sim4dhs.io.formats.pandapipes.reader_fittings import (
     pressure_control_columns,
     pump_columns,
-    raised_by_bar,
     valve_columns,
 )
 from sim4dhs.io.importing import mirror, single_pipes
-from sim4dhs.io.importing.draft import Draft, ImportOptions, Note, NoteKind
+from sim4dhs.io.importing.draft import Draft, ImportOptions, Note
 from sim4dhs.io.importing.ledger import Subject
-from sim4dhs.io.importing.single_pipes import says_yes, unique_names
-from sim4dhs.network.checks import SET_POINTS
-from sim4dhs.network.schema import HOLDING
+from sim4dhs.io.importing.single_pipes import says_yes
 from sim4dhs.physics import water
 from sim4dhs.physics.units import KELVIN, KILO, MILLI
 
 _DEFAULT_AMBIENT_K = 293.15  # pandapipes' own
 _PASSED_THROUGH = ("compressor", "flow_control", "heat_exchanger")
-_PUMPS = {
-    "circ_pump_pressure": ("pressure", "plift_bar"),
-    "circ_pump_mass": ("flow", "mdot_flow_kg_per_s"),
-}
 _READ = {
     "junction": "nodes",
     "pipe": "pipes",
@@ -39,7 +34,7 @@ _READ = {
     "flow_control": "set flows of sinks and bypasses",
     **dict.fromkeys(("valve", "press_control"), "valves"),
     **dict.fromkeys(("heat_consumer", "heat_exchanger"), "sinks"),
-    **dict.fromkeys(("ext_grid", *_PUMPS), "sources"),
+    **dict.fromkeys(("ext_grid", *sources.PUMPS), "sources"),
 }
 
 
@@ -75,11 +70,11 @@ def read(path: Path, options: ImportOptions) -> Draft:
     reader = _Reader(net, options, draft)
     reader.add_sinks()
     reader.add_pipes()
-    reader.add_pumps()
-    reader.add_external_grids(single_pipes.assign_sides(draft))
+    sources.add_pumps(reader)
+    sources.add_external_grids(reader, single_pipes.assign_sides(draft))
     single_pipes.tabulate_fittings(draft, reader.in_pipes)
     reader.add_nodes()
-    reader.take_settings_from_plant()
+    sources.take_settings_from_plant(reader)
     _estimate_return_temp(net, draft)
     reader.name_the_rest()
     mirror.merge_sides(draft)
@@ -107,12 +102,6 @@ def _estimate_return_temp(net: Net, draft: Draft) -> None:
         draft.notes.append(Note("assumed", "return_temp_c", text))
 
 
-def _stacked(tables: list[pd.DataFrame], kind: str) -> pd.DataFrame:
-    filled = [table.dropna(axis=1, how="all") for table in tables if len(table)]
-    joined = pd.concat(filled).reindex(columns=tables[0].columns) if filled else tables[0]
-    return joined.assign(id=unique_names(joined["id"].reset_index(drop=True), kind).to_numpy())
-
-
 def _route(points: object) -> str | None:
     try:
         xy = np.array(points, dtype=float)[:, :2]
@@ -123,11 +112,9 @@ def _route(points: object) -> str | None:
     return f"LINESTRING ({', '.join(f'{x} {y}' for x, y in xy)})"
 
 
-class _Reader:
+class _Reader(Elements):
     def __init__(self, net: Net, options: ImportOptions, draft: Draft) -> None:
-        self.net, self.options, self.draft = net, options, draft
-        self.ids = unique_names(net.column("junction", "name"), "junction")
-        self.inactive = self.ids[net.column("junction", "in_service").eq(False)]
+        super().__init__(net, options, draft)
         self.in_sinks: dict[str, list[int]] = {"heat_exchanger": [], "flow_control": []}
         self.inner_nodes: list[str] = []
         self.in_pipes = pd.DataFrame()
@@ -141,55 +128,27 @@ class _Reader:
             ].dropna()
         )
 
-    def _note(self, kind: NoteKind, topic: str, rows: pd.DataFrame, text: str) -> None:
-        single_pipes.note_each(self.draft, kind, topic, rows["id"].tolist(), text)
-
-    def _mapped(self, table: str, rows: pd.DataFrame) -> pd.DataFrame:
-        rows = with_mapped(rows, table, self.net, self.options, self.draft)
-        return (
-            rows.assign(in_service=says_yes(rows["in_service"])) if "in_service" in rows else rows
-        )
-
-    def _links(
-        self, table: str, ends: dict[str, str], rows: pd.Series | None = None
-    ) -> pd.DataFrame:
-        net = self.net
-        links = pd.DataFrame({"id": unique_names(net.column(table, "name"), table)})
-        links[ORIGIN] = net.elements(table)
-        links["in_service"] = ~net.column(table, "in_service").eq(False)
-        links = links if rows is None else links[rows].copy()
-        for end, column in ends.items():
-            numbers = net.number(table, column)[links.index]
-            links[end] = numbers.map(self.ids).astype(object)
-            for index, number in numbers[links[end].isna()].items():
-                raise InputError(f"{net.file}, {table} {index}, {column}: no junction {number:g}")
-            links["in_service"] &= ~links[end].isin(self.inactive)
-        return links
-
-    def _branches(self, table: str) -> pd.DataFrame:
-        return self._links(table, {"from": "from_junction", "to": "to_junction"})
-
     def add_sinks(self) -> None:
         def given(column: str) -> pd.Series:
             return self.net.number("heat_consumer", column)
 
-        consumers = self._branches("heat_consumer").assign(
+        consumers = self.branches("heat_consumer").assign(
             heat_kw=given("qext_w") / KILO,
             mass_flow_kg_per_s=given("controlled_mdot_kg_per_s"),
             cooling_k=given("deltat_k"),
             return_temp_c=self.net.celsius("heat_consumer", "treturn_k"),
             min_dp_bar=given("min_dp_bar"),
         )
-        sinks = _stacked([self._mapped("heat_consumer", consumers), self._exchangers()], "sink")
+        sinks = stacked([self.mapped("heat_consumer", consumers), self._exchangers()], "sink")
         if sinks.empty:
             raise InputError(
                 f"{self.net.file} has no heat_consumer and no heat_exchanger that takes heat, "
                 "so it is no heating network with a supply and a return side."
             )
         active, feeds = sinks.pop("in_service").astype(bool), sinks["heat_kw"] < 0
-        self._note("read", "inactive", sinks[~active], "is out of service and left out.")
+        self.note("read", "inactive", sinks[~active], "is out of service and left out.")
         text = "feeds heat in and is left out; add it as a source."
-        self._note("not modelled", "feed-in", sinks[active & feeds], text)
+        self.note("not modelled", "feed-in", sinks[active & feeds], text)
         sinks = sinks[active & ~feeds].rename(columns={"from": "node", "to": "return_node"})
         outlets_c = sinks["return_temp_c"]
         if outlets_c.notna().any():
@@ -199,10 +158,10 @@ class _Reader:
 
     def _exchangers(self) -> pd.DataFrame:
         """A heat exchanger that takes heat is a sink, together with a flow control next to it."""
-        net, controls = self.net, self._branches("flow_control")
+        net, controls = self.net, self.branches("flow_control")
         heat_kw = net.number("heat_exchanger", "qext_w") / KILO
-        sinks = self._branches("heat_exchanger").assign(heat_kw=heat_kw, mass_flow_kg_per_s=np.nan)
-        sinks = self._mapped("heat_exchanger", sinks)
+        sinks = self.branches("heat_exchanger").assign(heat_kw=heat_kw, mass_flow_kg_per_s=np.nan)
+        sinks = self.mapped("heat_exchanger", sinks)
         sinks = sinks[sinks["heat_kw"] >= 0].copy()
         self.in_sinks["heat_exchanger"] = sinks.index.tolist()
         set_flow = net.number("flow_control", "controlled_mdot_kg_per_s")
@@ -218,7 +177,7 @@ class _Reader:
                     self.in_sinks["flow_control"].append(control)
                     self.inner_nodes.append(node)
         text = "has no flow control beside it, so it cools its water to the return temperature."
-        self._note("assumed", "heat exchanger", sinks[sinks["mass_flow_kg_per_s"].isna()], text)
+        self.note("assumed", "heat exchanger", sinks[sinks["mass_flow_kg_per_s"].isna()], text)
         return sinks
 
     def add_pipes(self) -> None:
@@ -235,7 +194,7 @@ class _Reader:
         routes = net.column("pipe_geodata", "coords").map(_route)
         zeta, sections = net.number("pipe", "loss_coefficient"), net.number("pipe", "sections")
         u_w_per_mk = net.number("pipe", "u_w_per_m2k") * np.pi * surface_mm * MILLI
-        pipes = self._branches("pipe").assign(
+        pipes = self.branches("pipe").assign(
             length_m=(net.number("pipe", "length_km") * KILO).round(9),
             dn=net.number("pipe", "dn").fillna(of_type("nominal_width_mm")),
             inner_diameter_mm=bore_mm,
@@ -247,19 +206,19 @@ class _Reader:
         )
         if pipes.empty:
             raise InputError(f"{net.file} has no pipes.")
-        pipes = self._mapped("pipe", pipes)
+        pipes = self.mapped("pipe", pipes)
         text = "has its loss coefficient once for each of its sections, as in pandapipes."
-        self._note("read", "sections", pipes[(sections > 1) & (zeta > 0)], text)
+        self.note("read", "sections", pipes[(sections > 1) & (zeta > 0)], text)
         text = "has text_k = 0, the default of create_pipe, and takes the ambient temperature."
-        self._note("assumed", "ambient", pipes[net.number("pipe", "text_k") == 0], text)
+        self.note("assumed", "ambient", pipes[net.number("pipe", "text_k") == 0], text)
         heated = net.number("pipe", "qext_w").fillna(0) != 0
-        self._note("not modelled", "pipe heat", pipes[heated], "has a qext_w, which is left out.")
+        self.note("not modelled", "pipe heat", pipes[heated], "has a qext_w, which is left out.")
         ambient_k = net.settings("user_pf_options").get("ambient_temperature")
         ambient_k = ambient_k if isinstance(ambient_k, int | float) else _DEFAULT_AMBIENT_K
         ground_c = net.celsius("pipe", "text_k", unset_k=0).fillna(round(ambient_k - KELVIN, 9))
         self.draft.operation["ground_temp_c"] = usual_c = float(ground_c.mode()[0])
         text = f"has an ambient temperature of its own; {usual_c:g} °C applies to all pipes."
-        self._note("not modelled", "ambient", pipes[ground_c != usual_c], text)
+        self.note("not modelled", "ambient", pipes[ground_c != usual_c], text)
         fittings = self._fittings(pipes)
         self.draft.tables["pipes"] = single_pipes.with_fittings(pipes, fittings)
 
@@ -268,18 +227,18 @@ class _Reader:
         net = self.net
         at_pipe = net.column("valve", "et") == "pi"
         columns = valve_columns(net, pipes["inner_diameter_mm"].max())
-        mounted = self._links("valve", {}).join(columns)
+        mounted = self.links("valve", {}).join(columns)
         in_pipes = []
         for valve, pipe in net.number("valve", "element")[at_pipe].items():
             if pipe not in pipes.index:
                 raise InputError(f"{net.file}, valve {valve}, element: no pipe {pipe:g}")
             in_pipes.append(mounted.loc[valve].to_dict() | {"pipe": pipes.at[int(pipe), "id"]})
         text = "is a valve; its loss coefficient became a Kv."
-        self._note("read", "valve", mounted, text)
-        valves = self._links("valve", {"from": "junction", "to": "element"}, ~at_pipe).join(columns)
-        pumps = self._branches("pump")
+        self.note("read", "valve", mounted, text)
+        valves = self.links("valve", {"from": "junction", "to": "element"}, ~at_pipe).join(columns)
+        pumps = self.branches("pump")
         pumps = pumps.join(pump_columns(net, pumps["id"], self.draft))
-        controls = self._branches("press_control")
+        controls = self.branches("press_control")
         controls = controls.join(pressure_control_columns(net, controls, self.ids, self.draft))
         fittings = []
         # The export adds pumps first, so valves lie between them and their pipe.
@@ -292,9 +251,9 @@ class _Reader:
             row["from"], row["to"] = ends if row["is_along"] else ends[::-1]
         self.in_pipes = pd.DataFrame(in_pipes)
         for table in _PASSED_THROUGH:
-            links = self._branches(table).drop(index=self.in_sinks.get(table, []))
+            links = self.branches(table).drop(index=self.in_sinks.get(table, []))
             text = f"is a {table}; water passes it without its effect on pressure, flow or heat."
-            self._note("not modelled", table, links, text)
+            self.note("not modelled", table, links, text)
             is_set = ~net.column(table, "control_active").eq(False)
             flow = net.number(table, "controlled_mdot_kg_per_s")[is_set].reindex(links.index)
             fittings.append(links.assign(inner_diameter_mm=np.nan, set_flow_kg_per_s=flow))
@@ -320,91 +279,14 @@ class _Reader:
                     break
         return restored
 
-    def add_pumps(self) -> None:
-        net, pumps = self.net, []
-        for table, (control, column) in _PUMPS.items():
-            value = net.number(table, column)
-            # An exported source gets its own control back, unless it was edited since.
-            unedited = np.isclose(value, net.number(table, "sim4dhs_written"), atol=1e-9)
-            controls = net.column(table, "sim4dhs_control").where(unedited, control)
-            set_point = net.number(table, "sim4dhs_set_point").where(unedited, value)
-            links = self._links(table, {"node": "flow_junction", "return_node": "return_junction"})
-            pumps.append(
-                self._mapped(
-                    table,
-                    links.assign(
-                        control=controls,
-                        **{
-                            name: set_point.where(controls.map(SET_POINTS) == name)
-                            for name in dict.fromkeys(SET_POINTS.values())
-                        },
-                        supply_temp_c=net.celsius(table, "t_flow_k"),
-                        capacity_kw=net.number(table, "capacity_kw"),
-                        inlet_bar=net.number(table, "p_flow_bar") - net.number(table, "plift_bar"),
-                        return_pressure_bar=net.number(table, "return_pressure_bar"),
-                        in_service=links["in_service"] | (unedited & (value == 0)),
-                    ),
-                )
-            )
-        self.draft.tables["sources"] = _stacked(pumps, "source")
-
-    def add_external_grids(self, side_of: dict[str, str]) -> None:
-        """Without a circulation pump, a fixed pressure on each side makes a plant."""
-        net, sources = self.net, self.draft.tables["sources"]
-        grids = self._links("ext_grid", {"node": "junction"}).assign(
-            outlet_bar=net.number("ext_grid", "p_bar").mask(net.column("ext_grid", "type") == "t"),
-            supply_temp_c=net.celsius("ext_grid", "t_k", unset_k=0),
-        )
-        grids = grids[grids["in_service"]]
-        holding = grids[grids["outlet_bar"].notna()]
-        supply, back = (holding[holding["node"].map(side_of) == s] for s in ("supply", "return"))
-        if len(supply) and len(back) and not sources["control"].isin(HOLDING).any():
-            plant = supply[:1].assign(
-                return_node=back["node"].iloc[0],
-                control="pressure",
-                inlet_bar=back["outlet_bar"].iloc[0],
-                dp_bar=supply["outlet_bar"].iloc[0] - back["outlet_bar"].iloc[0],
-            )
-            text = f"and '{back['id'].iloc[0]}' fix the pressures of the sides and became a plant."
-            self._note("read", "ext_grid", plant, text)
-            self.draft.tables["sources"] = _stacked([sources[:0], plant, sources], "source")
-            grids = grids.drop(index=[supply.index[0], back.index[0]])
-        self._note("not modelled", "ext_grid", grids, "is an ext_grid and is left out.")
-
     def add_nodes(self) -> None:
         net = self.net
         nodes = pd.DataFrame({"id": self.ids, "elevation_m": net.number("junction", "height_m")})
         nodes = nodes.join([net.number("junction_geodata", axis).rename(axis) for axis in "xy"])
-        nodes = self._mapped("junction", nodes).assign(
+        nodes = self.mapped("junction", nodes).assign(
             id=self.ids, **{ORIGIN: net.elements("junction")}
         )
         self.draft.tables["nodes"] = nodes[~nodes["id"].isin(self.inner_nodes)]
-
-    def take_settings_from_plant(self) -> None:
-        sources, operation = (
-            self.draft.tables["sources"].reset_index(drop=True),
-            self.draft.operation,
-        )
-        inlet_bar, running = sources.pop("inlet_bar"), sources["in_service"].astype(bool)
-        if running.any() and not sources["control"][running].isin(HOLDING).any():
-            row = sources["mass_flow_kg_per_s"][running].fillna(0).idxmax()
-            sources.loc[row, ["control", "mass_flow_kg_per_s"]] = ["pressure", np.nan]
-            text = "has a set flow, but now holds the pressure and delivers what the sinks draw."
-            self._note("assumed", "plant", sources.loc[[row]], text)
-        holds = running & sources["control"].isin(HOLDING)
-        inlet_bar = (inlet_bar.astype(float) - raised_by_bar(self.net)).round(9)
-        text = "has its inlet below atmospheric pressure; the case's static pressure applies."
-        self._note("not modelled", "static pressure", sources[holds & (inlet_bar < 0)], text)
-        own_bar = sources["return_pressure_bar"]
-        sources["return_pressure_bar"] = inlet_bar.abs().where(holds & (inlet_bar >= 0), own_bar)
-        for row in sources.index[holds][:1]:
-            if inlet_bar[row] >= 0:
-                operation["return_pressure_bar"] = abs(float(inlet_bar[row]))
-            if pd.notna(supply_c := sources["supply_temp_c"][row]):
-                usual_c = operation.setdefault("supply_temp_c", float(supply_c))
-                own_c = sources["supply_temp_c"]
-                sources["supply_temp_c"] = own_c.mask(own_c == usual_c)
-        self.draft.tables["sources"] = sources
 
     def name_the_rest(self) -> None:
         ledger = self.draft.ledger
@@ -417,9 +299,9 @@ class _Reader:
             elif name.startswith("res_"):
                 ledger.unread(*entry, "it holds results")
             elif any(str(column).endswith("junction") for column in table.columns):
-                self._note("not modelled", name, self._links(name, {}), f"is a {name}; left out.")
+                self.note("not modelled", name, self.links(name, {}), f"is a {name}; left out.")
                 is_idle = self.net.column(name, "mdot_kg_per_s").eq(0)
-                if (self._links(name, {})["in_service"] & ~is_idle).any():
+                if (self.links(name, {})["in_service"] & ~is_idle).any():
                     ledger.doubt(*entry, "has elements in the network that a case cannot hold")
                 else:
                     ledger.unread(*entry, "its elements are idle or out of service")
