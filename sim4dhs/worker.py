@@ -1,11 +1,13 @@
-"""Run calls in a child process that can be killed and may crash.
+"""Run calls in a child process that can be killed, may crash, and never outlives its parent.
 
-`multiprocessing` and its relatives do not fit: they either need a main guard in the user's script
-or refuse to start inside a Dask worker.
+`multiprocessing` needs a main guard in the user's script and refuses to start inside a Dask worker.
+loky's workers keep running when their parent is killed.
 """
 
+import ctypes
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
@@ -13,11 +15,16 @@ import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from importlib import import_module
-from typing import Any, Self, TypeVar
+from queue import SimpleQueue
+from typing import IO, Any, Self, TypeVar
 
 from sim4dhs.errors import NoValidResult, Sim4dhsError
 
+HEARTBEAT_S = 10.0  # who waits for a worker says so this often
+
 _T = TypeVar("_T")
+_GREETING = b"sim4dhs worker: answers follow\n"
+_PR_SET_PDEATHSIG = 1
 
 
 class WorkerLost(NoValidResult):
@@ -25,38 +32,49 @@ class WorkerLost(NoValidResult):
 
 
 class Worker:
-    """One call at a time. The child starts at once, importing `preload`, and again after a loss."""
+    """One call at a time. The child imports `preload`, and starts again after a loss.
+
+    On Linux it ends with the thread that started it, so that thread must outlast its calls.
+    """
 
     def __init__(self, preload: str = "sim4dhs") -> None:
-        self._preload, self._closed = preload, False
-        self._process = self._start()
+        self._preload, self._closed, self._has_greeted = preload, False, False
+        self._process: subprocess.Popen[bytes] | None = None
+        self._changing = threading.Lock()  # `close` may come from another thread
 
-    def _start(self) -> subprocess.Popen[bytes]:
-        paths = os.pathsep.join(path or "." for path in sys.path)
-        return subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, self._preload],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"},
-            start_new_session=True,  # Ctrl-C is the parent's to handle
-        )
+    def start(self) -> subprocess.Popen[bytes]:
+        """Have a child running. The first call does that too."""
+        with self._changing:
+            if self._closed:
+                raise WorkerLost("stopped")
+            if self._process is None or self._process.poll() is not None:
+                self._end()
+                paths = os.pathsep.join(path or "." for path in sys.path)
+                self._has_greeted = False
+                self._process = subprocess.Popen(
+                    [sys.executable, "-P", "-m", __name__, self._preload],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.DEVNULL,
+                    env=os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"},
+                    start_new_session=True,  # Ctrl-C is the parent's to handle
+                )
+            return self._process
 
     def call(
         self, function: Callable[..., _T], *arguments: Any, timeout_s: float | None = None
     ) -> _T:
-        if self._closed:
-            raise WorkerLost("stopped")
-        if self._process.poll() is not None:
-            self._end()
-            self._process = self._start()
-        process = self._process
+        process = self.start()
         assert process.stdin and process.stdout
         timer = threading.Timer(min(timeout_s or 1e6, 1e6), process.kill)
         timer.daemon = True
         timer.start()
         try:
-            pickle.dump((function, arguments), process.stdin)
+            # What comes before the greeting was printed as Python started.
+            self._has_greeted = self._has_greeted or any(
+                line.endswith(_GREETING) for line in process.stdout
+            )
+            pickle.dump(pickle.dumps((function, arguments)), process.stdin)
             process.stdin.flush()
             succeeded, result = pickle.load(process.stdout)
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
@@ -69,6 +87,8 @@ class Worker:
         return result
 
     def _end(self) -> None:
+        if self._process is None:
+            return
         self._process.kill()
         self._process.wait()
         for pipe in (self._process.stdin, self._process.stdout):
@@ -77,8 +97,9 @@ class Worker:
                 pipe.close()
 
     def close(self) -> None:
-        self._closed = True
-        self._end()
+        with self._changing:
+            self._closed = True
+            self._end()
 
     def __enter__(self) -> Self:
         return self
@@ -87,14 +108,31 @@ class Worker:
         self.close()
 
 
+def _listen(pipe: IO[bytes], requests: SimpleQueue[bytes]) -> None:
+    """However the parent ends, its end of the pipe closes."""
+    try:
+        while True:
+            requests.put(pickle.load(pipe))
+    finally:
+        os._exit(0)
+
+
 def _serve(preload: str) -> None:
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # a solver's printing must not reach the answers
+    if sys.platform == "linux":  # this also ends code that never lets the listener run
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+    pipe, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    nowhere = os.open(os.devnull, os.O_RDWR)
+    for standard in (0, 1):  # a solver's printing must not reach the answers
+        os.dup2(nowhere, standard)
+    answers.write(_GREETING)
+    answers.flush()
+    requests: SimpleQueue[bytes] = SimpleQueue()
+    threading.Thread(target=_listen, args=(pipe, requests), daemon=True).start()
     import_module(preload)
-    requests = os.fdopen(0, "rb")
-    while requests.peek(1):
-        function, arguments = pickle.load(requests)
+    while True:
+        request = requests.get()
         try:
+            function, arguments = pickle.loads(request)
             answer = True, function(*arguments)
         except Sim4dhsError as error:
             answer = False, error

@@ -46,7 +46,7 @@ def place(
         bool,
         typer.Option(
             "--all-candidates",
-            help="Give the solver all sites, not a shortlist, until --gap or --time-limit.",
+            help="The same as --prove.",
         ),
     ] = False,
     prove: Annotated[
@@ -61,7 +61,7 @@ def place(
     gap: arguments.Gap = 0.0,
     node_limit: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Branch-and-bound nodes per solve; by default set by size."),
+        typer.Option(metavar="N", help="Give the solver each unproven plan, for N nodes."),
     ] = None,
 ) -> None:
     """Find where added heat sources should go.

@@ -158,25 +158,36 @@ def _objective_value(problem: SitingProblem, plan: Simulation) -> float:
     return plan.summary["compliant_heat_kw" if problem.counts_compliance else "dp_heat_bar_kw"]
 
 
+def _bound_and_gap(known: float | None, value: float) -> tuple[float, float]:
+    if known is None:
+        return np.nan, np.nan
+    gap = (known - value) / abs(value) if value else np.inf if known > 0 else 0.0
+    if abs(gap) <= PROVEN_GAP:
+        return value, 0.0
+    return (known, gap) if gap > 0 else (np.nan, np.nan)  # below a simulated plan, a model is off
+
+
 def _proof(
     problem: SitingProblem, verdict: Verdict, value: float, gap_asked: float
 ) -> dict[str, Any]:
     """What is known of a plan with this value, at the load that it was optimised for."""
-    bound = np.nan if verdict.bound is None else verdict.bound
-    gap = (bound - value) / abs(value) if value else np.inf if bound > 0 else 0.0
-    if abs(gap) <= PROVEN_GAP:
-        bound, gap = value, 0.0
-    elif gap < 0:  # the solver's model is off
-        bound = np.nan
-    status = "optimal" if gap == 0 else "within gap" if gap <= gap_asked else "feasible"
-    if status != "feasible" and verdict.bound_from == "solver":
-        status += " in model"
+    bound, gap = _bound_and_gap(verdict.bound, value)
+    model_bound, model_gap = _bound_and_gap(verdict.model_bound, value)
+    claims = {
+        "optimal": gap == 0,
+        "optimal in model": model_gap == 0,
+        "within gap": gap <= gap_asked,
+        "within gap in model": model_gap <= gap_asked,
+    }
+    status = next((claim for claim, holds in claims.items() if holds), "feasible")
     return {
         "bound_kw": bound if problem.counts_compliance else np.nan,
-        "gap": np.nan if np.isnan(bound) else gap,
-        "status": verdict.cut_short or ("feasible" if np.isnan(bound) else status),
+        "gap": gap,
+        "status": verdict.cut_short or status,
         "objective_bound": bound,
         "bound_from": verdict.bound_from,
+        "model_bound": model_bound,
+        "model_gap": model_gap,
     }
 
 
@@ -195,7 +206,7 @@ def _sweep_row(
             **{f"headroom_{name}": known for name, known in (proof | breach).items()},
         }
         # A bound at more load says nothing of the design load.
-        unbounded = replace(verdict, bound=None, bound_from="")
+        unbounded = replace(verdict, bound=None, bound_from="", model_bound=None)
         proof = _proof(problem, unbounded if count else replace(verdict, bound=value), value, 0.0)
     proof |= breach
     added_kw = plan.sites["heat_kw"].sum()
@@ -214,6 +225,7 @@ def _sweep_row(
         "bound_from": proof["bound_from"],
         "solver_status": verdict.solver_status,
         "solver_sites": verdict.solver_sites,
+        **{name: proof[name] for name in ("model_bound", "model_gap")},
         **with_headroom,
     }
 

@@ -41,13 +41,13 @@ def place(
     require, exclude: nodes that every plan must use, or none may.
     target_share: also find the fewest sources and least added heat for this compliant share.
     headroom: choose the sites for this much more load (0.05 is 5 %), and report both loads.
-    all_candidates: let the solver choose among all sites, not a shortlist, with no node limit.
+    all_candidates: the same as `prove`.
     prove: let the solver work on every plan that is not proven, until done or out of time.
     time_limit_s: for the whole call. A plan that it cuts short says so in its status.
     gap, node_limit: where the solver may stop. By default the node limit follows the model's size.
     progress: is called with a line of text at each step.
 
-    Ctrl-C raises `Interrupted`, whose `partial` holds the plans that were finished.
+    Ctrl-C raises `Interrupted`, whose `partial` holds the plans that were finished, if any were.
     """
     deadline = time.monotonic() + time_limit_s
     options = SolverOptions(solver, time_limit_s, gap, node_limit)
@@ -81,7 +81,10 @@ def place(
         with threadpool_limits(1):
             sweep.run()
     except KeyboardInterrupt:
+        if max(counts) and not any(count in sweep.verdicts for count in counts if count):
+            raise KeyboardInterrupt from None
         sweep.cut_short("interrupted")
+        sweep.warnings.append("The run was interrupted; only the plans finished by then are given.")
         raise Interrupted(assemble(sweep)) from None
     return assemble(sweep)
 

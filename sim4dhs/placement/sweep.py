@@ -42,7 +42,9 @@ class Sweep:
         self.hit_deadline = self.bound_cut_short = False
         self.planner, self.bounds = Planner(problem, self.out_of_time), Bounds(problem)
         self.verdicts = {0: Verdict(Found(problem.today), problem.today.value, "no choice")}
-        self.closing = Closing(problem, self.bounds, options, all_candidates, prove, deadline)
+        self.closing = Closing(
+            problem, self.bounds, options, all_candidates, prove, deadline, progress
+        )
         self._searched: list[int] = []
         self.leanest: Trial | None = None
 
@@ -120,8 +122,6 @@ class Sweep:
         for larger, verdict in self.verdicts.items():
             if larger >= count and verdict.found.best.score <= found.best.score:
                 verdict.found = found
-                if verdict.bound_from == "solver" and (verdict.bound or 0) < found.best.value:
-                    verdict.bound, verdict.bound_from = self.bounds.bound(larger)
 
     def target_kw(self, share: float) -> float:
         return share * float(self.problem.base.demand_w.sum()) / KILO * (1 - 1e-12)

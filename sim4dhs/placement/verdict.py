@@ -14,4 +14,5 @@ class Verdict:
     bound_from: str = ""
     solver_status: str = "not needed"
     solver_sites: int = 0
+    model_bound: float | None = None  # the solver's, which holds for its model only
     cut_short: str = ""  # "time limit" or "interrupted"

@@ -8,11 +8,16 @@ from sim4dhs.model.options import SolverAnswer, SolverOptions
 from sim4dhs.physics.units import Floats
 
 
-def solve_model(model: Any, options: SolverOptions, from_start: bool = False) -> SolverAnswer:
-    """Solve a Pyomo model and load the best solution, if any. `from_start` passes its values."""
+def solve_model(
+    model: Any, options: SolverOptions, from_start: bool = False, cutoff: float | None = None
+) -> SolverAnswer:
+    """Solve a Pyomo model and load the best solution, if any. `from_start` passes its values.
+
+    With a `cutoff`, the model is maximised and only solutions above that value are of interest.
+    """
     from sim4dhs.model.gateway.minlp import solve
 
-    return solve(model, options, from_start)
+    return solve(model, options, from_start, cutoff)
 
 
 def solve_milp(

@@ -15,6 +15,7 @@ from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
 from sim4dhs.errors import NoValidResult
 from sim4dhs.model.options import SolverAnswer, SolverOptions
 
+_INFINITE = 1e20  # to the solvers
 _STATUS = {
     TerminationCondition.convergenceCriteriaSatisfied: "solved",
     TerminationCondition.maxTimeLimit: "time limit",
@@ -58,8 +59,40 @@ _SCIP_BRIEF = {
 }
 
 
+# Above a cut-off there is mostly nothing to find, and branching shows that sooner than cuts do.
+_SCIP_WITH_CUTOFF = {
+    "presolving/maxrounds": 20,
+    "separating/maxrounds": 1,
+    "lp/rootiterlim": 20_000,
+    "lp/iterlim": 10_000,
+}
+
+
+class _Unlocked:
+    """SCIP without Python's global lock, so that a worker notices when its parent is gone."""
+
+    def __init__(self, scip: Any) -> None:
+        self._scip, self.optimize = scip, scip.optimizeNogil
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._scip, name)
+
+
 class _Scip(ScipDirect):
     start_accepted = False
+    cutoff: float | None = None
+
+    def _create_solver_model(self, model: Any, config: Any) -> Any:
+        scip, *others = super()._create_solver_model(model, config)
+        if self.cutoff is not None:
+            scip.setObjlimit(self.cutoff)
+            for name in scip.getParams():
+                if name.startswith("heuristics/") and name.endswith("/freq") and "nlp/" not in name:
+                    scip.setParam(name, -1)
+            for variable in getattr(model, "branch_first", ()):
+                if (twin := self._pyomo_var_to_solver_var_map.get(variable)) is not None:
+                    scip.chgVarBranchPriority(twin, 1)
+        return _Unlocked(scip), *others
 
     def _mipstart(self) -> None:
         scip = self._solver_model
@@ -80,15 +113,19 @@ class _Gurobi(GurobiDirectMINLP):
             twin.setAttr("Start", variable.value or 0.0)
 
 
-def solve(model: Any, options: SolverOptions, from_start: bool) -> SolverAnswer:
+def solve(
+    model: Any, options: SolverOptions, from_start: bool, cutoff: float | None
+) -> SolverAnswer:
     settings: dict[str, Any]
     if options.solver == "scip":
-        # The log is read by a thread that SCIP blocks, so a long one would hang the solve.
         solver, settings = _Scip(), {"display/verblevel": 0, "misc/catchctrlc": True}
         settings |= _SCIP_WITH_START if from_start else {}
         if options.node_limit is not None:
             settings["limits/totalnodes"] = options.node_limit
             settings |= _SCIP_BRIEF if from_start and options.node_limit < _FEW_NODES else {}
+        if cutoff is not None:
+            solver.cutoff = cutoff
+            settings |= _SCIP_WITH_START | _SCIP_BRIEF | _SCIP_WITH_CUTOFF
     else:
         solver, settings = _Gurobi(), {"OutputFlag": 0}
         if options.node_limit is not None:
@@ -112,12 +149,13 @@ def solve(model: Any, options: SolverOptions, from_start: bool) -> SolverAnswer:
             variable.set_value(found, skip_validation=True)
         value = _objective_value(model)
     bound = results.objective_bound
-    return SolverAnswer(
-        _STATUS.get(results.termination_condition, "stopped"),
-        value,
-        bound if bound is not None and isfinite(bound) else None,
-        getattr(solver, "start_accepted", start_value is not None and value is not None),
-    )
+    bound = bound if bound is not None and isfinite(bound) and abs(bound) < _INFINITE else None
+    status = _STATUS.get(results.termination_condition, "stopped")
+    accepted = getattr(solver, "start_accepted", start_value is not None and value is not None)
+    # Only an accepted start tells "nothing better" from a model that has no solution at all.
+    if cutoff is not None and accepted and status == "infeasible":
+        status, bound = "solved", cutoff
+    return SolverAnswer(status, value, bound, accepted)
 
 
 def _objective_value(model: Any) -> float:

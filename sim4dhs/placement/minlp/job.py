@@ -10,7 +10,7 @@ from sim4dhs.placement.problem import SiteSet, SitingProblem, Trial
 from sim4dhs.reduction.reduced import PrimaryState, ReducedNetwork, reduce_network
 from sim4dhs.steady.state import are_compliant
 
-LEAST_MARGIN_PA = 100.0
+MARGIN_PA = 100.0
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,8 @@ class MinlpJob:
     start_compliant: Bools
     known_bound: float | None
     margin_pa: float  # by which every pressure limit is eased, to cover the model's error
+    compliant_today: Bools
+    cutoff: float  # the start's value in the simulator
 
 
 def _hot_sides(circuit: Circuit) -> dict[str, list[str]]:
@@ -48,7 +50,6 @@ def minlp_job(
     count: int,
     start: Trial,
     known_bound: float | None = None,
-    margin_pa: float = LEAST_MARGIN_PA,
     lean: bool = False,
 ) -> MinlpJob:
     """`shortlist` includes the sites of `start`.
@@ -87,5 +88,7 @@ def minlp_job(
         built | sites.required,
         start.state.compliant,
         known_bound,
-        margin_pa,
+        MARGIN_PA,
+        problem.base.compliant,
+        start.value,
     )

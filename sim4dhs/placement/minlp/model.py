@@ -14,9 +14,11 @@ from sim4dhs.model.options import SolverAnswer, SolverOptions
 from sim4dhs.model.start import set_start_values
 from sim4dhs.physics.units import BAR, KILO, Floats
 from sim4dhs.placement.minlp.job import MinlpJob
+from sim4dhs.placement.minlp.optimistic import pressure_ranges
 
 _BACK_OFF = (1.0, 0.998, 0.98, 0.9)
 _FEASIBILITY = 1e-7
+_BETTER = 5e-7  # than the plan in hand, by more than rounding
 
 
 class PlacementMinlp:
@@ -51,6 +53,7 @@ class PlacementMinlp:
             m.only_if_built.add(m.feed_kw[j] <= m.feed_kw[j].ub * m.built[site])
             if sites.required[at]:
                 m.built[site].fix(1)
+        m.branch_first = list(m.built.values())
         if len(sites):
             m.most_built = pyo.Constraint(expr=sum(m.built.values()) <= self.job.most_built)
 
@@ -78,14 +81,43 @@ class PlacementMinlp:
             list(counted) if self.job.counts_compliance else [], within=pyo.Binary
         )
         m.enough_pressure = pyo.ConstraintList()
-        for sink, compliant in m.compliant.items():
-            for needed in (sink, *self.job.hot_sides.get(sink, ())):
-                surplus_bar = self._surplus_bar(needed)
-                least_bar = min(compute_bounds_on_expr(surplus_bar)[0], 0.0)
-                m.enough_pressure.add(surplus_bar >= least_bar * (1 - compliant))
+        self._add_compliance({})
         terms = m.compliant if self.job.counts_compliance else m.sink_dp_bar
         total = sum(kw * terms[sink] for sink, kw in counted.items())
         m.objective = pyo.Objective(expr=total, sense=pyo.maximize)
+
+    def _add_compliance(self, least_surplus_bar: dict[str, float]) -> None:
+        m = self.model
+        for sink, compliant in m.compliant.items():
+            for needed in () if compliant.fixed else (sink, *self.job.hot_sides.get(sink, ())):
+                surplus_bar = self._surplus_bar(needed)
+                if (least_bar := least_surplus_bar.get(needed)) is None:
+                    least_bar = compute_bounds_on_expr(surplus_bar)[0]
+                m.enough_pressure.add(surplus_bar >= min(least_bar, 0.0) * (1 - compliant))
+
+    def narrow(self) -> None:
+        """Take the pressure ranges and the binaries that the optimistic state decides.
+
+        Sinks that are compliant today and in the start count without a check. That can only raise
+        the optimum, so a bound stays a bound.
+        """
+        m, job, sinks = self.model, self.job, self.job.reduced.sinks
+        limits_bar = [limit.ub for limit in m.max_dp.values()][: len(job.points)]
+        ranges = pressure_ranges(self.network, job.points, np.array(limits_bar) * BAR)
+        if ranges is None:
+            return
+        least_bar, most_bar = (ranges.vertex_pa / BAR).tolist()
+        for vertex, pressure in m.pressure.items():
+            if not pressure.fixed:
+                pressure.setlb(max(pressure.lb, least_bar[vertex]))
+                pressure.setub(min(pressure.ub, most_bar[vertex]))
+        least, most = (ranges.sink_dp_pa - sinks.min_dp_pa + job.margin_pa) / BAR
+        is_served = job.compliant_today & job.start_compliant
+        for at, sink in enumerate(sinks.id):
+            if sink in m.compliant and (is_served[at] or most[at] < 0):
+                m.compliant[sink].fix(int(is_served[at]))
+        m.enough_pressure.clear()
+        self._add_compliance(dict(zip(sinks.id, least.tolist(), strict=True)))
 
     def set_start(self, other: MinlpJob | None = None) -> bool:
         """Give every variable the start plan's value, with less feed-in if a plant reverses.
@@ -135,6 +167,7 @@ def solve_job(job: MinlpJob, options: SolverOptions) -> tuple[SolverAnswer, Floa
     began = time.monotonic()
     minlp = PlacementMinlp(job)
     has_start = minlp.set_start()
+    minlp.narrow()
     if job.known_bound is not None and job.sink_kw.any():
         minlp.add_bound_as_cut(
             max(job.known_bound, pyo.value(minlp.model.objective) if has_start else -np.inf)
@@ -142,5 +175,9 @@ def solve_job(job: MinlpJob, options: SolverOptions) -> tuple[SolverAnswer, Floa
     if options.time_limit_s is not None:
         left_s = max(options.time_limit_s - (time.monotonic() - began), 1e-3)
         options = replace(options, time_limit_s=left_s)
-    outcome = solve_model(minlp.model, options, from_start=has_start)
-    return outcome, None if outcome.value is None else minlp.added_heat_w()
+    cutoff = job.cutoff + _BETTER * abs(job.cutoff)
+    outcome = solve_model(minlp.model, options, has_start, cutoff)
+    if outcome.bound is not None:
+        outcome = replace(outcome, bound=max(outcome.bound, cutoff))
+    is_better = outcome.value is not None and outcome.value > cutoff
+    return outcome, minlp.added_heat_w() if is_better else None

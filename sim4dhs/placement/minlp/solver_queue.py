@@ -29,6 +29,10 @@ class SolverQueue:
         self._deadline = deadline
         self._worker, self._thread = Worker("sim4dhs.placement.minlp.model"), ThreadPoolExecutor(1)
 
+    def warm_up(self) -> None:
+        """Let the process load the solver now, and not when the first job comes."""
+        self._worker.start()
+
     def submit(self, job: MinlpJob, options: SolverOptions, jobs_left: int) -> Future[Answer]:
         """The job gets its share of the time that is left when its turn comes."""
         return self._thread.submit(self._run, job, options, jobs_left)
