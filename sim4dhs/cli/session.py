@@ -139,6 +139,9 @@ class Session:
         except Interrupted as stop:
             result, interrupted = stop.partial, True
             self.progress("Interrupted; saving what is finished")
+        except KeyboardInterrupt:
+            self.progress(f"Interrupted with nothing finished; {self._out.folder} is unchanged")
+            raise typer.Exit(130) from None
         self._save(result)
         warn(result.summary["warnings"])
         if module := report_module(result):

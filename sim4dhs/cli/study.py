@@ -35,7 +35,8 @@ def study(
     ] = DEFAULT_TIME_LIMIT_S,
     gap: arguments.Gap = 0.0,
     workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local processes; by default one per core.")
+        int | None,
+        typer.Option(metavar="N", help="Local processes; by default one per usable core."),
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")

@@ -4,10 +4,8 @@ import hashlib
 import json
 import math
 import os
-import shutil
-import tempfile
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any, Self
 
@@ -15,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from sim4dhs.errors import InputError, name_some
+from sim4dhs.io.store.staging import clear_stale, staging_folder, try_writing
 from sim4dhs.io.text.csv_text import to_csv
 
 MANIFEST = ".sim4dhs-files.json"
@@ -83,6 +82,7 @@ class OutputFolder:
         self.folder = Path(path).expanduser()
         self._keep_previous = keep_previous
         self._staging: Path | None = None
+        self._held = ExitStack()
         self._discarded: set[str] = set()
         self._new_folders: list[Path] = []
         names = set(will_write)
@@ -128,7 +128,7 @@ class OutputFolder:
         with self._clear_errors():
             self._root.mkdir(parents=True, exist_ok=True)
             # Inside the folder, because a move is only atomic within one file system.
-            self._staging = Path(tempfile.mkdtemp(prefix=".sim4dhs-staging-", dir=self._root))
+            self._staging = self._held.enter_context(staging_folder(self._root))
         return self
 
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
@@ -138,8 +138,9 @@ class OutputFolder:
             if error_type is None:
                 with self._clear_errors():
                     self._commit(staging)
+                clear_stale(self._root)
         finally:
-            shutil.rmtree(staging, ignore_errors=True)
+            self._held.close()
             _remove_if_empty(self._new_folders)
 
     @contextmanager
@@ -160,7 +161,7 @@ class OutputFolder:
                 raise InputError(f"{self.folder} is the input folder; choose another with --out")
             if not may_hold_case and SETTINGS_FILE in (e.name.lower() for e in existing.iterdir()):
                 raise InputError(f"{self.folder} holds a case; choose another folder for output")
-        Path(tempfile.mkdtemp(prefix=".sim4dhs-", dir=existing)).rmdir()
+        try_writing(existing)
 
     def _read_manifest(self) -> Hashes:
         """What we wrote earlier, as far as it is still there."""

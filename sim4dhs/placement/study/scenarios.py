@@ -4,10 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from numba.core import event
+
 from sim4dhs.network.case import Case
 from sim4dhs.placement.place import place, with_capacity
+from sim4dhs.placement.study.compiling import Turns
 
 Record = dict[str, Any]  # plain data, so that it can be sent and saved
+
+_ATTEMPTS = 3  # one that is cut short may not have reached every kernel
+_LOADING_S = 2.0  # kernels load from the cache in less
 
 
 @dataclass(frozen=True)
@@ -31,7 +37,13 @@ class Scenario:
 
 
 def run_scenario(case: Case, scenario: Scenario, options: Mapping[str, Any]) -> Record:
-    found = place(scenario.applied_to(case), objective=scenario.objective, **options)
+    for _ in range(_ATTEMPTS):
+        with event.install_listener(Turns.EVENT, turns := Turns()):
+            found = place(scenario.applied_to(case), objective=scenario.objective, **options)
+        # Time that went into compiling must not cut a scenario short.
+        was_cut_short = (found.sweep["status"] == "time limit").any()
+        if not (was_cut_short and turns.spent_s > _LOADING_S):
+            break
     # Other loads are a study's own scenarios, so only what a plan causes there is kept.
     breaches = found.summary["breaches"]
     kept = [b for b in breaches if b["caused_by_plan"] or 1.0 in b["load_factors"]]

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, MutableMapping, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, field, replace
 from itertools import product
+from math import prod
 from typing import Any
 
 import pandas as pd
@@ -18,11 +19,13 @@ from sim4dhs.placement.candidates import candidate_sites
 from sim4dhs.placement.place import site_names, source_counts
 from sim4dhs.placement.problem import OBJECTIVES, check_objective
 from sim4dhs.placement.results import SHOWN_COLUMNS, SITE_COLUMNS
-from sim4dhs.placement.study.runners import Job, run_locally, run_on_cluster
+from sim4dhs.placement.study.cluster import run_on_cluster
+from sim4dhs.placement.study.runners import Job, run_locally
 from sim4dhs.placement.study.scenarios import Record, Scenario, run_scenario
 from sim4dhs.placement.study.worst_case import worst_case_plans
 from sim4dhs.placement.sweep import Progress
 
+_MOST_SCENARIOS = 10_000
 _WORST_CASE = "worst case"
 _WORST_CASE_COLUMNS = [
     "sources",
@@ -81,37 +84,48 @@ def study(
 
     temperatures: pairs of supply and return temperature; by default the case's, as is the capacity.
     time_limit_s: for each scenario.
-    workers: the number of local processes; by default one per core.
+    workers: the number of local processes; by default one per core that may be used.
     scheduler: the address of a Dask scheduler, to run there instead.
     store: keeps each scenario as it ends, under a hash of its inputs, and is looked in first.
         A `shelve` will do.
 
-    A scenario that fails gets the status "failed". Ctrl-C raises `Interrupted` with what is done.
+    A scenario that fails gets the status "failed". Ctrl-C raises `Interrupted` with what is done,
+    if this call has finished anything.
     """
     SolverOptions(solver, time_limit_s, gap)
     if workers is not None and workers < 1:
         raise InputError(f"A study needs at least one worker, not {workers}.")
     counts, require, exclude = source_counts(sources), site_names(require), site_names(exclude)
     operation = case.operation
-    capacities: list[float | None] = [float(kw) for kw in capacities_kw]
+    lists: dict[str, list[Any]] = {
+        "temperature levels": [(float(supply), float(back)) for supply, back in temperatures]
+        or [(float(operation.supply_temp_c), float(operation.return_temp_c))],
+        "capacities": [float(kw) for kw in capacities_kw] or [case.placement.capacity_kw],
+        "load factors": [float(factor) for factor in load_factors] or [1.0],
+        "objectives": [check_objective(objective) for objective in objectives or OBJECTIVES[:1]],
+    }
+    lists = {name: list(dict.fromkeys(values)) for name, values in lists.items()}
+    combinations = list(_combinations(lists))
     scenarios = [
-        Scenario(float(supply_c), float(return_c), capacity_kw, float(load_factor), objective)
-        for (supply_c, return_c), capacity_kw, load_factor, objective in product(
-            [*temperatures] or [(operation.supply_temp_c, operation.return_temp_c)],
-            capacities or [case.placement.capacity_kw],
-            [*load_factors] or [1.0],
-            [check_objective(objective) for objective in objectives or OBJECTIVES[:1]],
-        )
+        Scenario(supply_c, return_c, kw, load, objective)
+        for (supply_c, return_c), kw, load, objective in combinations
     ]
-    scenarios = list(dict.fromkeys(scenarios))
-    for scenario in scenarios:  # bad input should stop the study now, not fail in a worker
+    # Bad input should stop the study now, not fail in a worker. Each value is tried once.
+    for scenario, values in zip(scenarios, combinations, strict=True):
+        if sum(a != b for a, b in zip(values, combinations[0], strict=True)) > 1:
+            continue
         varied = scenario.applied_to(case)
         candidate_sites(varied, build_circuit(varied), require, exclude)
 
     options = {"sources": counts, "require": require, "exclude": exclude, "solver": solver}
     options |= {"time_limit_s": time_limit_s, "gap": gap}
     run = _Run(
-        case, workers, scheduler, {} if store is None else store, progress or (lambda _: None)
+        case,
+        workers,
+        scheduler,
+        time_limit_s,
+        {} if store is None else store,
+        progress or (lambda _: None),
     )
     try:
         run.all({s.name: (run_scenario, case, s, options) for s in scenarios})
@@ -123,12 +137,26 @@ def study(
         settings = list(dict.fromkeys(replace(s, objective=OBJECTIVES[0]) for s in done))
         if len(settings) > 1:
             hints = {n: [_nodes(run.records[s.name], n) for s in done] for n in counts}
-            run.all(
-                {_WORST_CASE: (worst_case_plans, case, settings, counts, hints, require, exclude)}
-            )
+            job = worst_case_plans, case, settings, counts, hints, require, exclude
+            try:
+                run.all({_WORST_CASE: job})
+            except InputError as error:  # the scheduler has gone since
+                run.failures[_WORST_CASE] = str(error)
     except KeyboardInterrupt:
+        if len(run.records) == len(run.reused):
+            raise
         raise Interrupted(_assemble(case, scenarios, counts, run)) from None
     return _assemble(case, scenarios, counts, run)
+
+
+def _combinations(lists: dict[str, list[Any]]) -> Iterable[tuple[Any, ...]]:
+    if (count := prod(map(len, lists.values()))) > _MOST_SCENARIOS:
+        factors = " × ".join(f"{len(v):,} {name}" for name, v in lists.items() if len(v) > 1)
+        raise InputError(
+            f"This study has {count:,} scenarios ({factors}), and the most is "
+            f"{_MOST_SCENARIOS:,}. Shorten the lists, or split the study."
+        )
+    return product(*lists.values())
 
 
 class _Run:
@@ -137,6 +165,7 @@ class _Run:
         case: Case,
         workers: int | None,
         scheduler: str | None,
+        time_limit_s: float,
         store: MutableMapping[str, Any],
         progress: Progress,
     ) -> None:
@@ -147,6 +176,7 @@ class _Run:
             store,
             progress,
         )
+        self._time_limit_s = time_limit_s
         self.records: dict[str, Record] = {}
         self.failures: dict[str, str] = {}
         self.reused: list[str] = []
@@ -173,9 +203,9 @@ class _Run:
         )
         self._progress(f"Running {what}")
         results = (
-            run_on_cluster(open_jobs, self._scheduler)
+            run_on_cluster(open_jobs, self._scheduler, self._time_limit_s, self._progress)
             if self._scheduler
-            else run_locally(open_jobs, self._workers)
+            else run_locally(open_jobs, self._workers, self._progress)
         )
         with closing(results):
             for number, (name, result) in enumerate(results, start=1):
@@ -218,7 +248,14 @@ def _assemble(case: Case, scenarios: list[Scenario], counts: list[int], run: _Ru
             for breach in record.get("breaches", ())
         ]
     table = pd.DataFrame(rows)
-    for column in {"capacity_kw", "bound_kw", "gap", "objective_bound"} & set(table):
+    for column in {
+        "capacity_kw",
+        "bound_kw",
+        "gap",
+        "objective_bound",
+        "model_bound",
+        "model_gap",
+    } & set(table):
         table[column] = table[column].astype(float)  # a saved NaN comes back as None
     chosen = _site_rows(sites)
     finished = sum(scenario.name in run.records for scenario in scenarios)
