@@ -13,6 +13,7 @@ from .errors import Sim4dhsError as Sim4dhsError
 from .io.exporting import export as export
 from .io.importing.import_network import Imported as Imported
 from .io.importing.import_network import import_network as import_network
+from .io.importing.ledger import ImportStopped as ImportStopped
 from .io.store.case_folder import load as load
 from .io.store.case_folder import save as save
 from .io.store.examples import example as example

@@ -1,9 +1,10 @@
-"""What one table says about another: lengths against coordinates, and loads that are sums.
+"""What one table says about another: lengths, repeated pipes, and loads that are sums.
 
 They run where a case is read or imported, not on each copy of it. The tables are typed, and their
 index is the row number.
 """
 
+import re
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -41,6 +42,20 @@ def _check_lengths(tables: Mapping[str, pd.DataFrame], crs: str | None, found: F
     for row in length_m.index[is_short | is_long]:
         cause = f"is {length_m[row]:g} m, but the pipe's ends are {apart_m[row]:.0f} m apart"
         found.add("pipes", cause, row, "length_m", is_error=False)
+
+
+def repeated_pipes(pipes: pd.DataFrame) -> pd.Index:
+    """The rows that have the ends, side, length and route of an earlier pipe in service."""
+    pipes = pipes[pipes["in_service"] & (pipes["length_m"] > _FITTING_M)]
+    pipes = pipes.dropna(subset=["from", "to"])
+    routes = pipes.reindex(columns=["geometry"])["geometry"].fillna("").astype(str)
+    keys = {
+        "ends": list(map(frozenset, zip(pipes["from"], pipes["to"], strict=True))),
+        "side": pipes["side"].to_numpy(),
+        "length_m": pipes["length_m"].round().to_numpy(),
+        "points": [frozenset(re.findall(r"[-\d.]+ [-\d.]+", route)) for route in routes],
+    }
+    return pipes.index[pd.DataFrame(keys).duplicated().to_numpy(bool)]
 
 
 def summed_nodes(
@@ -84,6 +99,12 @@ def main_plant_node(sources: pd.DataFrame) -> str | None:
 def cross_check(tables: Mapping[str, pd.DataFrame], crs: str | None, found: Findings) -> None:
     """Adds warnings."""
     _check_lengths(tables, crs, found)
+    for row in repeated_pipes(tables["pipes"]):
+        cause = (
+            "has the ends, length and route of an earlier pipe, so the two share the flow; "
+            "if only one is built, remove it, and if it is the return pipe, state each one's side"
+        )
+        found.add("pipes", cause, row, is_error=False)
     plant = main_plant_node(tables["sources"])
     if plant is not None and (summed := nodes_with_sums(tables, plant)):
         cause = (

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sim4dhs.errors import CaseError, Problem, name_some
 from sim4dhs.io.importing.columns import recognise, role_of
-from sim4dhs.io.importing.draft import Draft, ImportOptions, Note
+from sim4dhs.io.importing.draft import PARALLEL_LINES, Draft, ImportOptions, Note
 from sim4dhs.io.importing.fittings import FITTINGS
 from sim4dhs.io.importing.grids import ForeignTable, csv_table, table_in
 from sim4dhs.io.importing.ledger import Choice, Kind
@@ -28,8 +28,9 @@ from sim4dhs.io.text.sheets import (
     sheet_label,
 )
 from sim4dhs.io.text.tables import Row, plain_name
+from sim4dhs.network.cross_checks import repeated_pipes
 from sim4dhs.network.schema import TABLES
-from sim4dhs.network.typed_values import as_texts
+from sim4dhs.network.typed_values import Findings, as_texts, typed_table
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _SETTINGS_SHEETS = ("settings", "einstellungen")
@@ -312,6 +313,21 @@ def _place_by_id(name: str, draft: Draft) -> None:
         draft.notes.append(Note("assumed", "nodes", text))
 
 
+def _doubt_doubled(options: ImportOptions, draft: Draft) -> None:
+    """If most routes are listed twice, the rows are probably the two sides."""
+    pipes, file = draft.tables["pipes"], draft.files["pipes"]
+    repeats = len(repeated_pipes(typed_table("pipes", pipes, Findings(draft.files))))
+    if repeats and options.ignores(PARALLEL_LINES):
+        draft.ledger.ignored(file, "elements", PARALLEL_LINES)
+    elif repeats > max(1, (len(pipes) - repeats) / 2) and "settings" not in draft.files:
+        cause = (
+            f"are {repeats:,} of {len(pipes):,} rows, each with the ends and length of another. "
+            "One row stands for supply and return, so remove them, or add a column side with "
+            f"'supply' and 'return'. If all are built, pass {Choice('ignore', PARALLEL_LINES)}"
+        )
+        draft.ledger.doubt(file, "elements", PARALLEL_LINES, cause, can_ignore=False)
+
+
 def read_tables(paths: Sequence[Path], options: ImportOptions) -> Draft:
     """The draft of workbooks, CSV files or folders of them, with or without a `case.toml`."""
     first = paths[0].resolve()
@@ -336,6 +352,7 @@ def read_tables(paths: Sequence[Path], options: ImportOptions) -> Draft:
     if len(found.get("nodes", [])) == 1 and "id" in draft.tables["nodes"]:
         _places_from_nodes(found["nodes"][0][0], options, draft)
     if {"from", "to"} <= set(draft.tables.get("pipes", ())):
+        _doubt_doubled(options, draft)
         mount_between_nodes(draft)
     if "pipes" in found and "nodes" not in found:
         _nodes_from_pipes(draft)

@@ -1,5 +1,6 @@
 """Units that stand in a cell, in a column of their own, or in `--column` with a factor."""
 
+import math
 import re
 from collections.abc import Mapping
 from numbers import Real
@@ -59,3 +60,14 @@ def unit_columns(raw: pd.DataFrame) -> dict[int, int]:
         if owners := [i for i in nearest if len(amounts(raw.iloc[:, i]))]:
             found[owners[0]] = at
     return found
+
+
+def relabelled(title: str, stated: str, own: str, units: Mapping[str, Unit]) -> str:
+    """The title's unit, if stating our `own` over it looks like a wish to convert, as from psi.
+
+    A title that is out by a power of ten is a common slip, which a stated unit corrects.
+    """
+    titled = units.get(unit_key(split_unit(title)[1]))
+    if titled is None or unit_key(stated) != unit_key(own):
+        return ""
+    return "" if round(math.log10(titled.factor), 9).is_integer() else titled.symbol

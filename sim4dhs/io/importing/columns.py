@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from sim4dhs.errors import Problem, name_some
-from sim4dhs.io.importing.cell_units import number_and_unit, unit_columns, unit_named
+from sim4dhs.io.importing.cell_units import number_and_unit, relabelled, unit_columns, unit_named
 from sim4dhs.io.importing.draft import Draft, ImportOptions, Note, NoteKind
 from sim4dhs.io.importing.headers import (
     LOOSE,
@@ -25,6 +25,7 @@ from sim4dhs.io.importing.known_units import Unit, unit_key
 from sim4dhs.io.importing.ledger import Choice
 from sim4dhs.io.importing.spelling import squashed
 from sim4dhs.io.importing.suspects import (
+    CASING,
     NEGATIVE_TITLE,
     Suspicion,
     amounts,
@@ -41,7 +42,7 @@ from sim4dhs.io.text.tables import read_numbers
 
 __all__ = ["Recogniser", "recognise", "role_of"]
 
-_NOMINAL_PREFIX = re.compile(r"^(?:DN|NW)[\s_-]*(?=\d)", re.IGNORECASE)
+_AROUND_DN = re.compile(rf"^(?:DN|NW)[\s_-]*(?=\d)|{CASING}", re.IGNORECASE)
 # A single letter may stand for anything, so it counts only if all values lie in this range.
 _LETTER_RANGES = {"d": (10, 1500), "k": (0.001, 0.1), "u": (0.05, 0.99), "l": (0.01, 2e4)}
 _LARGEST_USUAL_LOAD_KW = 5e3
@@ -207,6 +208,11 @@ class Recogniser:
         if not term.units or not has_bare_numbers or (field in ("x", "y") and not written):
             return Unit("")
         if unit := unit_named(written, term.units):
+            if titled := relabelled(column.title, written, own, term.units):
+                cause = f"is in {titled} by its title, and [{written}] would not convert it"
+                titles = (f"{column.title} [{u}]" for u in (titled, f"1 {own}"))
+                choices = [Choice("column", f"{self.table}.{field}", title) for title in titles]
+                self.doubt(field, column.title, cause, choices)
             return unit
         if not written and term.unit_is_customary and not column.reading.needs_unit:
             if field != "dn":
@@ -228,7 +234,7 @@ class Recogniser:
         field, cells = column.reading.field, column.cells.tolist()
         known = self.terms[field].units
         if field == "dn":
-            cells = [_NOMINAL_PREFIX.sub("", c.strip()) if type(c) is str else c for c in cells]
+            cells = [_AROUND_DN.sub("", c.strip()) if type(c) is str else c for c in cells]
         parts = self.parts(column.position, cells)
         in_cells = {text: known.get(unit_key(text)) for text in {text for _, text in parts}}
         is_bare = any(not text and re.search(r"\d", str(number)) for number, text in parts)

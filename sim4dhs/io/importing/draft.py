@@ -14,6 +14,7 @@ from sim4dhs.network.schema import FORMAT
 OTHER_SIDE = {"supply": "return", "return": "supply"}
 PLACES = ("sinks", "sources", "candidates")  # the tables whose rows sit at a node
 DIRECTION = {"pumps": "node", "valves": "towards"}  # the column that points each fitting
+PARALLEL_LINES = "parallel-lines"  # as `--ignore` calls pipes that are doubled on purpose
 
 NoteKind = Literal["read", "assumed", "repaired", "not modelled"]
 
@@ -97,6 +98,7 @@ class Draft:
     notes: list[Note] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     format: int = FORMAT  # of the case that the settings among the sources describe
+    is_drawn: bool = False  # read from GIS layers
     ledger: Ledger = field(default_factory=Ledger)
     # The file and feature that a row came from, where `files` and the index cannot say it.
     origins: dict[tuple[str, int | None], tuple[str, int | None]] = field(default_factory=dict)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sim4dhs.errors import CaseError, InputError, NoValidResult, Problem, grouped, name_some
-from sim4dhs.io.importing import fittings, gaps, operating
+from sim4dhs.io.importing import fittings, gaps, heights, operating, stops
 from sim4dhs.io.importing.draft import Draft, ImportOptions, Note
 from sim4dhs.io.importing.ledger import ImportStopped
 from sim4dhs.network import catalogue, sides
@@ -59,6 +59,7 @@ def finish(draft: Draft, options: ImportOptions) -> Case:
     unsized = _mark_unsized(tables["pipes"], draft, options, findings)
     problems = draft.problems + findings.problems
     if not any(problem.is_error for problem in problems):
+        heights.lend_to_nodes(tables, draft)
         _leave_out_islands(tables, draft)
         operating.keep_one_static_pressure(tables, draft)
         gaps.leave_out_sums(tables, draft, options)
@@ -199,8 +200,7 @@ def _with_peak_loads(draft: Draft, options: ImportOptions) -> pd.DataFrame:
     derived = heat_kw.isna() & yearly_kwh.notna()
     if not derived.any():
         if options.full_load_hours:
-            text = "--full-load-hours has no effect: no sink has only a yearly demand."
-            draft.notes.append(Note("not modelled", "option", text))
+            stops.note_idle("--full-load-hours", "no sink has only a yearly demand", draft)
         return sinks
     hours = options.full_load_hours or _FULL_LOAD_HOURS
     text = f"{derived.sum()} peak loads are the yearly demand over {hours:g} full-load hours"
@@ -285,6 +285,8 @@ def _mark_unsized(
         p.row for p in draft.problems + findings.problems if p.column in ("dn", "inner_diameter_mm")
     }
     lacking = unsized & ~is_service & ~pipes.index.isin(unread)
+    if options.size_pipes and not lacking.any():
+        stops.note_idle("--size-pipes", "every pipe has a size, which it keeps", draft)
     if lacking.any() and not options.size_pipes:
         names = name_some(pipes["id"][lacking].tolist())
         cause = (
@@ -326,7 +328,7 @@ def _leave_out_islands(tables: dict[str, pd.DataFrame], draft: Draft) -> None:
         ends = np.array(sides.terminals(node_ids, table))
         return np.asarray((ends >= 0).all(axis=0) & ~np.isin(part[ends], fed).all(axis=0))
 
-    if astray(tables["sinks"]).mean() > 0.5:
+    if 2 * astray(tables["sinks"]).sum() > len(tables["sinks"]):
         cause = "most sinks do not reach the plant; check --plant, and in a drawing --snap-m"
         raise CaseError([*draft.problems, Problem(draft.files.get("pipes", draft.name), cause)])
     for name in tables.keys() & {"sinks", "sources", "candidates"}:

@@ -5,12 +5,13 @@ import re
 import pandas as pd
 
 from sim4dhs.errors import name_some
+from sim4dhs.io.importing import heights, length_units
 from sim4dhs.io.importing.draft import Draft, ImportOptions, Note
 from sim4dhs.io.importing.headers import role_of
 from sim4dhs.io.importing.ledger import Choice
 from sim4dhs.io.importing.missing_loads import ask_for_loads
 from sim4dhs.io.importing.suspects import amounts, mappings, spaced, unit_in
-from sim4dhs.network import cross_checks
+from sim4dhs.network import catalogue, cross_checks
 from sim4dhs.network.typed_values import as_texts
 
 SUMMED_LOADS = "summed loads"
@@ -31,11 +32,14 @@ def name_gaps(draft: Draft, options: ImportOptions) -> None:
     if "sources" not in draft.tables and options.plant is None:
         _ask_for_plant(draft)
     _check_length_unit(draft, options)
+    found = [table for table in ("pipes", "sinks", "sources") if table in draft.tables]
+    heights.ask_for_heights({table: _unread(table, draft) for table in found}, draft)
 
 
 def _unread(table: str, draft: Draft) -> dict[str, pd.Series]:
     frame, file = draft.tables[table], draft.files.get(table, table)
-    titles = [e.name for e in draft.ledger.with_status("unread") if e.file in file.split(" + ")]
+    files = [file, *file.split(" + "), *file.split(" and ")]
+    titles = [e.name for e in draft.ledger.with_status("unread") if e.file in files]
     return {t: frame[t] for t in titles if list(frame).count(t) == 1 and frame[t].notna().any()}
 
 
@@ -88,6 +92,10 @@ def _ask_for_length(draft: Draft) -> None:
     _ask("pipes", "length_m", choices, draft)
 
 
+def _may_be_dn(cells: pd.Series) -> bool:
+    return bool(amounts(cells).isin(catalogue.DN).mean() > 0.5)
+
+
 def _ask_for_size(draft: Draft, options: ImportOptions) -> None:
     pipes = draft.tables["pipes"]
     asked = {c.key for item in draft.ledger.with_status("open") for c in item.choices}
@@ -99,7 +107,7 @@ def _ask_for_size(draft: Draft, options: ImportOptions) -> None:
     if "is_added_service" in pipes:
         lacking &= ~pipes["is_added_service"].eq(True)
     if lacking.any():
-        unread = [t for t, cells in _unread("pipes", draft).items() if len(amounts(cells))]
+        unread = [t for t, cells in _unread("pipes", draft).items() if _may_be_dn(cells)]
         choices = [Choice("size-pipes"), *(Choice("column", "pipes.dn", t) for t in unread)]
         some = f", such as {name_some(pipes['id'][lacking].tolist(), 3)}," if "id" in pipes else ""
         cause = f"is missing: each of {lacking.sum():,} pipes{some} has no size"
@@ -147,9 +155,8 @@ def _ask_for_plant(draft: Draft) -> None:
 
 def _check_length_unit(draft: Draft, options: ImportOptions) -> None:
     nodes, pipes = draft.tables.get("nodes", pd.DataFrame()), draft.tables["pipes"]
-    read = [e for e in draft.ledger.with_status("read") if e.meaning == "length_m"]
-    is_mapped = any(key.endswith("length_m") and "[" in v for key, v in options.columns.items())
-    if is_mapped or not read or "length_m" not in pipes or not {"id", "x", "y"} <= set(nodes):
+    read = length_units.unsettled_columns(draft, options)
+    if not read or "length_m" not in pipes or not {"id", "x", "y"} <= set(nodes):
         return
     places = (
         nodes[["x", "y"]].apply(pd.to_numeric, errors="coerce").assign(id=as_texts(nodes["id"]))
@@ -158,14 +165,10 @@ def _check_length_unit(draft: Draft, options: ImportOptions) -> None:
         return  # these may be a sketch's
     apart_m = cross_checks.straight_m(places, _ends(draft), draft.crs)
     ratio = (pd.to_numeric(pipes["length_m"], errors="coerce") / apart_m).median()
-    file, _, title, *_ = read[0]
     for unit, (low, high) in _LENGTH_UNITS.items():
-        if low <= ratio <= high and unit_in(title, "pipes", "length_m") != unit:
-            cause = (
-                f"gives {ratio:.3g} times the distance between the pipes' ends; is it in {unit}?"
-            )
-            choices = [Choice("column", "pipes.length_m", f"{title} [{u}]") for u in (unit, "m")]
-            draft.ledger.doubt(file, "column", title, cause, *choices, can_ignore=False)
+        if low <= ratio <= high and unit_in(read[0].name, "pipes", "length_m") != unit:
+            finding = f"{ratio:.3g} times the distance between the pipes' ends"
+            length_units.doubt_unit(read[0], finding, unit, draft)
 
 
 def leave_out_sums(tables: dict[str, pd.DataFrame], draft: Draft, options: ImportOptions) -> None:

@@ -100,9 +100,33 @@ def import_network(
     case = finish(draft, settings)
     stops.stop_at_idle_options(draft, settings, is_finished=True)
     stops.note_unread(draft)
+    _note_idle_settings(paths, draft, settings)
     try_out(case, draft)
     notes = pd.DataFrame(map(asdict, draft.notes), columns=[f.name for f in fields(Note)])
     return Imported(case, notes.astype({"x": float, "y": float}), draft.ledger.table())
+
+
+def _note_idle_settings(paths: list[Path], draft: Draft, options: ImportOptions) -> None:
+    for name in () if draft.is_drawn else ("snap_m", "max_service_m"):
+        if getattr(options, name) != getattr(ImportOptions, name):
+            stops.note_idle(f"--{name.replace('_', '-')}", "it applies to GIS layers", draft)
+    if options.crs and not draft.is_drawn:
+        if draft.crs != options.crs:
+            stops.note_idle("--crs", f"the source states {draft.crs}", draft)
+        elif "x" not in draft.tables["nodes"]:
+            stops.note_idle("--crs", "the nodes have no coordinates", draft)
+    is_net = any(pandapipes.recognises(path) for path in paths)
+    if options.decimal and (is_net or any(stanet.recognises(path) for path in paths)):
+        stops.note_idle("--decimal", "this format settles its decimal mark", draft)
+    endings = {file.suffix.lower() for file in _files(paths)}
+    if options.encoding and (is_net or endings <= {".xlsx", ".xlsm", ".gpkg"}):
+        stops.note_idle("--encoding", "this format settles its encoding", draft)
+
+
+def _files(paths: list[Path]) -> list[Path]:
+    return [
+        file for path in paths for file in (sorted(path.iterdir()) if path.is_dir() else [path])
+    ]
 
 
 def _checked(given: dict[str, Any]) -> ImportOptions:
@@ -127,9 +151,7 @@ def _read(paths: list[Path], options: ImportOptions) -> Draft:
             draft = tool.read(path, options)
             draft.ledger.read(path.name, "file", path.name, "a whole network")
             return draft
-    files = [
-        file for path in paths for file in (sorted(path.iterdir()) if path.is_dir() else [path])
-    ]
+    files = _files(paths)
     drawn = [f for f in files if f.suffix.lower() in _GIS_ENDINGS and not _is_ours(f)]
     if not drawn:
         if odd := [str(p) for p in paths if p.is_file() and p.suffix.lower() not in _TABLE_ENDINGS]:

@@ -98,6 +98,13 @@ def stop_at_idle_options(draft: Draft, options: ImportOptions, is_finished: bool
         raise ImportStopped(problems + draft.problems)
 
 
+def note_idle(option: str, reason: str, draft: Draft) -> None:
+    """For options that were always accepted where they do nothing, and so cannot be an error."""
+    draft.notes.append(
+        Note("not modelled", f"option {option}", f"{option} has no effect: {reason}.")
+    )
+
+
 def note_unread(draft: Draft) -> None:
     """One line of the report for the columns of each file that have no effect."""
     titles: dict[tuple[str, str], list[str]] = {}

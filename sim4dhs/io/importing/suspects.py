@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from sim4dhs.errors import name_some
 from sim4dhs.io.importing.headers import own_unit, split_unit
 from sim4dhs.io.importing.known_units import unit_key
 from sim4dhs.io.importing.ledger import Choice
@@ -13,7 +14,13 @@ from sim4dhs.io.importing.spelling import squashed, words
 from sim4dhs.io.importing.vocabulary import TERMS, YES_NO
 
 _LEADING_NUMBER = r"(?i)^\s*(?:DN|NW|Ø)?[\s_-]*?(-?\d+(?:[.,]\d+)?)"
-_NOMINAL_CELL = r"(?i)\s*(?:DN|NW)[\s_-]*\d+\s*"
+# A pre-insulated pipe is named by its DN and its casing, as in 50/125.
+_CASINGS = "90|110|125|140|160|180|200|225|250|280|315|355|400|450|500|560|630|710|800"
+CASING = rf"(?<=\d)\s*/\s*(?:{_CASINGS})\s*$"
+_NOMINAL_CELL = rf"(?i)\s*(?:(?:DN|NW)[\s_-]*\d+\s*|(?:DN\s*)?(?:32|\d?\d[05]){CASING})"
+_OUTER = r"outer|outside|extern|exter|au(ss|s)en|ydre|ytter|zewn|\b(da|od)\b"
+_TAKEN_OUT = r"stillleg|stilleg|stillgel|ruckbau|decommission|abandon|retire"
+_MEDIUM_TITLE = r"sparte|medium|utility|commodity"
 # Where a value usually lies, in the schema's unit. It only orders the units that are offered.
 _USUAL = {
     "heat_kw": (2, 5e3),
@@ -200,6 +207,10 @@ def _quantities(
         values = amounts(lacking)
         if is_other or not values.any() or (name == "k" and values.max() > 3):
             continue
+        if "dn" in look.fields and re.search(_OUTER, name):
+            advice = "An outer diameter is not the bore. Add a column dn or inner_diameter_mm"
+            yield Suspicion(look.what, [], advice)
+            continue
         fields = _likeliest_first(table, look, title, cells)
         choices = [c for field in fields for c in mappings(table, field, title, cells)]
         yield Suspicion(look.what, choices, factor_advice(table, fields[0], title))
@@ -239,6 +250,20 @@ def _states(
             )
         ):
             yield suspicion("a status, by which some rows are not in service", "in_service")
+        elif table == "pipes":
+            yield from _unknown_states(name, texts, cells)
+
+
+def _unknown_states(name: str, texts: list[str], cells: pd.Series) -> Iterator[Suspicion]:
+    """Columns that set some pipes apart, in words or codes that we cannot read."""
+    advice = "Add a column in_service with yes or no"
+    is_built = [TERMS["pipes"]["in_service"].meaning(text) == "true" for text in texts]
+    if re.fullmatch("(betriebs)?status", name) and len(texts) > 1 and not all(is_built):
+        yield Suspicion(f"a status, with the unknown codes {name_some(texts, 4)}", [], advice)
+    elif re.search(_TAKEN_OUT, name) and (amounts(cells).any() and cells.isna().any()):
+        yield Suspicion("the date on which some pipes were given up", [], advice)
+    elif re.fullmatch(_MEDIUM_TITLE, name) and len(texts) > 1:
+        yield Suspicion(f"the medium, with {name_some(texts, 4)} in one table", [], advice)
 
 
 def suspicion_of(

@@ -28,6 +28,7 @@ _SERVICE = _meanings(
     false="false no nein falsch out_of_service inactive inaktiv ausser_betrieb stillgelegt "
     "geplant planung in_planung planned abandoned decommissioned not_built unbuilt proposed future "
     f"retired removed disused under_construction im_bau nicht_gebaut shut closed gesperrt "
+    "gekuendigt cancelled terminated disconnected demolished abgerissen "
     f"{languages.OUT_OF_SERVICE}",
 )
 _OPEN = _meanings(
@@ -85,6 +86,7 @@ def _id(own: str) -> Term:
 
 _DEMAND = "demand heat_demand heat waermebedarf bedarf waerme"
 _NODE = Term("node_id junction knoten knoten_id knoten_nr anschlussknoten netzknoten")
+_PLACE_HEIGHT = Term(units=known_units.HEIGHT)  # only as mapped: it may be a building's own
 _RETURN_NODE = Term("ruecklaufknoten knoten_rl knoten_ruecklauf")
 _IN_SERVICE = Term("in_betrieb aktiv active", "status betriebsstatus", values=_SERVICE)
 _MASS_FLOW = Term("mass_flow mdot massenstrom", units=known_units.FLOW, unit_is_customary=False)
@@ -214,6 +216,7 @@ _TERMS = {
             units=known_units.TEMPERATURE,
         ),
         "in_service": Term(values=_SERVICE),
+        "elevation_m": _PLACE_HEIGHT,
         "is_bypass": Term("bypass", _TYPE, keywords=dict.fromkeys(BYPASS_WORDS, "true")),
     },
     "sources": {
@@ -237,6 +240,7 @@ _TERMS = {
             "statischer_druck",
             units=known_units.PRESSURE,
         ),
+        "elevation_m": _PLACE_HEIGHT,
         "fed_by_sink": Term("fed_by primary_sink gespeist_von gespeist_aus primaerabnehmer"),
         "approach_k": Term("approach approach_temperature graedigkeit", units=known_units.COOLING),
     },

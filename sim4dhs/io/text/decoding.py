@@ -17,6 +17,8 @@ _MARKS = (
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _CODE_PAGES = ("cp1252", "cp850", "mac_roman")  # Excel's CSV, CSV (MS-DOS) and CSV (Macintosh)
 _COMMON_LETTERS = re.compile("[äöüßÄÖÜæøåÆØÅéèàç°²³µ]")
+# As cp1252, a Polish ł or ą would be a superscript within a word.
+_POLISH_LETTER = re.compile(rb"[A-LN-Za-ln-z][\xb3\xb9][a-z]|[a-z][aeiouy]\xb3")
 
 
 def is_encoding(name: object) -> bool:
@@ -46,6 +48,8 @@ def _reject_damaged_utf8(data: bytes, file: str) -> None:
 
 
 def _likeliest_code_page(data: bytes) -> str:
+    if _POLISH_LETTER.search(data):
+        return "cp1250"
     return max(_CODE_PAGES, key=lambda e: len(_COMMON_LETTERS.findall(data.decode(e, "replace"))))
 
 
@@ -59,7 +63,7 @@ def _is_latin_only_as(data: bytes, encoding: str | None) -> bool:
 def decode(data: bytes, file: str, encoding: str | None = None) -> tuple[str, list[Problem]]:
     """The text, with a warning if its code page was guessed. Raises `CaseError` if it is no text.
 
-    A stated `encoding` yields only to a file that proves to be Unicode.
+    A stated `encoding` yields only to a file that proves to be Unicode, and with a warning.
     """
     if data.startswith(_WORKBOOK_STARTS):
         raise CaseError([Problem(file, "is a workbook or an archive, not text; save it as CSV")])
@@ -76,8 +80,13 @@ def decode(data: bytes, file: str, encoding: str | None = None) -> tuple[str, li
         raise CaseError([Problem(file, f"is not valid {used} text; save it as UTF-8")]) from None
     if "\0" in text:
         raise CaseError([Problem(file, "is not a text file")])
-    sample = None if certain else re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
-    if not sample:
+    sample = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
+    # TOML is UTF-8 by definition, so a stated code page is no claim about it.
+    may_differ = sample and encoding and not file.lower().endswith(".toml")
+    if sample and may_differ and sample[0] not in data.decode(str(encoding), "replace"):
+        cause = f"is {used}, so it was not read as the stated {encoding}; it holds '{sample[0]}'"
+        return text, [Problem(file, cause, is_error=False)]
+    if certain or not sample:
         return text, []
     cause = (
         f"is not UTF-8, so it was read as {used}, which gives '{sample[0]}'; "

@@ -162,3 +162,10 @@ def test_damaged_and_foreign_files_get_a_message(tmp_path):
     ):
         with pytest.raises(sim4dhs.InputError, match=message):
             imported(tmp_path, damaged)
+
+
+def test_a_cooling_network_is_refused_as_such(tmp_path):
+    net = networks.schutterwald_heat()
+    net.heat_consumer["qext_w"] = -5e3
+    with pytest.raises(sim4dhs.InputError, match="cooling networks are not supported"):
+        imported(tmp_path, pp.to_json(net))

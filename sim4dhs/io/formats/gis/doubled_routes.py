@@ -11,13 +11,12 @@ from sim4dhs.io.formats.gis.cells import texts
 from sim4dhs.io.formats.gis.features import FILE, SHAPE, WORKING, centres
 from sim4dhs.io.formats.gis.layers import Layer
 from sim4dhs.io.formats.gis.report import Report
-from sim4dhs.io.importing.draft import OTHER_SIDE, ImportOptions
+from sim4dhs.io.importing.draft import OTHER_SIDE, PARALLEL_LINES, ImportOptions
 from sim4dhs.io.importing.ledger import Choice, Ledger
 from sim4dhs.network.schema import TABLES
 from sim4dhs.physics.units import Floats
 
 BESIDE_M = 3.0  # the two pipes of a trench are drawn up to this far apart
-ACCEPTED = "parallel-lines"  # what `--ignore` calls them
 _STEP_M, _MOST_SAMPLES = 5.0, 100_000
 _LEAST_COSINE = 0.995  # 6 degrees
 _WORTH_A_NOTE_M = 10.0
@@ -57,9 +56,9 @@ def check_doubled_routes(
     text = "Pipe '{}' runs beside pipe '{}' for about {:.0f} m; both stay."
     where = centres(these[SHAPE].to_numpy())
     report.add("assumed", "side by side", text, these["id"], where, those["id"], pairs["m"])
-    is_accepted = bool(len(pairs)) and options.ignores(ACCEPTED)
+    is_accepted = bool(len(pairs)) and options.ignores(PARALLEL_LINES)
     if is_accepted:
-        ledger.ignored(these[FILE].iloc[0], "elements", ACCEPTED)
+        ledger.ignored(these[FILE].iloc[0], "elements", PARALLEL_LINES)
     elif stops:
         _stop(these, those, pairs["m"].sum(), layers, ledger)
 
@@ -91,8 +90,8 @@ def _stop(
         choices = [Choice("ignore", f"{title}:{kind}") for kind in (other, one)]
     else:
         cause += ". Give supply and return lines a column `side`, or delete the copies"
-    cause += f". If both are built, --ignore {ACCEPTED} keeps them"
-    to.doubt(first[FILE], "elements", ACCEPTED, cause, *choices)
+    cause += f". If both are built, --ignore {PARALLEL_LINES} keeps them"
+    to.doubt(first[FILE], "elements", PARALLEL_LINES, cause, *choices)
 
 
 def _telling_attribute(these: pd.DataFrame, those: pd.DataFrame) -> tuple[str, str, str] | None:

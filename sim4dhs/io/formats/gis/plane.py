@@ -10,6 +10,7 @@ from pyproj import CRS, Transformer
 from sim4dhs.errors import InputError
 from sim4dhs.io.formats.gis.layers import Layer
 from sim4dhs.io.importing.draft import Draft, ImportOptions, Note
+from sim4dhs.io.importing.stops import note_idle
 from sim4dhs.network.geography import parse_crs
 from sim4dhs.physics.units import Floats
 
@@ -75,6 +76,8 @@ def _settle_systems(layers: Sequence[Layer], options: ImportOptions, draft: Draf
             layer.crs = layer.crs if layer.crs.is_geographic and _could_be_degrees(layer) else None
     unstated = [layer for layer in layers if layer.crs is None]
     if not unstated:
+        if options.crs is not None:
+            note_idle("--crs", "every layer states its own system", draft)
         return
     stated = [layer.crs for layer in layers if layer.crs is not None]
     span = np.ptp(shapely.get_coordinates(np.concatenate([u.shapes for u in unstated])), axis=0)

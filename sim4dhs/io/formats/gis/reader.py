@@ -16,8 +16,8 @@ from sim4dhs.io.formats.gis.layers import read_layers
 from sim4dhs.io.formats.gis.network import build_network
 from sim4dhs.io.formats.gis.plane import Plane
 from sim4dhs.io.formats.gis.report import Report
+from sim4dhs.io.importing import length_units
 from sim4dhs.io.importing.draft import Draft, ImportOptions
-from sim4dhs.io.importing.ledger import Choice
 from sim4dhs.io.importing.mirror import merge_sides
 from sim4dhs.network.schema import TABLES
 
@@ -26,7 +26,7 @@ _LENGTH_FACTORS = {"km": 1e-3, "ft": 1 / 0.3048, "cm": 100.0, "mm": 1e3, "": 2.0
 
 def read_gis(paths: Sequence[Path], options: ImportOptions) -> Draft:
     """`paths` are files or zip archives, which together hold one network."""
-    draft = Draft(paths[0].stem)
+    draft = Draft(paths[0].stem, is_drawn=True)
     try:
         _read(paths, options, draft)
     except InputError as error:
@@ -71,23 +71,19 @@ def _read(paths: Sequence[Path], options: ImportOptions, draft: Draft) -> None:
 
 def _check_length_unit(lines: pd.DataFrame, options: ImportOptions, draft: Draft) -> None:
     """A layer whose stated lengths are all one multiple of the drawn ones has another unit."""
-    is_settled = any(key.endswith("length_m") and "[" in v for key, v in options.columns.items())
-    if is_settled or draft.operation or not draft.crs:
+    if draft.operation or not draft.crs:
         return
     drawn_m = shapely.length(lines[SHAPE].to_numpy()) / numbers(lines, SHARE)
     ratios = pd.Series(numbers(lines, "length_m") / drawn_m.clip(EXACT_M)).loc[lambda r: r > 0]
-    for entry in draft.ledger.with_status("read"):
+    for entry in length_units.unsettled_columns(draft, options):
         own = ratios[lines[FILE] == entry.file]
-        if entry.kind != "column" or entry.meaning != "length_m" or own.empty:
+        if own.empty:
             continue
-        as_it_is = Choice("column", "pipes.length_m", f"{entry.name} [m]")
         for unit, factor in _LENGTH_FACTORS.items():
             if np.isclose(own / factor, 1, atol=0.1).mean() < 0.8 or (not unit and len(own) < 3):
                 continue
-            question = f"is it in {unit}?" if unit else "is it the sum of supply and return?"
-            cause = f"gives {own.median():.3g} times the drawn lengths; {question}"
-            choice = as_it_is._replace(value=f"{entry.name} [{unit}]" if unit else "")
-            draft.ledger.doubt(*entry[:3], cause, choice, as_it_is, can_ignore=False)
+            finding = f"{own.median():.3g} times the drawn lengths"
+            length_units.doubt_unit(entry, finding, unit, draft)
 
 
 def _finished(table: str, rows: pd.DataFrame, spare: Iterator[int], draft: Draft) -> pd.DataFrame:

@@ -147,6 +147,11 @@ class _Reader(Elements):
             )
         active, feeds = sinks.pop("in_service").astype(bool), sinks["heat_kw"] < 0
         self.note("read", "inactive", sinks[~active], "is out of service and left out.")
+        if active.any() and feeds[active].all():
+            raise InputError(
+                f"{self.net.file}: every consumer puts heat into the water; "
+                "cooling networks are not supported."
+            )
         text = "feeds heat in and is left out; add it as a source."
         self.note("not modelled", "feed-in", sinks[active & feeds], text)
         sinks = sinks[active & ~feeds].rename(columns={"from": "node", "to": "return_node"})
