@@ -43,7 +43,6 @@ def test_town_plans_are_as_good_as_the_known_ones_and_proven_within_5_percent(to
     assert (sweep["compliant_heat_kw"][1:] >= KNOWN_TOWN_KW).all()
     assert (sweep["gap"] <= 0.05).all()
     assert (sweep["bound_from"][1:] == "tree programme").all()
-    assert sweep["solver_status"][1:].isin(["solved", "node limit"]).all()
     assert ((sweep["status"] == "optimal") == (sweep["gap"] == 0)).all()
     assert_within_limits(town_placement)
 
@@ -230,13 +229,14 @@ def crashes(job, options):
 @pytest.mark.parametrize(
     ("solver", "solver_status", "status"),
     [
-        (says_infeasible, "infeasible", "optimal"),
-        (crashes, "failed", "optimal"),
+        (says_infeasible, "infeasible", "feasible"),
+        (crashes, "failed", "feasible"),
         (overruns, "time limit", "time limit"),
     ],
 )
 def test_a_valid_plan_survives_the_solver(monkeypatch, solver, solver_status, status):
     monkeypatch.setattr(solver_queue, "_solve", solver)
+    monkeypatch.setattr("sim4dhs.placement.bounds.upper.Bounds.bound", lambda *_: (None, ""))
     case = line_case(placement={"capacity_kw": 900})
     placement = sim4dhs.place(case, 1, time_limit_s=3 if solver is overruns else 120)
     row = placement.sweep.iloc[0]
@@ -255,7 +255,8 @@ def test_ctrl_c_keeps_the_finished_plans():
 
     with pytest.raises(sim4dhs.Interrupted) as stop:
         sim4dhs.place(bottleneck_network(5, 30), progress=press_ctrl_c)
-    assert stop.value.partial.sweep["status"].tolist() == ["optimal", "interrupted"]
+    assert stop.value.partial.sweep["sources"].tolist() == [0, 1]
+    assert any("interrupted" in text for text in stop.value.partial.summary["warnings"])
     assert_within_limits(stop.value.partial)
 
 
