@@ -31,7 +31,8 @@ class Forest:
             self.edge_above[far[edges]] = edges
         self.children = np.flatnonzero(self.parent >= 0)
         self.edges = self.edge_above[self.children]
-        self._downward = np.where(head[self.edges] == self.children, 1.0, -1.0)
+        self.downward = np.zeros(vertex_count)  # +1 where the edge above a vertex points to it
+        self.downward[self.children] = np.where(head[self.edges] == self.children, 1.0, -1.0)
         is_chord = np.ones(len(tail), dtype=bool)
         is_chord[self.edges] = False
         self.chords = np.flatnonzero(is_chord)
@@ -43,12 +44,20 @@ class Forest:
         self.order[self.first] = np.arange(vertex_count)
         below = np.argsort(self.first[self.children])
         child = self.children[below]
-        self._tree = child, self.parent[child], self.edges[below], self._downward[below]
+        self._tree = child, self.parent[child], self.edges[below], self.downward[child]
 
     def subtree_sums(self, values: Floats) -> Floats:
         """For each vertex, the sum over itself and all below it."""
         sums = np.array(values, dtype=float, order="C")
         _sum_upward(_rows(sums), self.order, self.parent)
+        return sums
+
+    def fading_sums(self, values: Floats, kept: Floats) -> Floats:
+        """For each vertex, its value plus its `kept` share of its children's such sums."""
+        sums = np.array(values, dtype=float)
+        for vertex in self.order[::-1].tolist():
+            if (parent := self.parent[vertex]) >= 0:
+                sums[parent] += kept[parent] * sums[vertex]
         return sums
 
     def holds(self, vertices: Ints) -> Bools:
@@ -79,19 +88,23 @@ class Forest:
         _carry_upward(_rows(np.array(drawn, float, order="C")), _rows(flows), *self._tree)
         return flows
 
-    def unit_flows(self, vertices: Ints) -> np.ndarray:
+    def paths(self, vertices: Ints) -> csr_array:
         """One row per vertex: the edge flows, as ±1 or 0, if a unit is drawn there."""
-        first, stop, sign = np.zeros((3, len(self._tail)), dtype=np.int32)
-        first[self.edges], stop[self.edges] = self.first[self.children], self.stop[self.children]
-        sign[self.edges] = self._downward
-        at = self.first[vertices, None]
-        return ((first <= at) & (at < stop)) * sign.astype(np.int8)
+        row, entries = np.arange(len(vertices)), [(vertices[:0], vertices[:0])]
+        shape = len(vertices), len(self._tail)
+        while (below := self.parent[vertices] >= 0).any():
+            entries.append((row[below], vertices[below]))
+            row, vertices = row[below], self.parent[vertices[below]]
+        rows, passed = map(np.concatenate, zip(*entries, strict=True))
+        return csr_array((self.downward[passed], (rows, self.edge_above[passed])), shape=shape)
+
+    def unit_flows(self, vertices: Ints) -> np.ndarray:
+        """`paths` as a dense array, for small networks."""
+        return self.paths(vertices).astype(np.int8).toarray()
 
     def loops(self) -> csr_array:
         """One row per chord: the edge flows, as ±1 or 0, of a unit that circles through it."""
         count = len(self.chords)
-        downward = np.zeros(len(self._tail))
-        downward[self.edges] = self._downward
         loop, entries = np.arange(count), [(np.arange(count), self.chords, np.ones(count))]
         ends = np.array([self._tail[self.chords], self._head[self.chords]])
         # The end that comes later in `order` cannot be above the other, so it climbs.
@@ -99,7 +112,7 @@ class Forest:
             loop, ends = loop[apart], ends[:, apart]
             later = self.first[ends].argmax(axis=0), np.arange(len(loop))
             edge = self.edge_above[ends[later]]
-            entries.append((loop, edge, downward[edge] * (1 - 2 * later[0])))
+            entries.append((loop, edge, self.downward[ends[later]] * (1 - 2 * later[0])))
             ends[later] = self.parent[ends[later]]
         rows, columns, signs = map(np.concatenate, zip(*entries, strict=True))
         return csr_array((signs, (rows, columns)), shape=(count, len(self._tail)))

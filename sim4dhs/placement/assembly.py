@@ -1,5 +1,7 @@
 """Turn a sweep, finished or not, into a `Placement`."""
 
+import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,11 +15,13 @@ from sim4dhs.placement.bounds.upper import Bounds
 from sim4dhs.placement.caveats import caveats
 from sim4dhs.placement.problem import SitingProblem, Trial
 from sim4dhs.placement.results import PROVEN_GAP, Placement, site_table, with_added_sources
+from sim4dhs.placement.set_points import set_points
 from sim4dhs.placement.sweep import Sweep
 from sim4dhs.placement.verdict import Verdict
 from sim4dhs.steady.results import Simulation, simulate
 
 _SAME_KW = 5e-3
+_GRACE_S = 5.0  # past the time limit, for checking the plans at other loads
 _FROM_SUMMARY = [
     "undersupplied_sinks",
     "min_dp_bar",
@@ -46,7 +50,12 @@ def assemble(sweep: Sweep) -> Placement:
     trials = {"0": problem.today} | {str(count): v.found.best for count, v in verdicts.items()}
     trials |= {"target": sweep.leanest} if sweep.leanest else {}
     distinct = {id(trial): trial for trial in trials.values()}
-    run = {key: _run_plan(problem, trial, loads) for key, trial in distinct.items()}
+
+    def is_late() -> bool:
+        return time.monotonic() > sweep.deadline + _GRACE_S
+
+    # The largest plan first, in case time runs out.
+    run = {key: _run_plan(problem, t, loads, is_late) for key, t in reversed(distinct.items())}
     plans = {name: run[id(trial)] for name, trial in trials.items()}
 
     rows = [
@@ -89,8 +98,11 @@ def assemble(sweep: Sweep) -> Placement:
     )
 
 
-def _run_plan(problem: SitingProblem, trial: Trial, loads: tuple[float, ...]) -> _Plan:
-    sites = site_table(problem, trial, len(trial.sites))
+def _run_plan(
+    problem: SitingProblem, trial: Trial, loads: tuple[float, ...], is_late: Callable[[], bool]
+) -> _Plan:
+    running = set_points(problem, trial, is_late)
+    sites = site_table(problem, trial, len(trial.sites), running)
     case = with_added_sources(problem.design.case, sites)
     at_design = as_optimised = simulate(case)
     fed_kw = at_design.sources["heat_kw"].tail(len(sites)).to_numpy().clip(0, sites["capacity_kw"])
@@ -103,7 +115,7 @@ def _run_plan(problem: SitingProblem, trial: Trial, loads: tuple[float, ...]) ->
         sites["heat_kw"] = sites["heat_kw"].mask(differs, fed_kw)
         case = with_added_sources(problem.design.case, sites)
         at_design = replace(at_design, case=case)
-    held = load_range.LoadRange(problem.design, case, loads)
+    held = load_range.LoadRange(problem.design, case, loads, running.states, is_late)
     return _Plan(sites, _mark_primary(problem, at_design), as_optimised, held)
 
 
@@ -171,13 +183,17 @@ def _proof(
     problem: SitingProblem, verdict: Verdict, value: float, gap_asked: float
 ) -> dict[str, Any]:
     """What is known of a plan with this value, at the load that it was optimised for."""
-    bound, gap = _bound_and_gap(verdict.bound, value)
+    proven, proven_gap = _bound_and_gap(verdict.bound, value)
+    bound, gap = _bound_and_gap(verdict.enumerated_bound, value)
+    bound_from = "enumeration"
+    if np.isnan(bound) or proven <= bound:
+        bound, gap, bound_from = proven, proven_gap, verdict.bound_from
     model_bound, model_gap = _bound_and_gap(verdict.model_bound, value)
     claims = {
-        "optimal": gap == 0,
-        "optimal in model": model_gap == 0,
-        "within gap": gap <= gap_asked,
-        "within gap in model": model_gap <= gap_asked,
+        "optimal": proven_gap == 0,
+        "optimal in model": model_gap == 0 or gap == 0,
+        "within gap": proven_gap <= gap_asked,
+        "within gap in model": np.fmin(model_gap, gap) <= gap_asked,
     }
     status = next((claim for claim, holds in claims.items() if holds), "feasible")
     return {
@@ -185,7 +201,9 @@ def _proof(
         "gap": gap,
         "status": verdict.cut_short or status,
         "objective_bound": bound,
-        "bound_from": verdict.bound_from,
+        "bound_from": bound_from,
+        "proven_bound": proven,
+        "proven_gap": proven_gap,
         "model_bound": model_bound,
         "model_gap": model_gap,
     }
@@ -198,6 +216,8 @@ def _sweep_row(
     proof = _proof(problem, verdict, _objective_value(problem, plan.as_optimised), gap_asked)
     is_breach = any(breach["caused_by_plan"] for breach in plan.held.breaches)
     breach = {"status": "breach in range"} if is_breach else {}
+    if plan.held.unchecked and count and not (breach or verdict.cut_short):
+        breach = {"status": "time limit"}
     with_headroom = {}
     if problem is not problem.design:
         with_headroom = {
@@ -206,7 +226,7 @@ def _sweep_row(
             **{f"headroom_{name}": known for name, known in (proof | breach).items()},
         }
         # A bound at more load says nothing of the design load.
-        unbounded = replace(verdict, bound=None, bound_from="", model_bound=None)
+        unbounded = Verdict(verdict.found, cut_short=verdict.cut_short)
         proof = _proof(problem, unbounded if count else replace(verdict, bound=value), value, 0.0)
     proof |= breach
     added_kw = plan.sites["heat_kw"].sum()
@@ -225,7 +245,9 @@ def _sweep_row(
         "bound_from": proof["bound_from"],
         "solver_status": verdict.solver_status,
         "solver_sites": verdict.solver_sites,
-        **{name: proof[name] for name in ("model_bound", "model_gap")},
+        **{
+            name: proof[name] for name in ("proven_bound", "proven_gap", "model_bound", "model_gap")
+        },
         **with_headroom,
     }
 

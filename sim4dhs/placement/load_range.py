@@ -1,6 +1,6 @@
 """How plans hold away from the design point: each is simulated as it would be run."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import groupby
 from typing import Any
 
@@ -25,13 +25,25 @@ Breach = dict[str, Any]
 class LoadRange:
     """One plan at every load. `problem` is at the design load."""
 
-    def __init__(self, problem: SitingProblem, plan: Case, loads: tuple[float, ...]) -> None:
+    def __init__(
+        self,
+        problem: SitingProblem,
+        plan: Case,
+        loads: tuple[float, ...],
+        known: Mapping[float, State],
+        is_late: Callable[[], bool],
+    ) -> None:
         self._problem, self._plan = problem, plan
-        if plan is problem.case:
-            self._states = {load: problem.base_at(load) for load in loads}
-        else:
-            circuit = build_circuit(plan)
-            self._states = {load: steady_state(at_load(circuit, load)) for load in loads}
+        circuit = problem.circuit if plan is problem.case else build_circuit(plan)
+        self._states: dict[float, State | None] = {}
+        for load in loads:
+            if load != 1 and is_late():
+                continue
+            if plan is problem.case:
+                self._states[load] = problem.base_at(load)
+            else:
+                self._states[load] = steady_state(at_load(circuit, load), known.get(load))
+        self.unchecked = [load for load in loads if load not in self._states]
         self.unsolved = [load for load, state in self._states.items() if state is None]
         self.breaches = list(self._grouped_breaches())
 
@@ -90,6 +102,9 @@ def findings(ranges: Mapping[str, LoadRange], loads: tuple[float, ...]) -> dict[
                 text += " The plan causes this." if is_new else " So it is without the plan."
             plan = int(name) if name.isdigit() else name
             breaches.append(breach | {"plan": plan, "text": text})
+        if held.unchecked:
+            when = loads_text(held.unchecked, loads)
+            remarks.append(f"{who}: the time limit left no time for a check at {when}.")
         if held.unsolved:
             remarks.append(f"{who}: no valid steady state at {loads_text(held.unsolved, loads)}.")
     return {"breaches": breaches, "warnings": [b["text"] for b in breaches] + remarks}
@@ -97,7 +112,7 @@ def findings(ranges: Mapping[str, LoadRange], loads: tuple[float, ...]) -> dict[
 
 def steep_losses(table: pd.DataFrame) -> str:
     """A sentence on the plans that lose much at a little more load, if any do."""
-    if table.empty:
+    if not (table["load_factor"] == MORE_LOAD).any():
         return ""
     shares = table.pivot_table("compliant_share", "sources", "load_factor", dropna=False)
     lost = (shares[1.0] - shares[MORE_LOAD]).drop(0, errors="ignore")

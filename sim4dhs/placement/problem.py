@@ -41,14 +41,14 @@ def at_load(circuit: Circuit, factor: float) -> Circuit:
     return replace(circuit, sinks=replace(sinks, **scaled))
 
 
-def steady_state(circuit: Circuit) -> State | None:
+def steady_state(circuit: Circuit, known: State | None = None) -> State | None:
     """None if there is no valid one.
 
-    Never from a warm start: a nearly idle loop can have two steady states, and a plan must hold
-    in the one that a plain simulation finds.
+    Never from the state of another circuit: a nearly idle loop can have two steady states, and a
+    plan must hold in the one that a plain simulation finds. `known` is that of an equal circuit.
     """
     try:
-        state = solve(circuit)
+        state = solve(circuit, known)
         refuse_impossible(state)
     except NoValidResult:
         return None
@@ -166,6 +166,11 @@ class SitingProblem:
     def uncontrolled(self) -> Circuit:
         """For the screening and the MINLP: each control stays as it is without added sources."""
         return frozen(self.base)
+
+    @cached_property
+    def span_pa(self) -> float:
+        """From today's lowest Δp to its highest: the scale of what friction takes."""
+        return float(np.ptp(self.points.dp_pa(self.base.pressure_pa)))
 
     @property
     def counts_compliance(self) -> bool:

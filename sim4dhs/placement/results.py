@@ -11,7 +11,7 @@ from sim4dhs.network.case import Case, with_rows
 from sim4dhs.physics.units import BAR, KILO
 from sim4dhs.placement.load_range import RANGE_COLUMNS
 from sim4dhs.placement.problem import SitingProblem, Trial
-from sim4dhs.placement.set_points import set_points_pa
+from sim4dhs.placement.set_points import Running, set_points
 from sim4dhs.steady.results import Simulation
 
 PROVEN_GAP = 1e-6  # what rounding leaves between a bound and a plan that meets it
@@ -66,7 +66,9 @@ class Placement:
         return display.card(title, facts, {"Plans": sweep}, self.summary["warnings"], most_rows=30)
 
 
-def site_table(problem: SitingProblem, trial: Trial, count: int) -> pd.DataFrame:
+def site_table(
+    problem: SitingProblem, trial: Trial, count: int, running: Running | None = None
+) -> pd.DataFrame:
     sites = problem.sites.take(np.array(trial.sites, dtype=int))
     values = [
         np.full(len(sites), count),
@@ -75,7 +77,7 @@ def site_table(problem: SitingProblem, trial: Trial, count: int) -> pd.DataFrame
         sites.capacity_w / KILO,
         sites.supply_c,
         problem.circuit.node_of(sites.back),
-        set_points_pa(problem, trial) / BAR,
+        (running or set_points(problem, trial, lambda: False)).set_pa / BAR,
         np.full(len(sites), _stated_limit_bar(problem)),
     ]
     return pd.DataFrame(dict(zip(SITE_COLUMNS, values, strict=True)))

@@ -1,9 +1,10 @@
 """A placement run: bound, search and solve the MINLP for each number of sources."""
 
+import math
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from sim4dhs.model.options import SolverOptions
 from sim4dhs.physics.units import KILO
@@ -16,6 +17,13 @@ from sim4dhs.placement.search.target import leanest_plan
 from sim4dhs.placement.verdict import Verdict
 
 Progress = Callable[[str], None]
+
+_WIDE_GAP = 0.05  # worth seconds to narrow
+_WORK = {
+    "narrow": 1e8,
+    "wide": 1.5e10,
+    "prove": 1e11,
+}  # of an enumeration, in `Screen.cost_per_set`
 
 
 class Sweep:
@@ -39,6 +47,7 @@ class Sweep:
             if count not in self.counts
         ]
         self.most = min(max(counts), len(problem.sites))
+        self.prove = prove or all_candidates
         self.hit_deadline = self.bound_cut_short = False
         self.planner, self.bounds = Planner(problem, self.out_of_time), Bounds(problem)
         self.verdicts = {0: Verdict(Found(problem.today), problem.today.value, "no choice")}
@@ -59,6 +68,7 @@ class Sweep:
                 # Every number is searched, asked for or not: each plan builds on the last.
                 for count in range(max(1, len(self.problem.required)), self.most + 1):
                     self._search(count)
+                self._close_in()
                 for count in self._searched:
                     self.progress(f"Trying other plots for {count} source(s)")
                     self._adopt(count, self.verdicts[count].found.best)
@@ -80,16 +90,47 @@ class Sweep:
 
     def _bound(self) -> None:
         self.progress("Bounding what any plan can reach")
-        latest = (time.monotonic() + self.deadline) / 2  # a plan matters more than its bound
+        self._in_half_the_time(lambda checkpoint: self.bounds.tighten(self.most, checkpoint))
+
+    def _in_half_the_time(self, bounding: Callable[[Callable[[], None]], None]) -> None:
+        """Of what is left: a plan matters more than its bound."""
+        latest = (time.monotonic() + self.deadline) / 2
 
         def checkpoint() -> None:
             if time.monotonic() > latest:
                 raise TimeoutError
 
-        self.bound_cut_short = True
-        with suppress(TimeoutError):
-            self.bounds.tighten(self.most, checkpoint)
-            self.bound_cut_short = False
+        try:
+            checkpoint()
+            bounding(checkpoint)
+        except TimeoutError:
+            self.bound_cut_short = True
+
+    def _has_gap(self, count: int, share: float) -> bool:
+        verdict = self.verdicts[count]
+        bounds = [b for b in (verdict.bound, verdict.enumerated_bound) if b is not None]
+        value = verdict.found.best.value
+        return min(bounds, default=math.inf) > value + max(share, self.options.gap) * abs(value)
+
+    def _enumerate(self, count: int, checkpoint: Callable[[], None]) -> None:
+        verdict = self.verdicts[count]
+        effort = "prove" if self.prove else "wide" if self._has_gap(count, _WIDE_GAP) else "narrow"
+        if effort != "narrow":
+            self.progress(f"Trying every set of {count} site(s), if they are not too many")
+        if rivals := self.bounds.enumerate(count, verdict.found.best, _WORK[effort], checkpoint):
+            verdict.found = self.planner.challenge(verdict.found, rivals)
+        verdict.enumerated_bound = self.bounds.bound_in_model(count, verdict.found.best.value)
+
+    def _close_in(self) -> None:
+        wide = [count for count in self._searched if self._has_gap(count, _WIDE_GAP)]
+        if wide and self.bounds.has_tree_programme:
+            self.progress("Bounding again, with finer steps")
+            self._in_half_the_time(partial(self.bounds.close_in, max(wide)))
+            for count in wide:
+                verdict = self.verdicts[count]
+                verdict.bound, verdict.bound_from = self.bounds.bound(count)
+                if self.bound_cut_short:
+                    verdict.cut_short = "time limit"
 
     def _search(self, count: int) -> None:
         fewer = self.verdicts[max(self.verdicts)]
@@ -101,6 +142,8 @@ class Sweep:
         if not (self.out_of_time() and found.best.sites):
             found = self.planner.find(count, fewer.found, self.bounds.promising_sites(count))
         verdict = self.verdicts[count] = Verdict(found, *self.bounds.bound(count))
+        if self._has_gap(count, PROVEN_GAP):
+            self._in_half_the_time(partial(self._enumerate, count))
         verdict.cut_short = "time limit" if self.hit_deadline or self.bound_cut_short else ""
         if count in self.counts or count == self.most:
             jobs_left = 1 + sum(count < later <= self.most for later in self.counts)

@@ -12,6 +12,7 @@ class Verdict:
     found: Found
     bound: float | None = None
     bound_from: str = ""
+    enumerated_bound: float | None = None  # holds in the reduced model, with a margin
     solver_status: str = "not needed"
     solver_sites: int = 0
     model_bound: float | None = None  # the solver's, which holds for its model only

@@ -101,4 +101,4 @@ def test_window_max_matches_its_definition():
     for first, last in combinations(range(-14, 14), 2):
         windows = [values[0, max(j + first, 0) : max(j + last + 1, 0)] for j in range(6)]
         expected = [window.max(initial=maxplus.IMPOSSIBLE) for window in windows]
-        assert maxplus.window_max(values, first, last, 6)[0].tolist() == expected
+        assert maxplus.window_max(values, np.array([[first, last]]), 6)[0].tolist() == expected

@@ -10,6 +10,7 @@ import numpy as np
 
 from sim4dhs.network.circuit import Circuit, Terminals
 from sim4dhs.physics import water
+from sim4dhs.physics.heat import retained_shares
 from sim4dhs.physics.units import Floats, Ints
 from sim4dhs.placement.problem import SitingProblem
 from sim4dhs.steady.state import COMPLIANCE_TOLERANCE_PA
@@ -128,9 +129,15 @@ class Envelope:
         spoilt = forest.core(np.concatenate([feeders, sinks.supply[~holding & (taken > 0)]]))
         counted = np.flatnonzero(forest.holds(sinks.supply[holding]) & ~spoilt)
         through = forest.subtree_sums(forest.gather(sinks.supply, taken))[counted]
-        warmth = np.maximum(coolest, to_excess(circuit, self._sides[0].coldest_c(circuit, through)))
-        loss_w = circuit.leak_kg_per_s[forest.edge_above[counted]] * warmth
-        return forest.gather(counted, loss_w / (to_excess(circuit, np.array(hottest_c)) - coolest))
+        kept, leak = np.zeros((2, circuit.node_count))
+        leaks = circuit.leak_kg_per_s[forest.edge_above[counted]]
+        kept[counted] = retained_shares(leaks, through)[0]
+        leak[counted] = (1 - kept[counted]) * through
+        # Each pipe passes on a share of its warmth, and with it of all that is lost further on.
+        lost = forest.fading_sums(leak, kept)
+        hottest = to_excess(circuit, np.array(hottest_c))
+        below = forest.gather(forest.parent[counted], lost[counted])
+        return (lost - below * ~spoilt) * hottest / (hottest - coolest)
 
     def least_loss_pa(self, nodes: Ints, inflow_kg_per_s: Floats) -> Floats:
         """The Δp lost in the pipe pair above each node, at least, if at least this flows in."""

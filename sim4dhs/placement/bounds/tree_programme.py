@@ -5,7 +5,8 @@ intervals. Every valid plan passes through the tables, and each table entry is r
 favour. docs/bounds.md has the proof.
 """
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,8 +18,11 @@ from sim4dhs.placement.bounds.maxplus import Array, Table
 from sim4dhs.placement.problem import SiteSet
 from sim4dhs.steady.state import COMPLIANCE_TOLERANCE_PA
 
-_FINEST = (32, 2400)  # steps per source and across the pressure range
-_MOST_ENTRIES = 4e7  # in all tables of a few sources; larger trees get coarser steps
+_FINEST = (32, 1200)  # steps per source and across the pressure range
+_MOST_ENTRIES = 3e7  # in all tables of a few sources; larger trees get coarser steps
+_FEWEST = (6, 100)
+_CLOSE = (8, 9600)  # on a deep tree it is the rounding of pressures that adds up
+_MOST_CLOSE_ENTRIES = 8e8
 _ANY_LOWER = -(2**20)
 
 
@@ -43,12 +47,19 @@ def fits_tree_programme(envelope: Envelope) -> bool:
 
 
 class TreeProgramme:
-    """Runs on construction. `checkpoint` is called often, and may raise to stop it."""
+    """Runs on construction. `checkpoint` is called often, and may raise to stop it.
+
+    A `close` run takes finer steps of pressure. It keeps no tables, so it gives only `bound`.
+    """
 
     def __init__(
-        self, envelope: Envelope, most_sources: int, checkpoint: Callable[[], None] = lambda: None
+        self,
+        envelope: Envelope,
+        most_sources: int,
+        checkpoint: Callable[[], None] = lambda: None,
+        close: bool = False,
     ) -> None:
-        self._most, self._checkpoint = most_sources, checkpoint
+        self.most, self._checkpoint, self._is_close = most_sources, checkpoint, close
         self._site_count = len(envelope.problem.sites)
         self._nodes = self._lay_out(envelope)
         for node in self._nodes[:0:-1]:
@@ -56,7 +67,18 @@ class TreeProgramme:
             node.table = self._through_pipe(
                 self._at_node(node), node, self._parent_columns[id(node)]
             )
+            for child in node.children if close else ():
+                child.table = []
         self._root = [int(array[0, 0]) for array in self._at_node(self._nodes[0])]
+
+    def _steps(self, size: float) -> tuple[int, int]:
+        """Per source and across the pressure range. The tables have `size` times their product."""
+        if self._is_close:
+            most = _MOST_CLOSE_ENTRIES / (size * _CLOSE[0] + 1)
+            return _CLOSE[0], int(np.clip(most, _FEWEST[1], _CLOSE[1]))
+        coarser = max(1.0, np.sqrt(size * _FINEST[0] * _FINEST[1] / _MOST_ENTRIES))
+        rows = max(_FEWEST[0], int(_FINEST[0] / coarser**2))
+        return rows, int(np.clip(_MOST_ENTRIES / (size * rows + 1), _FEWEST[1], _FINEST[1]))
 
     def bound(self, count: int) -> float:
         """No valid plan with at most `count` sources has a higher objective."""
@@ -75,18 +97,17 @@ class TreeProgramme:
         )
         start_pa = plant.set_dp_pa[plant.plants[0]] - envelope.buoyancy_pa[root]
         base_pa = start_pa - forest.path_sums(loss_pa) + envelope.buoyancy_pa
-        ceiling_pa = envelope.ceilings_pa(self._most)[0]
+        ceiling_pa = envelope.ceilings_pa(self.most)[0]
         room_pa = np.maximum(ceiling_pa - base_pa, 0.0) * on_tree
         room_pa[root] = 0.0
 
         order = forest.order[on_tree[forest.order]]
         flow = envelope.site_kg_per_s
         below = forest.subtree_sums(forest.gather(sites.supply, flow))
-        below = np.minimum(below, self._most * flow.max())
+        below = np.minimum(below, self.most * flow.max())
         size = ((below / flow.max()) ** 2 * room_pa / max(room_pa.max(), 1.0))[order].sum() / 2
-        coarser = max(1.0, np.sqrt(size * _FINEST[0] * _FINEST[1] / _MOST_ENTRIES))
-        step_kg_per_s = flow.max() / max(4, int(_FINEST[0] / coarser))
-        step_pa = max(room_pa.max(), 1.0) / max(100, int(_FINEST[1] / coarser))
+        rows, columns = self._steps(size)
+        step_kg_per_s, step_pa = flow.max() / rows, max(room_pa.max(), 1.0) / columns
 
         nodes = {v: _Node(int(np.ceil(room_pa[v] / step_pa)) + 1, -1) for v in order.tolist()}
         for site, vertex in enumerate(sites.supply.tolist()):
@@ -94,7 +115,7 @@ class TreeProgramme:
             nodes[vertex].site_rows = int(np.ceil(flow[site] / step_kg_per_s - 1e-9))
         self._parent_columns = {}
         pipes = order[1:]
-        steps = np.arange(self._most * max(n.site_rows for n in nodes.values()) + 1)[:, None]
+        steps = np.arange(self.most * max(n.site_rows for n in nodes.values()) + 1)[:, None]
         inflow = envelope.least_inflow[pipes] - steps * step_kg_per_s
         most_gain = np.ceil(
             (loss_pa[pipes] - envelope.least_loss_pa(pipes, inflow)) / step_pa - 1e-9
@@ -129,8 +150,10 @@ class TreeProgramme:
     ) -> None:
         problem, sinks = envelope.problem, envelope.circuit.sinks
         heat_kw, values = most_sink_heat_w(problem) / KILO, {}
+        at_home = home[sinks.supply]
         for vertex, node in nodes.items():
-            own = np.flatnonzero(home[sinks.supply] == vertex)
+            self._checkpoint()
+            own = np.flatnonzero(at_home == vertex)
             dp_pa = base_pa[sinks.supply[own]] + step_pa * np.arange(node.columns)[:, None]
             dp_pa = np.minimum(dp_pa, ceiling_pa[sinks.supply[own]])
             if problem.counts_compliance:
@@ -147,50 +170,43 @@ class TreeProgramme:
             nodes[vertex].value = np.ceil((value - value[0]) / self._unit).astype(np.int32)
 
     def _merged(self, node: _Node, children: list[_Node], columns: slice = slice(None)) -> Table:
+        return deque(self._merging(node, children, columns), maxlen=1)[0]
+
+    def _merging(self, node: _Node, children: list[_Node], columns: slice) -> Iterator[Table]:
+        """The table of none of these branches, of the first, of the first two, and so on."""
         rows, width = len(node.shifts), len(range(node.columns)[columns])
         merged = [np.zeros((1, width), dtype=np.int32)]
+        yield merged
         for at, child in enumerate(children):
+            self._checkpoint()
             table = [maxplus.folded(array[:, columns], rows) for array in child.table]
-            merged = maxplus.merge(merged, table, self._most, rows) if at else table
-        return merged
+            merged = maxplus.merge(merged, table, self.most, rows) if at else table
+            yield merged
 
     def _at_node(self, node: _Node, columns: slice = slice(None)) -> Table:
         """The node's own table: its branches, its source or none, and its sinks."""
         merged = self._merged(node, node.children, columns)
-        width = merged[0].shape[1]
-        if node.site >= 0:
-            built = [
-                np.vstack([maxplus.impossible(node.site_rows, width), array]) for array in merged
-            ]
-            unbuilt = [] if node.required else merged
-            merged = []
-            for count in range(min(len(built), self._most) + 1):
-                options = [*unbuilt[count : count + 1], *built[max(count - 1, 0) : count]]
-                best = maxplus.impossible(max(map(len, options), default=1), width)
-                for option in options:
-                    np.maximum(best[: len(option)], option, out=best[: len(option)])
-                merged.append(best)
-        # Less surplus is always possible: a source may turn down, and sinks may draw more.
-        rows, value = len(node.shifts), node.value[columns]
-        return [maxplus.running_max(maxplus.folded(a, rows) + value, upward=False) for a in merged]
+        value, rows = np.ascontiguousarray(node.value[columns]), len(node.shifts)
+        table = []
+        for count in range(min(len(merged) - (node.site < 0), self.most) + 1):
+            options = [] if node.required else [(a, 0) for a in merged[count : count + 1]]
+            if count and node.site >= 0:
+                options.append((merged[count - 1], node.site_rows))
+            needed = max((len(array) + offset for array, offset in options), default=1)
+            best = maxplus.impossible(min(needed, rows), len(value))
+            for array, offset in options:
+                maxplus.raise_rows(best, array, offset, value)
+            # Less surplus is always possible: a source may turn down, and sinks may draw more.
+            table.append(maxplus.running_max(best, False))
+        return table
 
     @staticmethod
     def _through_pipe(table: Table, node: _Node, columns: int, reverse: bool = False) -> Table:
         """The same table over the columns at the pipe's other end."""
-        result = [maxplus.impossible(len(array), columns) for array in table]
-        for row in range(max(map(len, table))):
-            counts = [count for count, array in enumerate(table) if row < len(array)]
-            values = np.array([table[count][row] for count in counts])
-            least, most = node.shifts[row].tolist()
-            if reverse:
-                moved = maxplus.window_max(values, -most, -least, columns)
-                # The parent's column 0 is open downward, so it reaches every lower column too.
-                np.maximum(moved[:, : most + 1], values[:, :1], out=moved[:, : most + 1])
-            else:
-                moved = maxplus.window_max(values, least, most, columns)
-                moved[:, 0] = values[:, : most + 1].max(axis=1)
-            for count, line in zip(counts, moved, strict=True):
-                result[count][row] = line
+        windows = np.ascontiguousarray(-node.shifts[:, ::-1]) if reverse else node.shifts
+        result = [maxplus.window_max(array, windows, columns) for array in table]
+        for moved, array in zip(result, table, strict=True):
+            maxplus.open_downward(moved, array, node.shifts, reverse)
         return result
 
     def best_sites(self, count: int) -> SiteSet:
@@ -202,14 +218,13 @@ class TreeProgramme:
         while waiting:
             node, used, row, column = waiting.pop()
             here = slice(column, column + 1)
-            merged = self._merged(node, node.children, here)
+            *before, merged = self._merging(node, node.children, here)
             unbuilt = -1 if node.required else _best_from(merged, used, row)
             built = _best_from(merged, used - 1, row - node.site_rows) if node.site >= 0 else -1
             if built > unbuilt:
                 chosen.append(node.site)
                 used, row = used - 1, row - node.site_rows
-            for at in reversed(range(len(node.children))):
-                child, rest = node.children[at], self._merged(node, node.children[:at], here)
+            for child, rest in zip(node.children[::-1], before[::-1], strict=True):
                 _, inside, fed = max(
                     (
                         int(array[fed, column]) + _best_from(rest, used - inside, row - fed),
@@ -229,19 +244,19 @@ class TreeProgramme:
 
     def site_bounds(self) -> Floats:
         """Row k: for each site, the bound on plans of at most k sources that include it."""
-        best = np.full((self._most + 1, self._site_count), maxplus.IMPOSSIBLE, dtype=np.int64)
-        nothing = [maxplus.impossible(1, 1) for _ in range(self._most)]
+        best = np.full((self.most + 1, self._site_count), maxplus.IMPOSSIBLE, dtype=np.int64)
+        nothing = [maxplus.impossible(1, 1) for _ in range(self.most)]
         nothing[0][:] = 0
         # Outside tables count the sources elsewhere; at least one is left for the subtree.
         waiting = [(self._nodes[0], nothing)]
         while waiting:
             self._checkpoint()
             node, outside = waiting.pop()
-            outside = [maxplus.running_max(array + node.value, upward=True) for array in outside]
+            outside = [maxplus.running_max(array + node.value, True) for array in outside]
             if node.site >= 0:
                 built = [array[min(node.site_rows, len(array) - 1) :] for array in outside]
                 for inside, array in enumerate(self._merged(node, node.children)):
-                    for elsewhere, around in enumerate(built[: self._most - inside]):
+                    for elsewhere, around in enumerate(built[: self.most - inside]):
                         value = (maxplus.padded(around, len(array)) + array).max()
                         total = inside + elsewhere + 1
                         best[total, node.site] = max(best[total, node.site], value)
@@ -249,18 +264,29 @@ class TreeProgramme:
                     own = maxplus.impossible(*array.shape) if node.required else array
                     more = maxplus.padded(built[count - 1], len(array)) if count else own
                     outside[count] = np.maximum(own, more)
-            for child in node.children:
-                rows = [
-                    len(child.table[min(self._most - k, len(child.table) - 1)])
-                    for k in range(self._most)
-                ]
-                rows = [max(rows[k:]) for k in range(self._most)]
-                siblings = self._merged(node, [c for c in node.children if c is not child])
-                beside = maxplus.absorb(outside, siblings, rows)
+            for child, beside in self._beside_each(node, node.children, outside):
                 waiting.append(
                     (child, self._through_pipe(beside, child, child.columns, reverse=True))
                 )
         return self._unscaled(np.maximum.accumulate(best, axis=0))
+
+    def _beside_each(
+        self, node: _Node, children: list[_Node], outside: Table
+    ) -> Iterator[tuple[_Node, Table]]:
+        """Each branch with all that lies outside it. Halving keeps a node of many branches fast."""
+        half = len(children) // 2
+        for some, others in (children[:half], children[half:]), (children[half:], children[:half]):
+            if not some:
+                continue
+            rows = [len(array) for array in outside]
+            if len(some) == 1:
+                table = some[0].table
+                rows = [max(map(len, table[: self.most - k + 1])) for k in range(self.most)]
+            beside = maxplus.absorb(outside, self._merged(node, others), rows)
+            if len(some) == 1:
+                yield some[0], beside
+            else:
+                yield from self._beside_each(node, some, beside)
 
 
 def _best_from(table: Table, count: int, row: int) -> int:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from sim4dhs.network.reach import valves_cutting_off
 from sim4dhs.physics.units import BAR, KILO, Bools
+from sim4dhs.placement.bounds.enumeration import Enumeration, fits_enumeration
 from sim4dhs.placement.bounds.envelope import (
     Envelope,
     has_known_losses,
@@ -14,20 +15,27 @@ from sim4dhs.placement.bounds.envelope import (
     most_sink_heat_w,
 )
 from sim4dhs.placement.bounds.tree_programme import TreeProgramme, fits_tree_programme
-from sim4dhs.placement.problem import SiteSet, SitingProblem
+from sim4dhs.placement.problem import SiteSet, SitingProblem, Trial
 from sim4dhs.steady.state import COMPLIANCE_TOLERANCE_PA, are_compliant
 
 _ROUNDING = 1e-9
+_REFINING_SHARE = 0.15
+_MOST_RIVALS = 200
 
 
 class Bounds:
-    """Starts with the cheap relaxation; `tighten` adds the tree programme where it applies."""
+    """Starts with the cheap relaxation; `tighten` adds the tree programme where it applies.
+
+    These two are proven for the simulator. What `enumerate` adds holds in the reduced model.
+    """
 
     def __init__(self, problem: SitingProblem) -> None:
         self._problem, sinks = problem, problem.circuit.sinks
         has_envelope = is_symmetric(problem) and has_known_losses(problem.circuit)
         self._envelope = Envelope(problem) if has_envelope else None
         self._programme: TreeProgramme | None = None
+        self._close: TreeProgramme | None = None
+        self._enumerated: dict[int, Enumeration] = {}
         self._site_bounds = np.full((1, len(problem.sites)), np.inf)
         self._ceiling_pa = problem.limit_pa(sinks) + COMPLIANCE_TOLERANCE_PA
         if self._envelope:
@@ -42,6 +50,37 @@ class Bounds:
             self._programme = TreeProgramme(self._envelope, most_sources, checkpoint)
             self._site_bounds = self._programme.site_bounds()
 
+    def close_in(self, most_sources: int, checkpoint: Callable[[], None]) -> None:
+        """Run the tree programme again, with finer steps."""
+        if self._programme and self._envelope:
+            self._close = TreeProgramme(self._envelope, most_sources, checkpoint, close=True)
+
+    def enumerate(
+        self, count: int, plan: Trial, most_work: float, checkpoint: Callable[[], None]
+    ) -> list[SiteSet]:
+        """Try all sets if that takes no more work. Returns those that may beat the plan."""
+        sites = np.flatnonzero(self.may_reach(count, plan.value))
+        if not (len(sites) and fits_enumeration(self._problem)):
+            return []
+        enumeration = Enumeration(self._problem, plan, count, sites)
+        if enumeration.work > most_work:
+            return []
+        enumeration.run(most_work * _REFINING_SHARE, checkpoint)
+        self._enumerated[count] = enumeration
+        better = enumeration.sets[enumeration.values > plan.value][:_MOST_RIVALS]
+        return [tuple(sorted(sites)) for sites in better.tolist()]
+
+    def _sound(self, count: int, value: float) -> Enumeration | None:
+        """A model that does not reach a simulated plan is off, and bounds nothing."""
+        found = self._enumerated.get(count)
+        reaches = found and found.values.max(initial=-np.inf) >= value - _ROUNDING * abs(value)
+        return found if reaches else None
+
+    def bound_in_model(self, count: int, value: float) -> float | None:
+        """By enumeration. `value` is that of the best plan in hand."""
+        found = self._sound(count, value)
+        return float(found.values[0]) if found else None
+
     @property
     def has_tree_programme(self) -> bool:
         return self._programme is not None
@@ -49,7 +88,9 @@ class Bounds:
     def bound(self, count: int) -> tuple[float | None, str]:
         """On the objective of plans with at most `count` sources, and what proves it."""
         if self._programme:
-            return self._programme.bound(count), "tree programme"
+            runs = [self._programme]
+            runs += [self._close] if self._close and count <= self._close.most else []
+            return min(run.bound(count) for run in runs), "tree programme"
         if not self._problem.counts_compliance:
             return None, ""
         return float(most_sink_heat_w(self._problem)[~self._beyond_help].sum() / KILO), "relaxation"
@@ -60,7 +101,10 @@ class Bounds:
     def may_reach(self, count: int, value: float) -> Bools:
         """False for sites that are in no plan as good as `value`."""
         bounds = self._site_bounds[min(count, len(self._site_bounds) - 1)]
-        return bounds >= value - _ROUNDING * abs(value)
+        floor = value - _ROUNDING * abs(value)
+        if (found := self._sound(count, value)) and floor >= found.floor:
+            return np.isin(np.arange(len(bounds)), found.sets[found.values >= floor])
+        return bounds >= floor
 
     def sinks_beyond_help(self) -> pd.DataFrame:
         """Sinks that stay undersupplied even with a source at every candidate, each with the pipes

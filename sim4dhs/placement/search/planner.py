@@ -8,13 +8,14 @@ import numpy as np
 from sim4dhs.physics.units import Ints
 from sim4dhs.placement.problem import SiteSet, SitingProblem, Trial
 from sim4dhs.placement.search.local import SiteSearch, with_site, without_site
-from sim4dhs.placement.search.scanning import scan
+from sim4dhs.placement.search.scanning import estimate, scan
 from sim4dhs.placement.search.screening import Screen
 from sim4dhs.placement.search.sizing import best_feed_in
 
 RUNNERS_UP = 3
-_SEARCH_WORK = 4e6  # per number of sources, in `Screen.cost_per_site`; under a second
-_WIDEST_SCAN_WORK = 2e7
+_SEARCH_WORK = 2e8  # per number of sources, in `Screen.cost_per_site`; under a second
+_WIDEST_SCAN_WORK = 4e8
+_SCAN_OVERHEAD = 3e5
 _SCANS = (16, 300)
 _ESTIMATED_CLOSELY = 16
 _SIMULATED = 4
@@ -32,7 +33,9 @@ def search_budget(screens: Sequence[Screen], candidates: Ints) -> tuple[Ints, in
     """The candidates to scan and how many scans to make. Only huge meshes have to thin them."""
     cost = sum(screen.cost_per_site for screen in screens)
     candidates = candidates[:: int(np.ceil(len(candidates) * cost / _WIDEST_SCAN_WORK)) or 1]
-    return candidates, int(np.clip(_SEARCH_WORK / (len(candidates) * cost + 1e4), *_SCANS))
+    return candidates, int(
+        np.clip(_SEARCH_WORK / (len(candidates) * cost + _SCAN_OVERHEAD), *_SCANS)
+    )
 
 
 class Planner:
@@ -63,6 +66,19 @@ class Planner:
                 best = self.better(best, self.sized(sites, screen))
         return Found(best, good_sets=sets[:_ESTIMATED_CLOSELY])
 
+    def challenge(self, found: Found, rivals: list[SiteSet]) -> Found:
+        """Simulate those of the sets whose estimates beat the plan."""
+        best, screen = found.best, Screen(self.problem, found.best)
+        rivals = rivals[: 1 + int(_SEARCH_WORK / screen.cost_with_heat)]
+        scores = estimate(screen, np.array(rivals), with_heat=True).score
+        order = np.argsort(-scores, kind="stable")[:_ESTIMATED_CLOSELY].tolist()
+        for at in order:
+            if scores[at] > best.value + 1e-5 * abs(best.value) and not self._out_of_time():
+                best = self.better(best, self.sized(rivals[at], screen))
+        if best is found.best:
+            return found
+        return Found(best, good_sets=[rivals[at] for at in order])
+
     def keep_required(self, trial: Trial) -> Trial:
         """The same state, with the required sites listed even if they feed nothing."""
         if set(self.problem.required) <= set(trial.sites):
@@ -72,7 +88,7 @@ class Planner:
 
     def sized(self, sites: SiteSet, screen: Screen) -> Trial | None:
         if sites and sites not in self._sized:
-            guess_w = scan(screen, sites[:-1], np.array(sites[-1:]), with_heat=True).heat_w[0]
+            guess_w = estimate(screen, np.array([sites]), with_heat=True).heat_w[0]
             self._sized[sites] = best_feed_in(self.problem, sites, guess_w)
         return self._sized.get(sites)
 
@@ -94,10 +110,10 @@ class Planner:
         circuit = self.problem.circuit
         scale = 4 if len(circuit.pipes) < 200 and not circuit.pipes.one_way.any() else 1
         sets = [sites for sites in sets[: scale * _ESTIMATED_CLOSELY] if sites]
-        if self._out_of_time():
+        if self._out_of_time() or not sets:
             return sets[:1]
-        closely = {s: scan(screen, s[:-1], np.array(s[-1:]), with_heat=True).score[0] for s in sets}
-        return sorted(sets, key=lambda sites: -closely[sites])[: scale * _SIMULATED]
+        closely = estimate(screen, np.array(sets), with_heat=True).score
+        return [sets[at] for at in np.argsort(-closely, kind="stable")[: scale * _SIMULATED]]
 
     def with_runners_up(self, best: Trial) -> Found:
         """Simulate the best replacements of each site. One that wins becomes the plan."""
