@@ -93,7 +93,9 @@ def _ask_for_length(draft: Draft) -> None:
 
 
 def _may_be_dn(cells: pd.Series) -> bool:
-    return bool(amounts(cells).isin(catalogue.DN).mean() > 0.5)
+    """One value throughout is more likely a code."""
+    values = amounts(cells)
+    return values.nunique() > 1 and bool(values.isin(catalogue.DN).mean() > 0.5)
 
 
 def _ask_for_size(draft: Draft, options: ImportOptions) -> None:

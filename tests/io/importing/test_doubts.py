@@ -56,7 +56,7 @@ def test_a_size_with_its_casing_is_not_sized_over(tmp_path, capsys):
 
 def test_only_nominal_sizes_are_offered_as_dn(tmp_path):
     with pytest.raises(sim4dhs.ImportStopped) as stop:
-        imported(tmp_path, changed("pipes", ["dn"], code=[42003, 1307], X1=[100, 50]))
+        imported(tmp_path, changed("pipes", ["dn"], a1=[42003, 1307], a2=[200, 200], X1=[100, 50]))
     assert [choice.value for choice in stop.value.open_items[0].choices] == [None, "X1"]
 
 
