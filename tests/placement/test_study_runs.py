@@ -1,6 +1,9 @@
 import os
+import subprocess
+import sys
 import threading
 import time
+from subprocess import PIPE
 from types import SimpleNamespace
 
 import pandas as pd
@@ -90,7 +93,12 @@ def test_compiling_does_not_use_up_a_scenarios_time(monkeypatch, compiles, statu
 @pytest.fixture
 def empty_cluster():
     distributed = pytest.importorskip("distributed")
-    where = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "scheduler_port": 0}
+    where = {
+        "host": "127.0.0.1",
+        "protocol": "tcp",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_port": 0,
+    }
     with distributed.LocalCluster(n_workers=0, processes=False, **where) as local:
         yield local
 
@@ -111,11 +119,21 @@ def test_another_version_on_the_cluster_is_refused(empty_cluster, monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_lost_scheduler_fails_the_open_scenarios_without_a_traceback(empty_cluster, capfd):
-    def lose_it(step):
-        if "no workers" in step:
-            empty_cluster.close()
-
-    with pytest.raises(sim4dhs.NoValidResult, match="was lost"):
-        sim4dhs.study(CASE, 0, scheduler=empty_cluster.scheduler_address, progress=lose_it)
-    assert "Traceback" not in capfd.readouterr().err
+def test_a_killed_scheduler_gives_an_error_without_a_traceback(tmp_path):
+    pytest.importorskip("distributed")
+    serve = (
+        "import distributed, time; c = distributed.LocalCluster(n_workers=0, host='127.0.0.1', "
+        "dashboard_address='127.0.0.1:0'); print(c.scheduler_address, flush=True); time.sleep(60)"
+    )
+    sim4dhs.save(CASE, tmp_path / "case")
+    with subprocess.Popen([sys.executable, "-c", serve], stdout=PIPE, text=True) as scheduler:
+        try:
+            study = [sys.executable, "-m", "sim4dhs", "study", "case", "--sources", "0"]
+            study += ["--scheduler", scheduler.stdout.readline().strip()]
+            with subprocess.Popen(study, stderr=PIPE, text=True, cwd=tmp_path) as command:
+                assert any("no workers" in line for line in command.stderr)
+                scheduler.kill()
+                said = command.stderr.read()
+        finally:
+            scheduler.kill()
+    assert (command.returncode, "was lost" in said, "Traceback" in said) == (1, True, False)

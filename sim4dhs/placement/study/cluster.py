@@ -13,6 +13,7 @@ from sim4dhs.worker import HEARTBEAT_S
 
 _CONNECT_S = 10
 _POLL_S = 0.05
+_LOGGERS = "distributed", "distributed.client"  # Dask sets a level on each
 
 
 def run_on_cluster(
@@ -46,13 +47,14 @@ def run_on_cluster(
 @contextmanager
 def _without_logs() -> Iterator[None]:
     """Dask logs a traceback for each broken connection; the study reports that itself."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
+    levels = {logger: logger.level for logger in map(logging.getLogger, _LOGGERS)}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
     try:
         yield
     finally:
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 def _check_versions(client: Any) -> None:
