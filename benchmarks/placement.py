@@ -29,13 +29,14 @@ def _show_sweep(path: Path) -> None:
     sweep, cost = _place(path)
     print(f"0..5 sources: {cost}\n")
     print_table(
-        ["sources", "compliant kW", "bound kW", "gap", "solver"],
+        ["sources", "compliant kW", "bound kW", "gap", "proven gap", "solver"],
         (
             [
                 r.sources,
                 f"{r.compliant_heat_kw:,.0f}",
                 f"{r.bound_kw:,.0f}",
                 f"{r.gap:.1%}",
+                f"{r.proven_gap:.1%}",
                 r.solver_status,
             ]
             for r in sweep.itertuples()
@@ -50,6 +51,19 @@ def town(cases: Cases) -> None:
 def city(cases: Cases) -> None:
     if "city" in cases:
         _show_sweep(cases["city"])
+
+
+def _beside_city(cases: Cases, name: str) -> None:
+    if "city" in cases and (path := cases["city"].with_name(name)).is_dir():
+        _show_sweep(path)
+
+
+def ring_town(cases: Cases) -> None:
+    _beside_city(cases, "ring-town")
+
+
+def metro(cases: Cases) -> None:
+    _beside_city(cases, "metro")
 
 
 def scip_from_cold(cases: Cases) -> None:
@@ -88,5 +102,8 @@ def meshed_town(cases: Cases) -> None:
             sweep, cost = _place(Path(folder))
         found_kw, scan_kw = sweep["compliant_heat_kw"], best_value(SitingProblem(case), 1)
         plans = " / ".join(f"{kw:,.0f}" for kw in found_kw)
-        rows.append([loops, cost, plans, f"{found_kw[1] / scan_kw:.1%}"])
-    print_table(["loops", "0..5 sources", "compliant kW", "one source against the scan"], rows)
+        gaps = " / ".join(f"{gap:.1%}" for gap in sweep["gap"][1:])
+        rows.append([loops, cost, plans, gaps, f"{found_kw[1] / scan_kw:.1%}"])
+    print_table(
+        ["loops", "0..5 sources", "compliant kW", "gap", "one source against the scan"], rows
+    )

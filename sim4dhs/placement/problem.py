@@ -21,6 +21,7 @@ from sim4dhs.steady.state import COMPLIANCE_TOLERANCE_PA, State
 
 OBJECTIVES = ("compliant-heat", "dp-heat")
 _CONTROL_SLACK_PA = 5e-3
+_HUGE_PIPES = 50_000
 _NOTABLY_WORSE = 1.01
 _TIE_BREAK = 1e-10  # kW per bar·kW: too little to outweigh any sink
 
@@ -160,7 +161,13 @@ class SitingProblem:
 
     @cached_property
     def reduced(self) -> ReducedNetwork:
-        return reduce_network(self.uncontrolled, self.case.placement.primary_min_dn, self.sites)
+        least_dn = self.case.placement.primary_min_dn
+        return reduce_network(self.uncontrolled, least_dn, self.sites, quick=self.is_huge)
+
+    @property
+    def is_huge(self) -> bool:
+        """One simulation takes a good part of a second, so fewer are made."""
+        return len(self.circuit.pipes) > _HUGE_PIPES
 
     @cached_property
     def uncontrolled(self) -> Circuit:

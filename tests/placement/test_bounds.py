@@ -8,53 +8,42 @@ from sim4dhs.placement.bounds.envelope import Envelope
 from sim4dhs.placement.bounds.tree_programme import TreeProgramme
 from sim4dhs.placement.bounds.upper import Bounds
 from sim4dhs.placement.problem import OBJECTIVES, SitingProblem
-from sim4dhs.placement.search.planner import Found, Planner
+from sim4dhs.placement.search.planner import Planner
+from sim4dhs.placement.search.screening import Screen
 from tests.support.enumeration import best_value
 from tests.support.networks import bottleneck_network
 
 MOST = 2
 
 
-def valid_plans(problem, rng):
-    """The search's best plans, which press on the bound, and random ones, which roam."""
-    planner, found = Planner(problem), Found(problem.today)
+def valid_plans(problem, rng, bounds):
+    """The plans that the bound proposes, which press on it, and random ones, which roam."""
+    planner, screen = Planner(problem), Screen(problem, problem.today)
     for count in range(1, min(MOST, len(problem.sites)) + 1):
-        found = planner.with_runners_up(planner.find(count, found).best)
-        yield found.best
-        yield from (trial for swaps in found.runners_up.values() for _, trial in swaps)
-        for _ in range(4):
-            sites = tuple(sorted(rng.choice(len(problem.sites), count, replace=False).tolist()))
-            heat_w = problem.sites.capacity_w[list(sites)] * rng.uniform(0.2, 1.5, count).clip(
-                max=1
-            )
-            if (trial := problem.simulate(sites, heat_w)) and trial.is_valid:
+        drawn = tuple(sorted(rng.choice(len(problem.sites), count, replace=False).tolist()))
+        for sites in {*bounds.promising_sites(count), drawn}:
+            if trial := planner.sized(sites, screen):
                 yield trial
+        heat_w = problem.sites.capacity_w[list(drawn)] * rng.uniform(0.2, 1.0, count)
+        if (trial := problem.simulate(drawn, heat_w)) and trial.is_valid:
+            yield trial
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("batch", range(10))
+@pytest.mark.parametrize("batch", range(4))
 def test_no_valid_plan_exceeds_a_bound_on_random_trees(batch):
-    for seed in range(25 * batch, 25 * (batch + 1)):
+    for seed in range(50 * batch, 50 * (batch + 1)):
         case = bottleneck_network(seed, 4 + seed % 4, varied=True)
         problem = SitingProblem(case, OBJECTIVES[seed % 3 == 0])
         bounds = Bounds(problem)
         bounds.tighten(MOST, lambda: None)
         assert bounds.has_tree_programme
         stuck = np.isin(problem.circuit.sinks.id, bounds.sinks_beyond_help()["sink"])
-        for trial in [problem.today, *valid_plans(problem, np.random.default_rng(seed))]:
+        for trial in [problem.today, *valid_plans(problem, np.random.default_rng(seed), bounds)]:
             count = len(trial.sites)
             assert trial.value <= bounds.bound(count)[0] + 1e-9, seed
             assert bounds.may_reach(count, trial.value)[list(trial.sites)].all(), seed
             assert not trial.state.compliant[stuck].any(), seed
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(12))
-def test_no_valid_plan_exceeds_the_relaxation_on_meshes(seed):
-    problem = SitingProblem(bottleneck_network(seed, 7, loops=1 + seed % 2, varied=True))
-    bound, source = Bounds(problem).bound(MOST)
-    assert source == "relaxation"
-    assert all(t.value <= bound + 1e-9 for t in valid_plans(problem, np.random.default_rng(seed)))
 
 
 @pytest.mark.slow

@@ -5,7 +5,6 @@ intervals. Every valid plan passes through the tables, and each table entry is r
 favour. docs/bounds.md has the proof.
 """
 
-from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
@@ -170,7 +169,9 @@ class TreeProgramme:
             nodes[vertex].value = np.ceil((value - value[0]) / self._unit).astype(np.int32)
 
     def _merged(self, node: _Node, children: list[_Node], columns: slice = slice(None)) -> Table:
-        return deque(self._merging(node, children, columns), maxlen=1)[0]
+        for merged in self._merging(node, children, columns):  # noqa: B007
+            self._checkpoint()
+        return merged
 
     def _merging(self, node: _Node, children: list[_Node], columns: slice) -> Iterator[Table]:
         """The table of none of these branches, of the first, of the first two, and so on."""
@@ -178,7 +179,6 @@ class TreeProgramme:
         merged = [np.zeros((1, width), dtype=np.int32)]
         yield merged
         for at, child in enumerate(children):
-            self._checkpoint()
             table = [maxplus.folded(array[:, columns], rows) for array in child.table]
             merged = maxplus.merge(merged, table, self.most, rows) if at else table
             yield merged
@@ -211,6 +211,7 @@ class TreeProgramme:
 
     def best_sites(self, count: int) -> SiteSet:
         """The sites with which the bound is reached: a strong start for the search."""
+        self._checkpoint = lambda: None  # the time for bounding may be up, and this is quick
         used = int(np.argmax(self._root[: count + 1]))
         if self._root[used] < 0:
             return ()

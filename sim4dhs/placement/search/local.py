@@ -35,7 +35,7 @@ class SiteSearch:
     ) -> None:
         self._scan, self._required, self._out_of_time = scan, required, out_of_time
         self._optional = np.setdiff1d(candidates, required)
-        self._most_scans = most_scans
+        self._most_scans, self.candidate_count = most_scans, len(candidates)
         self._scanned: dict[SiteSet, list[tuple[float, SiteSet]]] = {}
         self._scores: dict[SiteSet, float] = {}
 

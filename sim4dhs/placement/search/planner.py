@@ -13,10 +13,10 @@ from sim4dhs.placement.search.screening import Screen
 from sim4dhs.placement.search.sizing import best_feed_in
 
 RUNNERS_UP = 3
-_SEARCH_WORK = 2e8  # per number of sources, in `Screen.cost_per_site`; under a second
-_WIDEST_SCAN_WORK = 4e8
-_SCAN_OVERHEAD = 3e5
-_SCANS = (16, 300)
+_SEARCH_WORK = 2.4e8  # per number of sources, in `Screen.cost_per_site`; under a second
+_WIDEST_SCAN_WORK = 1e8
+_SCAN_OVERHEAD = 1.5e6
+_FEWEST_SCANS = 16
 _ESTIMATED_CLOSELY = 16
 _SIMULATED = 4
 _IDLE_SHARE = 1e-4
@@ -30,12 +30,11 @@ class Found:
 
 
 def search_budget(screens: Sequence[Screen], candidates: Ints) -> tuple[Ints, int]:
-    """The candidates to scan and how many scans to make. Only huge meshes have to thin them."""
+    """The candidates to scan and how many scans to make. Large networks have to thin them."""
     cost = sum(screen.cost_per_site for screen in screens)
     candidates = candidates[:: int(np.ceil(len(candidates) * cost / _WIDEST_SCAN_WORK)) or 1]
-    return candidates, int(
-        np.clip(_SEARCH_WORK / (len(candidates) * cost + _SCAN_OVERHEAD), *_SCANS)
-    )
+    scans = int(_SEARCH_WORK / (len(candidates) * cost + _SCAN_OVERHEAD))
+    return candidates, max(scans, _FEWEST_SCANS)
 
 
 class Planner:
@@ -45,8 +44,13 @@ class Planner:
         self.problem, self._out_of_time = problem, out_of_time
         self._sized: dict[SiteSet, Trial | None] = {}
 
-    def searcher(self, screen: Screen) -> SiteSearch:
-        candidates, scans = search_budget([screen], np.arange(len(self.problem.sites)))
+    def searcher(self, screen: Screen, around: SiteSet = ()) -> SiteSearch:
+        """If it cannot scan all sites, it takes a sample, or those nearest to the ones `around`."""
+        along = np.argsort(screen.forest.first[screen.sites.supply], kind="stable")
+        candidates, scans = search_budget([screen], along)
+        if around and len(candidates) < len(along):
+            nearest = np.argsort(screen.pipes_away(around), kind="stable")
+            candidates = nearest[: len(candidates) + len(around)]
         return SiteSearch(
             lambda fixed, others: scan(screen, fixed, others).score,
             candidates,
@@ -59,7 +63,11 @@ class Planner:
         """Never worse than `fewer`, the result for fewer sources."""
         screen = Screen(self.problem, fewer.best)
         starts = [*hints, fewer.best.sites, *fewer.good_sets[1:3]]
-        sets = self.searcher(screen).best_sets(count, starts)
+        coarse = self.searcher(screen)
+        sets = coarse.best_sets(count, starts)
+        if coarse.candidate_count < len(self.problem.sites) and not self._out_of_time():
+            around = tuple(sorted({site for sites in sets[:_SIMULATED] for site in sites}))
+            sets = self.searcher(screen, around).best_sets(count, sets[:1])
         best = self.keep_required(fewer.best)
         for sites in self._most_promising(screen, sets):
             if best is fewer.best or not self._out_of_time():
@@ -113,20 +121,23 @@ class Planner:
         if self._out_of_time() or not sets:
             return sets[:1]
         closely = estimate(screen, np.array(sets), with_heat=True).score
-        return [sets[at] for at in np.argsort(-closely, kind="stable")[: scale * _SIMULATED]]
+        most = 1 if self.problem.is_huge else scale * _SIMULATED
+        return [sets[at] for at in np.argsort(-closely, kind="stable")[:most]]
 
     def with_runners_up(self, best: Trial) -> Found:
         """Simulate the best replacements of each site. One that wins becomes the plan."""
         while True:
+            if self._out_of_time():
+                return Found(best)
             found, screen = Found(best), Screen(self.problem, best)
-            search = self.searcher(screen)
+            search = self.searcher(screen, best.sites)
             for site in np.setdiff1d(best.sites, self.problem.required).tolist():
                 others = without_site(best.sites, site)
                 ranked = [] if self._out_of_time() else search.completions(others)
                 swaps = [next(iter(set(s) - set(others))) for _, s in ranked if site not in s]
                 trials = [
                     (swap, trial)
-                    for swap in swaps[:RUNNERS_UP]
+                    for swap in swaps[: 1 if self.problem.is_huge else RUNNERS_UP]
                     if not self._out_of_time()
                     and (trial := self.sized(with_site(others, swap), screen))
                 ]

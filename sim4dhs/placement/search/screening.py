@@ -7,11 +7,12 @@ loop and feed-in flows.
 
 import numpy as np
 from scipy.sparse import csr_array, hstack, vstack
+from scipy.sparse.csgraph import dijkstra
 
 from sim4dhs.compiled import floats
 from sim4dhs.network.circuit import Terminals
 from sim4dhs.physics.units import KILO, Floats
-from sim4dhs.placement.problem import SitingProblem, Trial
+from sim4dhs.placement.problem import SiteSet, SitingProblem, Trial
 from sim4dhs.placement.search.settling import EXPONENT, Network
 from sim4dhs.reduction.equivalents import to_theta_k
 from sim4dhs.reduction.friction_curves import fit_friction
@@ -130,6 +131,14 @@ class Screen:
         own = 2 * count * depth.sum() / max(len(depth), 1)
         newton = 25 * (on_pipes.sum() + own) + 2 * on_pipes @ on_pipes + (net.shared + count) ** 3
         return float(newton + 2 * (len(net.order) + len(net.sink_kw)))
+
+    def pipes_away(self, sites: SiteSet) -> Floats:
+        """For each site, how many pipes lie between it and the nearest of these."""
+        pipes, size = self.primary.pipes, self.primary.vertex_count
+        ends = pipes.tail.astype(np.int32), pipes.head.astype(np.int32)
+        graph = csr_array((np.ones(len(pipes)), ends), shape=(size, size))
+        starts = self.sites.supply[list(sites)]
+        return dijkstra(graph, False, starts, unweighted=True, min_only=True)[self.sites.supply]
 
     def flows_for(self, terminals: Terminals, fed: Floats) -> Floats:
         """Flows of the tree and the main plants if the terminals feed `fed`, and these less."""

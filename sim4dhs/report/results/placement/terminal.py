@@ -43,6 +43,13 @@ def show(placement: Placement) -> None:
         left=2,
     )
     print("Gap: how much better any plan could be. Pump: the power that full supply would take.")
+    optimised = words.as_optimised(placement)
+    if len(rows := optimised[optimised["bound_from"] == "enumeration"].dropna(subset="gap")):
+        proven = (percent(gap) or "none" for gap in rows["proven_gap"])
+        print(
+            f"For {', '.join(map(str, rows['sources']))} source(s), the gap holds in a model with "
+            f"a margin. Proven for the full network: {', '.join(proven)}."
+        )
     for text in (words.about_headroom(placement), words.over_the_range(placement, False)):
         if text:
             print(text)

@@ -83,7 +83,7 @@ def paragraphs(placement: Placement) -> dict[str, str]:
 def over_the_range(placement: Placement, with_advice: bool = True) -> str:
     count = best_count(placement)
     rows = placement.range[placement.range["sources"] == count].set_index("load_factor").dropna()
-    if rows.empty:
+    if len(rows) < 2:
         return ""
     shares, built = rows["compliant_share"], sources_built(placement, count)
     at = [
@@ -111,7 +111,7 @@ def about_headroom(placement: Placement) -> str:
 def as_optimised(placement: Placement) -> pd.DataFrame:
     """The sweep with the gap and status of the load that the sites were chosen for."""
     sweep = placement.sweep
-    names = ("gap", "status", "bound_from") if "headroom_share" in sweep else ()
+    names = [n for n in ("gap", "proven_gap", "status", "bound_from") if f"headroom_{n}" in sweep]
     return sweep.assign(**{name: sweep[f"headroom_{name}"] for name in names})
 
 
@@ -231,7 +231,7 @@ def certainty(sweep: pd.DataFrame, objective: str = "") -> str:
     for status, claim in (("optimal", "the best"), ("within gap", "within the accepted gap")):
         if count := int((plans["status"] == f"{status} in model").sum()):
             words.append(
-                f"{of_all(count)} {verb(count)} {claim} in the solver's simplified model; "
+                f"{of_all(count)} {verb(count)} {claim} in a simplified model; "
                 "that is no proof for the full network."
             )
     if len(gaps := others["gap"][others["gap"] < float("inf")]):
@@ -246,8 +246,21 @@ def certainty(sweep: pd.DataFrame, objective: str = "") -> str:
         words.append(f"{of_all(unbounded)} {verb(unbounded)} valid, but better ones may exist.")
     if broken := int(is_breach.sum()):
         words.append(f"{of_all(broken)} {verb(broken)} beyond a limit at other loads.")
+    if len(enumerated := plans[plans["bound_from"] == "enumeration"]):
+        words.append(_about_enumeration(enumerated))
     if (plans["bound_from"] == "solver").any():
         words.append("Bounds from the solver hold for its model, with a margin for its error.")
     if plans["status"].isin(["time limit", "interrupted"]).any():
         words.append("The search was cut short, so another run may differ.")
     return " ".join(words)
+
+
+def _about_enumeration(plans: pd.DataFrame) -> str:
+    text = (
+        f"For {counted(len(plans), 'plan')}, the bound comes from trying every set of sites in a "
+        "simplified model, with a margin for its error"
+    )
+    gaps = plans.get("proven_gap", pd.Series([float("nan")]))
+    if (gaps < float("inf")).all() and (plans["objective_value"] > 0).all():
+        text += f"; the gap proven for the full network is at most {100 * gaps.max():,.1f} %"
+    return f"{text}."
