@@ -18,7 +18,7 @@ _LEADING_NUMBER = r"(?i)^\s*(?:DN|NW|Ø)?[\s_-]*?(-?\d+(?:[.,]\d+)?)"
 _CASINGS = "90|110|125|140|160|180|200|225|250|280|315|355|400|450|500|560|630|710|800"
 CASING = rf"(?<=\d)\s*/\s*(?:{_CASINGS})\s*$"
 _NOMINAL_CELL = rf"(?i)\s*(?:(?:DN|NW)[\s_-]*\d+\s*|(?:DN\s*)?(?:32|\d?\d[05]){CASING})"
-_OUTER = r"outer|outside|extern|exter|au(ss|s)en|ydre|ytter|zewn|\b(da|od)\b"
+_OUTER = r"outer|outside|extern|exter|au(ss|s)en|ydre|ytter|zewn|\b(da|od|nps)\b"
 _TAKEN_OUT = r"stillleg|stilleg|stillgel|ruckbau|decommission|abandon|retire"
 _MEDIUM_TITLE = r"sparte|medium|utility|commodity"
 # Where a value usually lies, in the schema's unit. It only orders the units that are offered.
@@ -43,6 +43,7 @@ _LOAD = (
     r"load|last\b|leist|power|demand|bedarf|peak|heat|warme|varme|effe[ck]t|puiss|\bmoc\b|"
     r"verbrauch|consum|energ|capac|kapa"
 )
+_FURTHER_LOAD = r"warmwasser|\bt?ww\b|\bdhw\b|hot water|(brugs|varmt? ?)va(nd|tten)|\b(ecs|cwu)\b"
 _YEARLY = r"annual|year|jahr|verbrauch|consum|energ"
 NEGATIVE_TITLE = re.compile(
     r"^(is )?(plann?ed|geplant|closed|shut|abandoned|stillgelegt|inactive)$"
@@ -185,6 +186,10 @@ def _quantities(
     table: str, title: str, cells: pd.Series, read: Mapping[str, pd.Series]
 ) -> Iterator[Suspicion]:
     name = spaced(title)
+    is_power = table == "sinks" and unit_in(title, table, "heat_kw") and amounts(cells).any()
+    if is_power and "heat_kw" in read and re.search(_FURTHER_LOAD, name):
+        advice = "If the load that is read leaves it out, add a column heat_kw with the sum"
+        yield Suspicion("a further load, for hot water", [], advice)
     for look in _LOOKS.get(table, ()):
         has_unit = any(
             unit_key(unit) == unit_key(" ".join(words(title)[at:]))
@@ -208,7 +213,7 @@ def _quantities(
         if is_other or not values.any() or (name == "k" and values.max() > 3):
             continue
         if "dn" in look.fields and re.search(_OUTER, name):
-            advice = "An outer diameter is not the bore. Add a column dn or inner_diameter_mm"
+            advice = "That size is not the bore. Add a column dn or inner_diameter_mm"
             yield Suspicion(look.what, [], advice)
             continue
         fields = _likeliest_first(table, look, title, cells)
