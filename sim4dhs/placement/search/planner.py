@@ -10,7 +10,7 @@ from sim4dhs.placement.problem import SiteSet, SitingProblem, Trial
 from sim4dhs.placement.search.local import SiteSearch, with_site, without_site
 from sim4dhs.placement.search.scanning import estimate, scan
 from sim4dhs.placement.search.screening import Screen
-from sim4dhs.placement.search.sizing import best_feed_in
+from sim4dhs.placement.search.sizing import feed_in_on
 
 RUNNERS_UP = 3
 _SEARCH_WORK = 2.4e8  # per number of sources, in `Screen.cost_per_site`; under a second
@@ -96,8 +96,7 @@ class Planner:
 
     def sized(self, sites: SiteSet, screen: Screen) -> Trial | None:
         if sites and sites not in self._sized:
-            guess_w = estimate(screen, np.array([sites]), with_heat=True).heat_w[0]
-            self._sized[sites] = best_feed_in(self.problem, sites, guess_w)
+            self._sized[sites] = feed_in_on(screen, sites)
         return self._sized.get(sites)
 
     def better(self, best: Trial, other: Trial | None) -> Trial:

@@ -12,6 +12,8 @@ import numpy as np
 from sim4dhs.model.linear import LinearProgram
 from sim4dhs.physics.units import BAR, KILO, Floats
 from sim4dhs.placement.problem import SiteSet, SitingProblem, Trial
+from sim4dhs.placement.search.scanning import HEAT_ROUNDS, Batch
+from sim4dhs.placement.search.screening import Screen
 from sim4dhs.steady.linearised import Linearised
 
 _MARGIN_BAR = 1e-4  # aim inside each limit, as a linear step lands a little off
@@ -19,6 +21,8 @@ _ROUNDING_W = 10.0
 _MAX_STEPS = 12
 _MOST_BINARIES = 60
 _HALVINGS = 7
+_CORRECTIONS = 4
+_SMALL_ERROR = 0.02  # of today's span of pressures
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,34 @@ def best_feed_in(problem: SitingProblem, sites: SiteSet, guess_w: Floats) -> Tri
     if problem.counts_compliance and local and has_choice and _could_serve_more(local):
         trials += _iterate(problem, sites, trials[-1].heat_w, _most_compliant)[0]
     return max((t for t in trials if t.is_valid), key=lambda t: t.score, default=None)
+
+
+def feed_in_on(screen: Screen, sites: SiteSet) -> Trial | None:
+    """`best_feed_in` from the screen's guess. Where each source just meets its own limit, the
+    screen corrects its error in Δp, which is far cheaper than linearising the full network."""
+    problem, chosen = screen.problem, screen.problem.sites.take(np.array(sites))
+    head_pa = screen.network.site_head_pa.copy()
+    is_simple = not (problem.circuit.pipes.one_way.any() or screen.mixes_temperatures)
+    for _ in range(_CORRECTIONS):
+        batch = Batch(screen, np.array([sites]))
+        batch.network = batch.network._replace(site_head_pa=head_pa, tolerance_pa=1.0)
+        batch.run(HEAT_ROUNDS)
+        heat_w = _rounded(batch.heat_w[0], chosen.capacity_w)
+        if not is_simple or not (trial := problem.simulate(sites, heat_w)):
+            break
+        if _each_at_own_limit(problem, trial):
+            return trial
+        room_pa = problem.limit_pa(chosen) - chosen.dp_pa(trial.state.pressure_pa)
+        error_pa = (room_pa - _MARGIN_BAR * BAR) * ((heat_w < chosen.capacity_w) | (room_pa < 0))
+        if not _MARGIN_BAR * BAR < np.abs(error_pa).max() < _SMALL_ERROR * problem.span_pa:
+            break
+        head_pa[list(sites)] += error_pa
+    return best_feed_in(problem, sites, heat_w)
+
+
+def _rounded(heat_w: Floats, capacity_w: Floats) -> Floats:
+    heat_w = np.clip(np.floor(heat_w / _ROUNDING_W + 1e-6) * _ROUNDING_W, 0.0, None)
+    return np.where(heat_w > capacity_w - _ROUNDING_W, capacity_w, heat_w)
 
 
 def _highest_set_points(problem: SitingProblem, sites: SiteSet) -> Trial | None:
@@ -81,8 +113,7 @@ def _iterate(
     trials: list[Trial] = []
     local, radius, last_step = None, 1.0, np.zeros(len(sites))
     for attempt in range(2 * _MAX_STEPS):
-        heat_w = np.clip(np.floor(heat_w / _ROUNDING_W + 1e-6) * _ROUNDING_W, 0.0, None)
-        heat_w = np.where(heat_w > capacity_w - _ROUNDING_W, capacity_w, heat_w)
+        heat_w = _rounded(heat_w, capacity_w)
         trial = problem.simulate(sites, heat_w)
         if trial is None or (trial.state.accepted_share < problem.base.accepted_share).any():
             heat_w = heat_w * (0.5 if trial is None else 0.999 * trial.state.accepted_share.min())

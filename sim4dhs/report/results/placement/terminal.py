@@ -45,7 +45,7 @@ def show(placement: Placement) -> None:
     print("Gap: how much better any plan could be. Pump: the power that full supply would take.")
     optimised = words.as_optimised(placement)
     if len(rows := optimised[optimised["bound_from"] == "enumeration"].dropna(subset="gap")):
-        proven = (percent(gap) or "none" for gap in rows["proven_gap"])
+        proven = (percent(gap) for gap in rows["proven_gap"])
         print(
             f"For {', '.join(map(str, rows['sources']))} source(s), the gap holds in a model with "
             f"a margin. Proven for the full network: {', '.join(proven)}."
