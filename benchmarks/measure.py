@@ -24,11 +24,12 @@ def median_s(work: Callable[[], object], repeats: int) -> float:
     return statistics.median(times)
 
 
-def command(*arguments: object) -> tuple[float, float]:
+def command(*arguments: object, source: Path = ROOT) -> tuple[float, float]:
     """Seconds and peak MB of a whole sim4dhs command, its solver process included."""
     began, peak = time.perf_counter(), 0
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    process = psutil.Popen([sys.executable, "-m", "sim4dhs", *map(str, arguments)], **quiet)
+    line = [sys.executable, "-m", "sim4dhs", *map(str, arguments)]
+    process = psutil.Popen(line, cwd=source, **quiet)
     while process.poll() is None:
         try:
             family = [process, *process.children(recursive=True)]

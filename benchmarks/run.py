@@ -42,7 +42,7 @@ def main() -> None:
         parser.error(f"unknown benchmark: {', '.join(unknown)}")
     cases = {"town": ROOT / "cases/town"}
     if options.city.is_dir():
-        cases["city"] = options.city
+        cases["city"] = options.city.resolve()
     else:
         print(f"{options.city} is absent, so the city is skipped.")
     print(f"Python {platform.python_version()} on {platform.machine()}")
