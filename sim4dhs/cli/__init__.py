@@ -1,5 +1,7 @@
 """The command line. Heavy modules are imported inside the commands, so that help is instant."""
 
+import atexit
+import gc
 import os
 import sys
 from importlib import import_module
@@ -47,6 +49,9 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     """Exit status: 0 done, 1 no valid result, 2 bad input or usage, 130 interrupted."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are too small to share out
+    # Imports make a million objects that last; searching them for garbage takes a tenth of a run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a legacy console lacks Δ and ø

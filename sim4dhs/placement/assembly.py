@@ -1,8 +1,6 @@
 """Turn a sweep, finished or not, into a `Placement`."""
 
-import time
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,15 +11,13 @@ from sim4dhs.physics.units import BAR, KILO
 from sim4dhs.placement import load_range
 from sim4dhs.placement.bounds.upper import Bounds
 from sim4dhs.placement.caveats import caveats
-from sim4dhs.placement.problem import SitingProblem, Trial
-from sim4dhs.placement.results import PROVEN_GAP, Placement, site_table, with_added_sources
-from sim4dhs.placement.set_points import set_points
+from sim4dhs.placement.plan_runs import PlanRun
+from sim4dhs.placement.problem import SitingProblem
+from sim4dhs.placement.results import PROVEN_GAP, Placement
 from sim4dhs.placement.sweep import Sweep
 from sim4dhs.placement.verdict import Verdict
-from sim4dhs.steady.results import Simulation, simulate
+from sim4dhs.steady.results import Simulation
 
-_SAME_KW = 5e-3
-_GRACE_S = 5.0  # past the time limit, for checking the plans at other loads
 _FROM_SUMMARY = [
     "undersupplied_sinks",
     "min_dp_bar",
@@ -31,32 +27,16 @@ _FROM_SUMMARY = [
 ]
 
 
-@dataclass(frozen=True)
-class _Plan:
-    """A trial as it would be run. Simulated from scratch, so a user's rerun gives its figures."""
-
-    sites: pd.DataFrame
-    at_design: Simulation
-    as_optimised: Simulation  # at the load that the sites were chosen for
-    held: load_range.LoadRange
-
-
 def assemble(sweep: Sweep) -> Placement:
     sweep.progress("Simulating the plans on the full network, from 30 to 110 % load")
     problem, design = sweep.problem, sweep.problem.design
     verdicts = {count: sweep.verdicts[count] for count in sweep.counts if count in sweep.verdicts}
     verdicts = verdicts or {0: sweep.verdicts[0]}
-    loads = tuple(sorted({*load_range.LOAD_FACTORS, problem.load_factor}))
     trials = {"0": problem.today} | {str(count): v.found.best for count, v in verdicts.items()}
     trials |= {"target": sweep.leanest} if sweep.leanest else {}
-    distinct = {id(trial): trial for trial in trials.values()}
-
-    def is_late() -> bool:
-        return time.monotonic() > sweep.deadline + _GRACE_S
-
-    # The largest plan first, in case time runs out.
-    run = {key: _run_plan(problem, t, loads, is_late) for key, t in reversed(distinct.items())}
-    plans = {name: run[id(trial)] for name, trial in trials.items()}
+    for trial in reversed(trials.values()):  # the largest plan first, in case time runs out
+        sweep.runs.of(trial)
+    plans, loads = {name: sweep.runs.of(trial) for name, trial in trials.items()}, sweep.runs.loads
 
     rows = [
         _sweep_row(problem, n, v, plans[str(n)], sweep.options.gap) for n, v in verdicts.items()
@@ -98,28 +78,7 @@ def assemble(sweep: Sweep) -> Placement:
     )
 
 
-def _run_plan(
-    problem: SitingProblem, trial: Trial, loads: tuple[float, ...], is_late: Callable[[], bool]
-) -> _Plan:
-    running = set_points(problem, trial, is_late)
-    sites = site_table(problem, trial, len(trial.sites), running)
-    case = with_added_sources(problem.design.case, sites)
-    at_design = as_optimised = simulate(case)
-    fed_kw = at_design.sources["heat_kw"].tail(len(sites)).to_numpy().clip(0, sites["capacity_kw"])
-    if problem is not problem.design:
-        as_optimised = simulate(case.with_load_factor(problem.load_factor))
-        sites["headroom_heat_kw"] = sites["heat_kw"]
-    # Under its control, and at the design load, a source may feed other than in the trial.
-    differs = sites["dp_bar"].notna() & (np.abs(fed_kw - sites["heat_kw"]) > _SAME_KW)
-    if differs.any():
-        sites["heat_kw"] = sites["heat_kw"].mask(differs, fed_kw)
-        case = with_added_sources(problem.design.case, sites)
-        at_design = replace(at_design, case=case)
-    held = load_range.LoadRange(problem.design, case, loads, running.states, is_late)
-    return _Plan(sites, _mark_primary(problem, at_design), as_optimised, held)
-
-
-def _about_set_heat(name: str, plan: _Plan) -> list[str]:
+def _about_set_heat(name: str, plan: PlanRun) -> list[str]:
     if not (nodes := plan.sites["node"][plan.sites["dp_bar"].isna()].tolist()):
         return []
     return [
@@ -139,7 +98,7 @@ def _candidate_table(sweep: Sweep, verdicts: dict[int, Verdict]) -> pd.DataFrame
     return pd.DataFrame(table)
 
 
-def _target_summary(sweep: Sweep, run: _Plan | None) -> dict[str, Any] | None:
+def _target_summary(sweep: Sweep, run: PlanRun | None) -> dict[str, Any] | None:
     if sweep.target_share is None:
         return None
     needed_kw, plan = sweep.target_kw(sweep.target_share), sweep.leanest
@@ -210,7 +169,7 @@ def _proof(
 
 
 def _sweep_row(
-    problem: SitingProblem, count: int, verdict: Verdict, plan: _Plan, gap_asked: float
+    problem: SitingProblem, count: int, verdict: Verdict, plan: PlanRun, gap_asked: float
 ) -> dict[str, Any]:
     summary, value = plan.at_design.summary, _objective_value(problem, plan.at_design)
     proof = _proof(problem, verdict, _objective_value(problem, plan.as_optimised), gap_asked)
@@ -282,16 +241,3 @@ def _subnetwork_table(problem: SitingProblem) -> pd.DataFrame:
         "heat_kw": np.bincount(parts.offtake_of_sink, problem.design.base.sink_heat_w)[cut] / KILO,
     }
     return pd.DataFrame(about).join(problem.reduced.fit_errors[cut].reset_index(drop=True))
-
-
-def _mark_primary(problem: SitingProblem, plan: Simulation) -> Simulation:
-    """Add the column `primary` to the plan's pipes and nodes."""
-    is_primary, pipes = problem.reduced.parts.is_primary, problem.circuit.pipes
-    rows = pipes.row[is_primary[pipes.tail] & is_primary[pipes.head]]
-    for table, marks in (
-        (plan.pipes, np.isin(np.arange(len(plan.pipes)), rows)),
-        (plan.nodes, is_primary.reshape(2, -1).any(axis=0)),
-    ):
-        table.columns = table.rename(columns={"primary": "primary_input"}).columns
-        table["primary"] = marks
-    return plan

@@ -70,8 +70,7 @@ def _pairs(case: Case, circuit: Circuit, usable: np.ndarray) -> Terminals:
     points = circuit.dp_points()
     points = points.take(usable[points.supply] & usable[points.back])
     lone = np.setdiff1d(np.flatnonzero(has_return), points.back - count)
-    xy = positions_m(case)
-    if xy is not None and len(lone):
+    if len(lone) and (xy := positions_m(case)) is not None:
         supply = np.flatnonzero(has_supply & np.isfinite(xy[:, 0]))
         lone = lone[np.isfinite(xy[lone, 0])]
         if len(supply) and len(lone):

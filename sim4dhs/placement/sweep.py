@@ -10,6 +10,7 @@ from sim4dhs.model.options import SolverOptions
 from sim4dhs.physics.units import KILO
 from sim4dhs.placement.bounds.upper import Bounds
 from sim4dhs.placement.minlp.closing import Closing
+from sim4dhs.placement.plan_runs import PlanRuns
 from sim4dhs.placement.problem import SitingProblem, Trial
 from sim4dhs.placement.results import PROVEN_GAP
 from sim4dhs.placement.search.planner import Found, Planner
@@ -19,11 +20,8 @@ from sim4dhs.placement.verdict import Verdict
 Progress = Callable[[str], None]
 
 _WIDE_GAP = 0.05  # worth seconds to narrow
-_WORK = {
-    "narrow": 1e8,
-    "wide": 1.5e10,
-    "prove": 1e11,
-}  # of an enumeration, in `Screen.cost_per_set`
+# Of an enumeration, in `Screen.cost_per_set`.
+_WORK = {"narrow": 1e8, "wide": 1.5e10, "prove": 1e11}
 
 
 class Sweep:
@@ -54,6 +52,7 @@ class Sweep:
         self.closing = Closing(
             problem, self.bounds, options, all_candidates, prove, deadline, progress
         )
+        self.runs = PlanRuns(problem, deadline)
         self._searched: list[int] = []
         self.leanest: Trial | None = None
 
@@ -70,8 +69,10 @@ class Sweep:
                     self._search(count)
                 self._close_in()
                 for count in self._searched:
-                    self.progress(f"Trying other plots for {count} source(s)")
+                    self.progress(f"Trying other sites for {count} source(s)")
                     self._adopt(count, self.verdicts[count].found.best)
+                for count in reversed([0, *self._searched] if self.closing.pending else []):
+                    self.runs.of(self.verdicts[count].found.best)  # while the solver works
                 for count in list(self.closing.pending):
                     self.progress(
                         f"{self.options.solver.upper()} on the MINLP for {count} source(s)"

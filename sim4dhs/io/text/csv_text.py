@@ -1,6 +1,7 @@
 """Tables to CSV text that a spreadsheet opens safely, and the way back for a single cell."""
 
 import re
+from math import isnan
 
 import numpy as np
 import pandas as pd
@@ -25,20 +26,31 @@ def unguarded(cell: str) -> str:
     return wrapped[1] if wrapped else cell
 
 
+def _number(value: float) -> str:
+    return repr(value).removesuffix(".0")
+
+
 def _cell(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return "true" if value else "false"
     if pd.isna(value) is True:
         return ""
     if isinstance(value, float):
-        return repr(float(value)).removesuffix(".0")
+        return _number(float(value))
     text = guarded(str(value))
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def _cells(values: pd.Series) -> list[str]:
+    """Most cells of a result are floats, which need none of the tests for text."""
+    if values.dtype != np.float64:
+        return [_cell(value) for value in values]
+    return ["" if isnan(value) else _number(value) for value in values.tolist()]
 
 
 def to_csv(table: pd.DataFrame) -> str:
     """Commas, decimal points and numbers that read back exactly. A named index is a column."""
     if all(name is not None and name not in table.columns for name in table.index.names):
         table = table.reset_index()
-    rows = [table.columns, *table.itertuples(index=False, name=None)]
-    return "".join(",".join(map(_cell, row)) + "\n" for row in rows)
+    columns = [[_cell(name), *_cells(values)] for name, values in table.items()]
+    return "".join(",".join(row) + "\n" for row in zip(*columns, strict=True)) or "\n"

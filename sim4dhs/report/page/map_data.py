@@ -12,6 +12,7 @@ import pandas as pd
 
 from sim4dhs.network.building import build_circuit
 from sim4dhs.network.case import Case
+from sim4dhs.network.geography import DEGREES, transformed, utm_zone
 from sim4dhs.physics.units import Bools, Floats
 from sim4dhs.reduction.split import split
 from sim4dhs.report.figures import elements
@@ -86,12 +87,8 @@ def _is_primary(state: Simulation) -> Bools:
 
 def _degrees(points: Floats, case: Case) -> Floats:
     """A layout lies in the UTM zone of the case's nodes."""
-    import geopandas as gpd
-
-    given = case.nodes[["x", "y"]].dropna()
-    zone = gpd.GeoSeries.from_xy(given["x"], given["y"], crs=case.crs).estimate_utm_crs()
-    on_earth = gpd.GeoSeries.from_xy(*points.T, crs=zone).to_crs("EPSG:4326")
-    return on_earth.get_coordinates().to_numpy().round(_DEGREE_DIGITS)
+    zone = utm_zone(case.nodes[["x", "y"]].dropna().to_numpy(), str(case.crs))
+    return transformed(points, zone, DEGREES).round(_DEGREE_DIGITS)
 
 
 def _on_plane(points: Floats, layout: Layout) -> Floats:
