@@ -12,6 +12,7 @@ from sim4dhs.physics.friction import Bores, cross_section_m2
 from sim4dhs.physics.units import Floats
 
 STEEL_J_PER_M3K = 7850.0 * 480.0
+STEEL_W_PER_MK = 50.0
 
 
 def layer_resistance_mk_per_w(

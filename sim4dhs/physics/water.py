@@ -16,6 +16,7 @@ MAX_TEMP_C = 200.0
 _DENSITY = (-3.574781, 18.56323, -56.72233, -0.1785781, 1000.66)
 _HEAT_CAPACITY = (-12.89713, 99.52208, -240.0318, 352.4451, -193.426, 4209.462)
 _LOG_VISCOSITY = (-0.08730137, 0.5695074, -1.557454, 2.544157, -3.309139, -6.332827)
+_CONDUCTIVITY = (-0.00583676, 0.0381222, -0.142384, 0.23026, 0.557415)
 _LOG_VAPOUR_PRESSURE = (-0.09705086, 0.7428121, -2.739033, 7.20042, 6.419727)
 
 
@@ -41,6 +42,11 @@ def heat_capacity_j_per_kgk(temp_c: ArrayLike) -> Floats:
 @formula
 def viscosity_pa_s(temp_c: ArrayLike) -> Floats:
     return np.exp(_evaluate(_LOG_VISCOSITY, temp_c))
+
+
+@formula
+def conductivity_w_per_mk(temp_c: ArrayLike) -> Floats:
+    return _evaluate(_CONDUCTIVITY, temp_c)
 
 
 @formula

@@ -1,8 +1,9 @@
 """The node method: each pipe holds a row of plugs that move with the flow, either way.
 
-The plugs of a pipe form a ring, one plug longer than the pipe, which turns as water passes. So a
-front is smeared over one plug at most, however far it travels. The steel is in equilibrium with the
-water: its heat capacity counts as extra water, and slows a front accordingly.
+The plugs of a pipe form a ring, one plug longer than the pipe, which turns as water passes. So the
+method itself smears a front over one plug at most, however far it travels. The steel's heat
+capacity counts as extra water, and slows a front. Neighbouring plugs exchange heat as fast as
+axial mixing and the steel's lag really widen a front.
 
 Within a plug, heat is taken to fall along the flow as it does at steady state. That makes the
 steady state exact at any number of plugs and any step.
@@ -14,9 +15,14 @@ from typing import NamedTuple
 import numpy as np
 
 from sim4dhs.compiled import floats, formula, kernel
+from sim4dhs.physics.dispersion import front_diffusivity_m2_per_s
+from sim4dhs.physics.friction import Bores
 from sim4dhs.physics.heat import lost_share
 from sim4dhs.physics.units import Floats, Ints
 from sim4dhs.steady.transport import STANDING_KG_PER_S
+
+_LEAST_SPREAD = 0.02  # in plugs², over a whole pipe: less than the plugs themselves can show
+_MOST_FALL = 20.0  # of ln(excess) along a pipe; beyond it the water is at the ground's temperature
 
 
 class Passage(NamedTuple):
@@ -59,6 +65,11 @@ class Plugs:
 
     def advance(self, passage: Passage, inlet_excess: Floats) -> None:
         self.heat_j = _advance(passage.flow_kg_per_s, passage.step_s, inlet_excess, *self._rings)
+
+    def disperse(self, passage: Passage, bores: Bores, wall_m: Floats, temp_c: Floats) -> None:
+        """Widen the fronts by what the step just made brings. No pipe gains or loses heat."""
+        shape = bores.length_m, bores.diameter_m, wall_m, temp_c
+        _disperse(passage.flow_kg_per_s, passage.step_s, *shape, *self._rings)
 
 
 @formula
@@ -154,6 +165,63 @@ def _advance(
             heat_j[pipe] += plug_j[first + slot]
         first += count + 1
     return heat_j
+
+
+@kernel
+def _disperse(
+    flow: Floats,
+    step_s: Floats,
+    length_m: Floats,
+    bore_m: Floats,
+    wall_m: Floats,
+    temp_c: Floats,
+    counts: Ints,
+    plug_kg: Floats,
+    leak: Floats,
+    turn: Floats,
+    plug_j: Floats,
+) -> None:
+    """One implicit step of diffusion on the departure from the steady profile, which so stays."""
+    room = len(plug_j) + 1
+    slots, shape, link = np.empty(room, np.int64), np.empty(room), np.empty(room)
+    passed, level, end = np.empty(room), np.empty(room), 0
+    for pipe in range(len(counts)):
+        count = counts[pipe]
+        first, end = end, end + count + 1
+        moved, tilt = _motion(flow[pipe], step_s[pipe], count, plug_kg[pipe], leak[pipe])
+        if moved == 0 or moved >= count or tilt * count > _MOST_FALL:
+            continue
+        spread = front_diffusivity_m2_per_s(flow[pipe], bore_m[pipe], wall_m[pipe], temp_c[pipe])
+        spread *= step_s[pipe] * (count / length_m[pipe]) ** 2
+        # Laminar mixing takes time to build up; no pipe mixes more than a stirred tank.
+        spread = min(spread, moved * count / 2)
+        if spread * count / moved < _LEAST_SPREAD:
+            continue
+        entering = (count + 1 - int(turn[pipe])) % (count + 1)  # the slot at the pipe's tail
+        before = 0.0
+        for at in range(count + 1):
+            slot = (entering + (count - at if flow[pipe] < 0 else at)) % (count + 1)
+            start, filled = _stretch(slot, turn[pipe], count, flow[pipe] < 0)
+            slots[at], shape[at] = (
+                first + slot,
+                _left(tilt * start) * lost_share(tilt * filled) / tilt,
+            )
+            link[at] = 2 * spread * _left(tilt * start) / (before + filled) * (at > 0)
+            before = filled
+        link[count + 1] = 0.0
+        # Thomas' algorithm, in a form without subtraction: `held` is all that lies upstream.
+        held, carried = 0.0, 0.0
+        for at in range(count + 1):
+            held, carried = held + shape[at], carried + plug_j[slots[at]]
+            passed[at], level[at] = (
+                link[at + 1] / (held + link[at + 1]),
+                carried / (held + link[at + 1]),
+            )
+            held, carried = held * passed[at], carried * passed[at]
+        downstream = 0.0
+        for at in range(count, -1, -1):
+            downstream = level[at] + passed[at] * downstream
+            plug_j[slots[at]] = shape[at] * downstream
 
 
 @kernel

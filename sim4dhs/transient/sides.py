@@ -19,7 +19,7 @@ class Side:
         pipes, flow = circuit.pipes.take(self.part), state.flows.pipe_kg_per_s[self.part]
         self.tail, self.head = pipes.tail % nodes, pipes.head % nodes
         self.zone = circuit.zone[pipes.tail]
-        self.node_count = nodes
+        self.node_count, self._pipes = nodes, pipes
         terminals = state.source_part if is_supply else state.sink_part
         speeds, zones = state.streams.flow_kg_per_s[terminals] + 1e-12, circuit.zone_count
         in_zone = circuit.zone[state.streams.outlet[terminals]]
@@ -42,11 +42,18 @@ class Side:
         return mix(streams, self.node_count), passage, streams.inlet[: len(flow)]
 
     def commit(
-        self, flow: Floats, step_s: float, excess: Floats, passage: Passage, inlet: Ints
+        self,
+        flow: Floats,
+        step_s: float,
+        excess: Floats,
+        passage: Passage,
+        inlet: Ints,
+        temp_c: Floats,
     ) -> tuple[Floats, Floats]:
         """Move the water. Returns each pipe's heat loss and its gain of stored heat, in J."""
         before_j, entering = self.plugs.heat_j, excess[inlet]
         self.plugs.advance(passage, entering)
+        self.plugs.disperse(passage, self._pipes.bores, self._pipes.wall_m, temp_c)
         gained_j = self.plugs.heat_j - before_j
         left_j = np.abs(flow) * step_s * (entering * (1.0 - passage.kept) - passage.added_j_per_kg)
         return left_j - gained_j, gained_j

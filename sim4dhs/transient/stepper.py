@@ -192,7 +192,9 @@ class Stepper:
 
         loss_j = np.zeros(circuit.zone_count)
         for side, result in ((self.supply, carried), (self.back, returned)):
-            lost_j, gained_j = side.commit(flow[side.part], step_s, *result)
+            lost_j, gained_j = side.commit(
+                flow[side.part], step_s, *result, self.pipe_temp_c[side.part]
+            )
             loss_j += np.bincount(side.zone, lost_j, circuit.zone_count)
             self.stored_j += np.bincount(side.zone, gained_j, circuit.zone_count)
             self.pipe_temp_c[side.part] = self._temp_c(side.plugs.mean_excess)

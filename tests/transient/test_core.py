@@ -39,7 +39,6 @@ def test_a_step_arrives_after_the_analytic_delay(pieces, wall_mm):
     steel_kg = 7850 * np.pi / 4 * ((0.1 + 2 * wall_mm / 1e3) ** 2 - 0.1**2) * 1000
     delay_s = (water_kg + steel_kg * 480 / 4194) / (400 / 4.185 / 30)
     assert 10 * (81 - arrival_c).sum() - 100 == pytest.approx(delay_s, rel=2e-3)
-    assert ((arrival_c > 80.02) & (arrival_c < 80.98)).sum() <= pieces + 2  # a step per junction
 
 
 @given(st.integers(0, 10_000), st.integers(0, 2), st.sampled_from([300.0, 3600.0]))
