@@ -58,6 +58,8 @@ def find_trees(
     places.append(sinks[circuit.sinks.is_bypass | ~circuit.is_customer])
     if case.candidates is not None:
         places.append(case.candidates.query("required"))
+    if case.stores is not None:
+        places.append(case.stores)
     named = [name for table in places for end in ("node", "return_node") for name in table[end]]
     if case.valves is not None:
         acting = case.valves["pipe"][case.valves["action"].notna()]

@@ -44,7 +44,7 @@ def import_(
         typer.Option(
             metavar="NAME=ROLE",
             help="A layer, sheet or file is: pipes, supply, return, sinks, sources, nodes, "
-            "candidates or ignore. Repeatable.",
+            "stores, candidates or ignore. Repeatable.",
         ),
     ] = None,
     ignore: Annotated[

@@ -9,7 +9,7 @@ import pandas as pd
 from sim4dhs.errors import InputError, name_some
 from sim4dhs.network import catalogue, checks, reach, sides
 from sim4dhs.network.case import Case
-from sim4dhs.network.circuit import Circuit, Exchangers, Pipes, Sinks, Sources
+from sim4dhs.network.circuit import NO_STORES, Circuit, Exchangers, Pipes, Sinks, Sources, Stores
 from sim4dhs.network.controls import one_way_signs, regulators_of
 from sim4dhs.network.fittings import pumps_of, valves_of
 from sim4dhs.network.schema import HOLDING
@@ -17,7 +17,7 @@ from sim4dhs.network.typed_values import filled
 from sim4dhs.physics import water
 from sim4dhs.physics.friction import Bores
 from sim4dhs.physics.pumping import static_head_pa
-from sim4dhs.physics.units import BAR, KILO, MILLI, Bools, Floats, Ints
+from sim4dhs.physics.units import BAR, KILO, KWH_J, MILLI, Bools, Floats, Ints
 
 _BUILT: WeakKeyDictionary[Case, Circuit] = WeakKeyDictionary()
 
@@ -221,4 +221,19 @@ def _sources(case: Case, node_ids: pd.Index) -> Sources:
         is_limited=control == "limited",
         is_critical=control == "critical",
         inlet_gauge_pa=table["return_pressure_bar"].to_numpy() * BAR,
+    ).take(table["in_service"].to_numpy())
+
+
+def build_stores(case: Case) -> Stores:
+    """Those in service. One that a valve cuts off lies outside all zones of the circuit."""
+    if (table := case.stores) is None:
+        return NO_STORES
+    return Stores(
+        *sides.terminals(build_circuit(case).node_ids, table),
+        table["id"].to_numpy(),
+        table["capacity_kwh"].to_numpy() * KWH_J,
+        table["charge_kw"].to_numpy() * KILO,
+        table["discharge_kw"].to_numpy() * KILO,
+        filled("stores", table, "loss_per_day"),
+        table["start_kwh"].to_numpy() * KWH_J,
     ).take(table["in_service"].to_numpy())

@@ -46,13 +46,14 @@ class Case:
         files: Mapping[str, str] | None = None,
         problems: Iterable[Problem] = (),
         format: int = FORMAT,
+        stores: pd.DataFrame | None = None,
     ) -> None:
         findings = Findings(files or {}, problems)
         operated = typed_settings("operation", operation, findings)
         placed = typed_settings("placement", placement or {}, findings)
         self._retrofit = checked_retrofit(retrofit, findings) if retrofit else None
         raw = {"nodes": nodes, "pipes": pipes, "sinks": sinks, "sources": sources}
-        optional = {"candidates": candidates, "pumps": pumps, "valves": valves}
+        optional = {"candidates": candidates, "pumps": pumps, "valves": valves, "stores": stores}
         raw |= {table: frame for table, frame in optional.items() if frame is not None}
         raw = {table: migrated(table, frame, format, findings) for table, frame in raw.items()}
         tables = {table: typed_table(table, frame, findings) for table, frame in raw.items()}
@@ -118,6 +119,10 @@ class Case:
     @property
     def valves(self) -> pd.DataFrame | None:
         return self._optional("valves")
+
+    @property
+    def stores(self) -> pd.DataFrame | None:
+        return self._optional("stores")
 
     def column(self, table: str, name: str) -> np.ndarray:
         """A copy of one column, which costs far less than that of its table."""

@@ -46,6 +46,8 @@ def check_all(
     _check_exchangers(tables["sinks"], tables["sources"], findings)
     _check_sources(tables["sources"], placement, findings)
     check_fittings(tables, findings)
+    if "stores" in tables:
+        _check_stores(tables, findings)
     if tables["nodes"]["id"].notna().any():
         node_ids = pd.Index(tables["nodes"]["id"].dropna().unique())
         _check_references(tables, node_ids, findings)
@@ -167,6 +169,20 @@ def _check_sources(sources: pd.DataFrame, placement: Mapping[str, Any], findings
         findings.add_rows("sources", sources["dp_bar"], above, cause, is_error=False)
 
 
+def _check_stores(tables: Tables, findings: Findings) -> None:
+    stores = tables["stores"]
+    name, start_kwh = stores["id"], stores["start_kwh"]
+    is_taken = name.notna() & (
+        name.isin(tables["sinks"]["id"]) | name.isin(tables["sources"]["id"])
+    )
+    findings.add_rows("stores", name, is_taken, "'{}' is the id of a sink or a source already")
+    overfull = start_kwh > stores["capacity_kwh"]
+    findings.add_rows("stores", start_kwh, overfull, "{} exceeds capacity_kwh")
+    is_brief = 12 * stores["capacity_kwh"] < stores[["charge_kw", "discharge_kw"]].min(axis=1)
+    cause = "{} lasts under five minutes at its power; is it in MWh or m³, not kWh?"
+    findings.add_rows("stores", stores["capacity_kwh"], is_brief, cause, is_error=False)
+
+
 def _check_references(tables: Tables, node_ids: pd.Index, findings: Findings) -> None:
     by_lower_case = {name.lower(): name for name in node_ids.tolist()}
     for table, frame in tables.items():
@@ -208,7 +224,7 @@ def _check_islands(tables: Tables, node_ids: pd.Index, findings: Findings) -> No
     explained = np.isin(part, part[loose_ends]) & ~np.isin(part, list(fed))
     hint = "; a pipe with an error may be the cause" if len(broken) else ""
     for table, frame in {**tables, "sources": sources}.items():
-        if table not in ("sinks", "sources", "candidates"):
+        if table not in ("sinks", "sources", "candidates", "stores"):
             continue
         supply, back = sides.terminals(node_ids, frame)
         pairs = zip(part[supply], part[back], strict=True)

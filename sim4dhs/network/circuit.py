@@ -157,7 +157,22 @@ class Exchangers(Columns):
     approach_k: Floats
 
 
+@dataclass(frozen=True)
+class Stores(Terminals):
+    """Tanks of hot water. Over time, each charges as a sink and discharges as a source."""
+
+    id: np.ndarray
+    capacity_j: Floats
+    charge_w: Floats
+    discharge_w: Floats
+    loss_per_day: Floats
+    start_j: Floats  # NaN if it is left open
+    sink: Ints = _unless_given(-1)
+    source: Ints = _unless_given(-1)
+
+
 _NONE = np.zeros(0, dtype=int)
+NO_STORES = Stores(*[_NONE] * 8)
 NO_REGULATORS = Regulators(_NONE, _NONE, _NONE, _NONE, _NONE > 0, *[_NONE] * 6)
 NO_EXCHANGERS = Exchangers(_NONE, _NONE, _NONE)
 
@@ -177,6 +192,7 @@ class Circuit:
     regulators: Regulators = NO_REGULATORS
     exchangers: Exchangers = NO_EXCHANGERS
     cut_off: tuple[str, ...] = ()  # a sentence for each part that valves keep from all sources
+    stores: Stores = NO_STORES  # only over time: in a steady state they rest
 
     @cached_property
     def has_hydraulic_controls(self) -> bool:
@@ -199,8 +215,14 @@ class Circuit:
 
     @cached_property
     def is_customer(self) -> Bools:
-        """The sinks whose heat leaves the network, rather than pass to another zone."""
-        return ~np.isin(np.arange(len(self.sinks)), self.exchangers.sink)
+        """The sinks whose heat leaves the network, rather than pass to a zone or a store."""
+        return ~np.isin(np.arange(len(self.sinks)), [*self.exchangers.sink, *self.stores.sink])
+
+    @cached_property
+    def is_producer(self) -> Bools:
+        """The sources that make their heat, rather than take it from a zone or a store."""
+        passing = [*self.exchangers.source, *self.stores.source]
+        return ~np.isin(np.arange(len(self.sources)), passing)
 
     @property
     def node_count(self) -> int:

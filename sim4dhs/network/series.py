@@ -10,7 +10,7 @@ from sim4dhs.errors import CaseError, InputError, Problem, merged, name_some, op
 from sim4dhs.network.case import Case
 from sim4dhs.network.schema import SERIES, Field
 from sim4dhs.network.typed_values import Findings, near_miss, typed_column
-from sim4dhs.physics.units import Floats
+from sim4dhs.physics.units import Bools, Floats
 
 MOST_STEPS = 2_000_000
 
@@ -19,7 +19,7 @@ class Series:
     """A checked, immutable table with a `DatetimeIndex` of equal steps and no gaps.
 
     Each row holds from its time stamp to the next. A column is named `quantity`, for the whole
-    network, or `ID.quantity`, for one sink or source; a sink's bare id means `ID.heat_kw`.
+    network, or `ID.quantity`, for one element; a sink's bare id means `ID.heat_kw`.
     For messages, `rows` are the row numbers in the file `name`.
     """
 
@@ -91,7 +91,8 @@ class Series:
     def applied_to(self, case: Case) -> "Inputs":
         """Raises `CaseError` for every column that names nothing in the case or has bad values."""
         findings = Findings({"series": self.name})
-        ids = {scope: set(getattr(case, scope)["id"]) for scope in ("sinks", "sources", "pipes")}
+        tables = {scope: getattr(case, scope) for scope in SERIES if scope != "network"}
+        ids = {scope: set() if t is None else set(t["id"]) for scope, t in tables.items()}
         columns: dict[tuple[str, str], dict[str, Floats]] = {}
         names = list(self._table)
         for name in names:
@@ -189,6 +190,11 @@ class Inputs:
     ) -> None:
         self.series, self._columns, self.warnings = series, columns, warnings
 
+    def gives(self, scope: str, quantity: str, ids: np.ndarray) -> Bools:
+        """Per element, whether the series has this column for it."""
+        given = self._columns.get((scope, quantity), {})
+        return np.array([name in given for name in ids], dtype=bool)
+
     def overall(self, quantity: str, fallback: float = np.nan) -> Floats:
         return self._columns.get(("network", quantity), {}).get(
             "", np.full(len(self.series), fallback)
@@ -197,7 +203,7 @@ class Inputs:
     def each(
         self, scope: str, quantity: str, ids: np.ndarray, fallback: Floats | float = np.nan
     ) -> Floats:
-        """One column per element of "sinks", "sources" or "pipes"."""
+        """One column per element of "sinks", "sources", "pipes" or "stores"."""
         values = np.array(np.broadcast_to(fallback, (len(self.series), len(ids))), dtype=float)
         given = self._columns.get((scope, quantity), {})
         for at, name in enumerate(ids):

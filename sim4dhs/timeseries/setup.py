@@ -1,6 +1,6 @@
 """From a case and a series to what the time stepping takes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from sim4dhs.physics import substation
 from sim4dhs.physics.units import BAR, KILO, Floats, Ints
 from sim4dhs.steady.solver import solve
 from sim4dhs.steady.state import State
+from sim4dhs.timeseries import stores
 from sim4dhs.transient.arrays import Drive, Trace
 
 _APPROACH_K = 5.0  # between an exchanger's two sides, where the case gives no secondary temperature
@@ -47,6 +48,16 @@ class SubstationModels:
     @property
     def are_fixed(self) -> bool:
         return not self._sinks_by_kind and bool(np.isnan(self.cooling_k).all())
+
+    def with_fixed(self, count: int, return_c: float) -> "SubstationModels":
+        """With further sinks that hold this return temperature."""
+
+        def longer(name: str) -> np.ndarray:
+            values = getattr(self, name)
+            added = {"kind": "fixed", "return_c": return_c}.get(name, np.nan)
+            return np.concatenate([values, np.full((*values.shape[:-1], count), added)], axis=-1)
+
+        return SubstationModels(*(longer(f.name) for f in fields(self)))
 
     def __call__(self, step: int, inlet_c: Floats, heat_w: Floats) -> Floats:
         aim_c = np.where(np.isnan(self.cooling_k), self.return_c, inlet_c - self.cooling_k)
@@ -117,14 +128,54 @@ def set_up(case: Case, series: Series, substations: str | None = None) -> Setup:
         is_running, design.outlet_temp_c[design.sink_part], case.operation.return_temp_c
     )
     models = _substations(case, circuit, inputs, substations, design_w, inlet_c, outlet_c)
-    return Setup(
+    circuit, remarks = _as_scheduled(circuit, inputs)
+    setup = Setup(
         circuit,
         inputs,
         _drive(case, design, circuit, inputs, demand_w * ~sinks.is_cut_off, models),
         models,
         case.sinks["min_supply_temp_c"].fillna(-np.inf).to_numpy(),
         demand_w[:, sinks.is_cut_off],
-        tuple(str(warning) for warning in inputs.warnings),
+        (*map(str, inputs.warnings), *remarks),
+    )
+    return _with_stores(case, setup)
+
+
+def _as_scheduled(circuit: Circuit, inputs: Inputs) -> tuple[Circuit, list[str]]:
+    """A source whose heat the series gives feeds that, whatever its own control."""
+    sources = circuit.sources
+    changes = inputs.gives("sources", "heat_kw", sources.id) & np.isnan(sources.heat_w)
+    changes[circuit.main_plants] = changes[circuit.exchangers.source] = False
+    if not changes.any():
+        return circuit, []
+    scheduled = replace(
+        sources,
+        heat_w=np.where(changes, 0.0, sources.heat_w),
+        set_dp_pa=np.where(changes, np.nan, sources.set_dp_pa),
+        flow_kg_per_s=np.where(changes, np.nan, sources.flow_kg_per_s),
+        is_limited=sources.is_limited & ~changes,
+        is_critical=sources.is_critical & ~changes,
+    )
+    remark = (
+        f"Source {name_some(sources.id[changes].tolist())} feeds the heat that "
+        f"{inputs.series.name} gives it, in place of its own control."
+    )
+    return replace(circuit, sources=scheduled), [remark]
+
+
+def _with_stores(case: Case, setup: Setup) -> Setup:
+    tanks, remarks = stores.scheduled_stores(case, setup.circuit, setup.inputs)
+    setup = replace(setup, warnings=(*setup.warnings, *remarks))
+    return_c = case.operation.return_temp_c
+    if not len(tanks):
+        return setup
+    circuit = stores.circuit_with(setup.circuit, tanks, return_c)
+    return replace(
+        setup,
+        circuit=circuit,
+        drive=stores.drive_with(setup.drive, circuit, setup.inputs),
+        substations=setup.substations.with_fixed(len(tanks), return_c),
+        min_supply_c=np.append(setup.min_supply_c, np.full(len(tanks), -np.inf)),
     )
 
 
@@ -172,7 +223,8 @@ def _drive(
         if (idle := np.isnan(own).any(axis=0) & ~np.isnan(values[0])).any():
             raise InputError(
                 f"{inputs.series.name} sets {quantity} of source "
-                f"{name_some(sources.id[idle].tolist())}, which has another control."
+                f"{name_some(sources.id[idle].tolist())}, which has another control. A main "
+                "plant holds the pressure, and feeds what the others leave."
             )
         return values
 

@@ -16,6 +16,7 @@ from sim4dhs.physics.pumping import pump_power_w
 from sim4dhs.physics.units import BAR, HOUR_S, KILO, MWH_J, Bools, Floats
 from sim4dhs.steady.audit import Audit
 from sim4dhs.steady.state import are_compliant
+from sim4dhs.timeseries import stores
 from sim4dhs.timeseries.setup import Setup, set_up
 from sim4dhs.timeseries.stepwise import (
     about_interruption,
@@ -36,7 +37,7 @@ class Timeline:
     """A case through time. `steps` has a row per step, `sinks` and `sources` one per element.
 
     `source_steps` has a row per step and source; so has `sink_steps` for sinks, if it was asked
-    for.
+    for, and `store_steps` for the heat stores that the series runs.
     """
 
     case: Case
@@ -46,6 +47,7 @@ class Timeline:
     source_steps: pd.DataFrame = field(repr=False)
     sink_steps: pd.DataFrame = field(repr=False)
     summary: dict[str, Any] = field(repr=False)
+    store_steps: pd.DataFrame = field(repr=False, default_factory=pd.DataFrame)
 
     def _repr_html_(self) -> str:
         shown = ("steps", "demand_mwh", "heat_loss_mwh", "undersupplied_sinks", "undersupplied_mwh")
@@ -114,7 +116,7 @@ def shortfalls(setup: Setup, trace: Trace) -> tuple[Bools, Bools]:
 
 def _about_start(setup: Setup) -> list[str]:
     demand_w = setup.drive.sink_heat_w
-    starts_cold = (demand_w[0] == 0) & demand_w.any(axis=0)
+    starts_cold = (demand_w[0] == 0) & demand_w.any(axis=0) & setup.circuit.is_customer
     if not starts_cold.any():
         return []
     return [
@@ -127,8 +129,9 @@ def _describe(case: Case, setup: Setup, trace: Trace, audit: Audit, sink_steps: 
     circuit, drive, count = setup.circuit, setup.drive, len(trace.stored_j)
     times, step_s = setup.inputs.series.times[:count], drive.step_s
     demand_w, is_customer = setup.demand_w(trace), circuit.is_customer
-    is_producer = ~np.isin(np.arange(len(circuit.sources)), circuit.exchangers.source)
+    tanks, is_producer = circuit.stores, circuit.is_producer
     is_connected = ~circuit.sinks.is_cut_off
+    is_connected[tanks.sink] = False
     dp_pa = trace.sink_dp_pa * is_connected
     starved, cold = shortfalls(setup, trace)
     short, main = starved | cold, circuit.main_plants[0]
@@ -164,7 +167,7 @@ def _describe(case: Case, setup: Setup, trace: Trace, audit: Audit, sink_steps: 
     sinks = pd.DataFrame(
         {
             "id": circuit.sinks.id,
-            "node": case.sinks["node"].to_numpy(object),
+            "node": [*case.sinks["node"], *circuit.node_of(tanks.supply)],
             "demand_mwh": mwh(demand_w),
             "delivered_heat_mwh": mwh(trace.sink_heat_w),
             "undersupplied_hours": short.sum(axis=0) * step_s / HOUR_S,
@@ -203,18 +206,30 @@ def _describe(case: Case, setup: Setup, trace: Trace, audit: Audit, sink_steps: 
         dp_bar=dp_pa / BAR,
         compliant=~short,
     )
-    summary = _summary(case, setup, steps, sinks) | audit.findings(times, step_s)
+    sinks, by_sink, sources, by_source = (
+        table[~table["id"].isin(tanks.id)].reset_index(drop=True)
+        for table in (sinks, by_sink, sources, by_source)
+    )
+    in_stores = stores.store_totals(tanks, trace, step_s) if len(tanks) else {}
+    summary = _summary(case, setup, steps, sinks, in_stores) | audit.findings(times, step_s)
+    summary["warnings"] += stores.about_missed_schedules(tanks, setup.inputs, trace)
     summary["warnings"] += [*setup.warnings, *_about_start(setup)]
     summary["warnings"] += about_interruption(count, setup.inputs.series)
-    return Timeline(case, steps, sinks, sources, by_source, by_sink, summary)
+    by_store = stores.store_steps(tanks, trace, times)
+    return Timeline(case, steps, sinks, sources, by_source, by_sink, summary, by_store)
 
 
-def _summary(case: Case, setup: Setup, steps: pd.DataFrame, sinks: pd.DataFrame) -> dict[str, Any]:
+def _summary(
+    case: Case, setup: Setup, steps: pd.DataFrame, sinks: pd.DataFrame, in_stores: dict[str, float]
+) -> dict[str, Any]:
     step_s, series = setup.drive.step_s, setup.inputs.series
     powers = "demand_kw", "delivered_heat_kw", "produced_heat_kw", "heat_loss_kw"
     totals = totals_mwh(steps, [*powers, "undersupplied_kw"], step_s)
     stored_mwh = float(steps["stored_mwh"].iloc[-1])
     left_mwh = totals["produced_heat_mwh"] - totals["delivered_heat_mwh"] - totals["heat_loss_mwh"]
+    if in_stores:
+        left_mwh += in_stores["store_start_mwh"] - in_stores["store_end_mwh"]
+        left_mwh -= in_stores["store_loss_mwh"]
     return {
         "name": case.name,
         "series": series.name,
@@ -223,6 +238,7 @@ def _summary(case: Case, setup: Setup, steps: pd.DataFrame, sinks: pd.DataFrame)
         "sinks": len(sinks),
         **totals,
         "stored_mwh": stored_mwh,
+        **in_stores,
         "pump_mwh": float(energy_mwh(steps["pump_power_kw"], step_s)),
         "undersupplied_sinks": int((sinks["undersupplied_hours"] > 0).sum()),
         "undersupplied_hours": float((steps["undersupplied_sinks"] > 0).sum() * step_s / HOUR_S),

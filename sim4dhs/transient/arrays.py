@@ -56,7 +56,7 @@ class Drive:
 
 @dataclass(frozen=True)
 class Trace:
-    """Results by step (first axis), then by sink, source or zone."""
+    """Results by step (first axis), then by sink, source, zone or store."""
 
     sink_heat_w: Floats  # delivered; below the demand where the water is too cold
     sink_flow_kg_per_s: Floats
@@ -72,6 +72,7 @@ class Trace:
     stored_j: Floats  # in water and steel at the end of the step, less that at the start of the run
     booster_w: Floats  # hydraulic power of the pumps in the pipes
     highest_dp_pa: Floats
+    store_content_j: Floats  # at the end of the step
 
     def until(self, step: int) -> "Trace":
         return Trace(*(getattr(self, f.name)[:step] for f in fields(self)))

@@ -47,6 +47,11 @@ def side_by_side(circuit: Circuit, count: int) -> Circuit:
             pipe=shifted(regulators.pipe, len(pipes)),
             other_pipe=shifted(regulators.other_pipe, len(pipes)),
         ),
+        stores=replace(
+            terminals(circuit.stores),
+            sink=shifted(circuit.stores.sink, len(circuit.sinks)),
+            source=shifted(circuit.stores.source, len(circuit.sources)),
+        ),
         exchangers=Exchangers(
             shifted(exchangers.sink, len(circuit.sinks)),
             shifted(exchangers.source, len(circuit.sources)),

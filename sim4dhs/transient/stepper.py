@@ -18,13 +18,14 @@ from sim4dhs.transient.arrays import Drive, Substations
 from sim4dhs.transient.plugs import Passage
 from sim4dhs.transient.sides import Side
 from sim4dhs.transient.start import steady_state
+from sim4dhs.transient.tanks import Tanks
 from sim4dhs.transient.valves import LEAST_SPAN_J_PER_KG, TOLERANCE_J_PER_KG
 
 _MOST_ROUNDS = 8
 _MOST_PASSES = 3
 _MOST_PASSES_WITH_CONTROLS = 8
 _SET_HEAT_TOLERANCE = 0.005
-_CONTROL_TOLERANCE = 0.001  # on a limited source's capacity, and between an exchanger's sides
+_CONTROL_TOLERANCE = 0.001  # on a limited source, a store, and between an exchanger's sides
 _FIRST_OPENING = 0.01  # of a thermostat that was shut
 
 
@@ -56,6 +57,7 @@ class Stepper:
         self.taken = state.sink_flow_kg_per_s
         self.stored_j = np.zeros(circuit.zone_count)
         self.exchanged_w = state.sink_heat_w[circuit.exchangers.sink]
+        self.tanks = Tanks(circuit.stores, drive)
         self.thermostats = np.flatnonzero(~np.isnan(circuit.sinks.thermostat_c))
         self.sink_zone = circuit.zone[circuit.sinks.supply]
         self.has_fixed_aims = getattr(substations, "are_fixed", False) and not len(
@@ -117,6 +119,8 @@ class Stepper:
         circuit, sinks, sources = self.circuit, self.circuit.sinks, self.circuit.sources
         demand_w, step_s = self.drive.sink_heat_w[step].copy(), self.drive.step_s
         demand_w[circuit.exchangers.sink] = self.exchanged_w
+        if len(circuit.stores):
+            demand_w[circuit.stores.sink] = self.tanks.charge_w(step)
         imposed, hottest = self.drive.sink_flow_kg_per_s[step].copy(), source_excess.max()
         wishes = demand_w, imposed, self.drive.sink_cooling_k[step].copy()
         aim = self._aim(step, demand_w)
@@ -155,9 +159,12 @@ class Stepper:
         sinks, sources, step_s = circuit.sinks, circuit.sources, drive.step_s
         self._follow_ground(drive.ground_c[step])
         self.hydraulics.set_plant_dp(drive.source_dp_pa[step])
-        supply_c, set_w = drive.source_supply_c[step].copy(), drive.source_heat_w[step]
-        hot, cold = circuit.exchangers.sink, circuit.exchangers.source
-        has_controls = len(cold) or sources.is_limited.any()
+        supply_c, set_w = drive.source_supply_c[step].copy(), drive.source_heat_w[step].copy()
+        hot, cold, stores = circuit.exchangers.sink, circuit.exchangers.source, circuit.stores
+        if len(stores):
+            supply_c[stores.source] = self.tanks.temp_c
+            set_w[stores.source] = self.tanks.discharge_w(step)
+        has_controls = len(cold) or len(stores) or sources.is_limited.any()
         # The flow of a source with a set heat depends on the return that this step brings it.
         for _ in range(_MOST_PASSES_WITH_CONTROLS if has_controls else _MOST_PASSES):
             if len(cold):
@@ -183,7 +190,7 @@ class Stepper:
             if not has_controls:
                 break
             is_tight = sources.is_limited & (fed_w > drive.source_capacity_w[step])
-            is_tight[self.flows.action.full_sources] = True
+            is_tight[self.flows.action.full_sources] = is_tight[stores.source] = True
             apart_w = np.abs(fed_w[cold] - heat_w[hot])
             if (miss[is_tight] <= _CONTROL_TOLERANCE).all() and (
                 apart_w <= _CONTROL_TOLERANCE * heat_w[hot]
@@ -198,6 +205,9 @@ class Stepper:
             loss_j += np.bincount(side.zone, lost_j, circuit.zone_count)
             self.stored_j += np.bincount(side.zone, gained_j, circuit.zone_count)
             self.pipe_temp_c[side.part] = self._temp_c(side.plugs.mean_excess)
+        if len(stores):
+            inlet_c = self._temp_c(inlet[stores.sink])
+            self.tanks.advance(heat_w[stores.sink], inlet_c, fed_w[stores.source])
         self.flows = self.hydraulics.with_pressures(self.flows, self.pipe_temp_c)
         self._last = supplied, returned[0], offered, fed_w
         pressure_pa = self.flows.pressure_pa - circuit.static_pa
@@ -219,6 +229,7 @@ class Stepper:
             self.stored_j,
             self._booster_w(flow),
             highest_pa,
+            self.tanks.content_j,
         )
 
     def reading(self, step: int) -> Reading:

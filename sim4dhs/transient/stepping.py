@@ -27,7 +27,7 @@ def run(
     """
     steps, stepper = len(drive.ground_c), Stepper(circuit, drive, substations, plugs_per_side)
     widths = [len(circuit.sinks)] * 5 + [len(circuit.sources)] * 5 + [circuit.zone_count] * 4
-    columns = [np.empty((steps, width)) for width in widths]
+    columns = [np.empty((steps, width)) for width in (*widths, len(circuit.stores))]
     step = 0
     try:
         for step in range(steps):

@@ -12,7 +12,7 @@ from sim4dhs.io.importing.ledger import Ledger
 from sim4dhs.network.schema import FORMAT
 
 OTHER_SIDE = {"supply": "return", "return": "supply"}
-PLACES = ("sinks", "sources", "candidates")  # the tables whose rows sit at a node
+PLACES = ("sinks", "sources", "candidates", "stores")  # the tables whose rows sit at a node
 DIRECTION = {"pumps": "node", "valves": "towards"}  # the column that points each fitting
 PARALLEL_LINES = "parallel-lines"  # as `--ignore` calls pipes that are doubled on purpose
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sim4dhs.errors import CaseError, InputError, NoValidResult, Problem, grouped, name_some
 from sim4dhs.io.importing import fittings, gaps, heights, operating, stops
-from sim4dhs.io.importing.draft import Draft, ImportOptions, Note
+from sim4dhs.io.importing.draft import PLACES, Draft, ImportOptions, Note
 from sim4dhs.io.importing.ledger import ImportStopped
 from sim4dhs.network import catalogue, sides
 from sim4dhs.network.case import Case
@@ -331,7 +331,7 @@ def _leave_out_islands(tables: dict[str, pd.DataFrame], draft: Draft) -> None:
     if 2 * astray(tables["sinks"]).sum() > len(tables["sinks"]):
         cause = "most sinks do not reach the plant; check --plant, and in a drawing --snap-m"
         raise CaseError([*draft.problems, Problem(draft.files.get("pipes", draft.name), cause)])
-    for name in tables.keys() & {"sinks", "sources", "candidates"}:
+    for name in tables.keys() & set(PLACES):
         table, gone = tables[name][~astray(tables[name])], tables[name][astray(tables[name])]
         for row, where in zip(
             gone.to_dict("records"), _positions(tables["nodes"], gone["node"]), strict=True

@@ -251,6 +251,7 @@ _TERMS = {
         "required": Term("pflicht erforderlich"),
         "return_node": _RETURN_NODE,
     },
+    "stores": {"node": _NODE, "return_node": _RETURN_NODE},
     "pumps": {
         **_FITTING,
         "id": _id("pump_id pump pumpe pumpen_nr"),
@@ -337,6 +338,7 @@ DEMAND_NAMES = _keys(_DEMAND)
 # The first role that a name fits counts: `consumer_pipes` are pipes, `consumer_nodes` are sinks.
 ROLE_WORDS = {
     "candidates": _keys("candidate candidates kandidat kandidaten"),
+    "stores": _keys("stores tanks speicher waermespeicher"),
     "pipes": _keys("pipe pipes pipelines edges leitung leitungen rohr rohre trasse trassen"),
     "sinks": _keys(
         "sink sinks consumer consumers customer customers building buildings substations loads "

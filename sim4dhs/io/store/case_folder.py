@@ -6,14 +6,20 @@ from pathlib import Path
 import pandas as pd
 
 from sim4dhs.errors import CaseError, InputError, Problem, name_some
-from sim4dhs.io.store.case_parts import assembled, check_format, columns_of, without_blank_columns
+from sim4dhs.io.store.case_parts import (
+    assembled,
+    check_format,
+    columns_of,
+    later_tables,
+    without_blank_columns,
+)
 from sim4dhs.io.store.case_settings import Settings, read_settings, settings_text
 from sim4dhs.io.store.output_folder import SETTINGS_FILE, OutputFolder
 from sim4dhs.io.store.workbook import read_case_workbook
 from sim4dhs.io.text.sheets import OTHER_SPREADSHEETS, WORKBOOK_SUFFIXES
 from sim4dhs.io.text.tables import read_table
 from sim4dhs.network.case import Case
-from sim4dhs.network.schema import OPTIONAL_TABLES, TABLES
+from sim4dhs.network.schema import OPTIONAL_TABLES, TABLES, tables_in
 from sim4dhs.network.typed_values import near_miss
 
 CASE_FILES = (SETTINGS_FILE, *(f"{table}.csv" for table in TABLES))
@@ -87,7 +93,11 @@ def load(path: str | PathLike[str]) -> Case:
     problems += settings.problems
 
     files, tables = {"settings": settings.file}, {}
-    for table in TABLES:
+    present = {
+        entry.stem.lower(): entry.name for entry in entries if entry.suffix.lower() == ".csv"
+    }
+    problems += later_tables(settings, present)
+    for table in tables_in(settings.format):
         required = table not in OPTIONAL_TABLES
         found = _find(f"{table}.csv", entries, problems, required)
         files[table] = found.name if found else f"{table}.csv"

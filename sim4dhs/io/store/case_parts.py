@@ -6,7 +6,7 @@ from sim4dhs.errors import CaseError, Problem
 from sim4dhs.io.store.case_settings import Settings
 from sim4dhs.network.case import Case
 from sim4dhs.network.cross_checks import cross_check
-from sim4dhs.network.schema import FORMAT, TABLES
+from sim4dhs.network.schema import FORMAT, TABLES, tables_in
 from sim4dhs.network.typed_values import Findings
 
 
@@ -14,6 +14,16 @@ def check_format(settings: Settings) -> None:
     if settings.format > FORMAT:  # nothing else can be judged by this version's rules
         cause = f"{settings.format} is newer than format {FORMAT}; update sim4dhs to read this case"
         raise CaseError([Problem(settings.file, cause, column="format")])
+
+
+def later_tables(settings: Settings, files: dict[str, str]) -> list[Problem]:
+    """A warning for each of the `files`, by table, that the case's format does not know."""
+    cause = f"has no effect in a case of format {settings.format}. To use it, write format = "
+    return [
+        Problem(files[table], f"{cause}{specs[0].since} in the settings", is_error=False)
+        for table, specs in TABLES.items()
+        if table in files and table not in tables_in(settings.format)
+    ]
 
 
 def columns_of(table: str, format: int) -> tuple[list[str], list[str]]:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, MutableMapping
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 from os import PathLike
 from pathlib import Path
 from typing import Any, Protocol
@@ -123,8 +123,9 @@ class _Reader:
 
     def _tables(self, kind: type, prefix: str = "") -> dict[str, Any]:
         files = {name: _file(name, prefix) for name in _fields(kind, pd.DataFrame)}
-        if kind is Placement and files["range"] not in self.column_types:  # results of format 1
-            del files["range"]
+        for added in (f.name for f in fields(kind) if f.default_factory is not MISSING):
+            if added in files and not self.column_types.get(files[added]):  # in earlier results
+                del files[added]
         tables = {n: _read_table(self.folder / f, self.column_types[f]) for n, f in files.items()}
         return tables | {"summary": _read_json(self.folder / prefix / SUMMARY_FILE)}
 

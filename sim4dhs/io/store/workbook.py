@@ -11,13 +11,19 @@ import numpy as np
 import pandas as pd
 
 from sim4dhs.errors import CaseError, InputError, Problem, name_some
-from sim4dhs.io.store.case_parts import assembled, check_format, columns_of, without_blank_columns
+from sim4dhs.io.store.case_parts import (
+    assembled,
+    check_format,
+    columns_of,
+    later_tables,
+    without_blank_columns,
+)
 from sim4dhs.io.store.case_settings import Settings, settings_content, sheet_settings
 from sim4dhs.io.store.output_folder import OutputFolder
 from sim4dhs.io.text.sheets import SHEET_ROWS, plain_cells, read_sheets, sheet_label
 from sim4dhs.io.text.tables import Row, find_table, plain_name, read_numbers
 from sim4dhs.network.case import Case
-from sim4dhs.network.schema import OPTIONAL_TABLES, TABLES
+from sim4dhs.network.schema import OPTIONAL_TABLES, TABLES, tables_in
 from sim4dhs.network.typed_values import near_miss
 
 SETTINGS_SHEET = "settings"
@@ -69,7 +75,8 @@ def read_case_workbook(path: Path) -> Case:
     check_format(settings)
     problems += settings.problems
     tables = {table: pd.DataFrame() for table in TABLES if table not in OPTIONAL_TABLES}
-    for table in TABLES:
+    problems += later_tables(settings, {table: files[table] for table in TABLES if table in titles})
+    for table in tables_in(settings.format):
         if table in titles:
             grid = sheets[titles[table]]
             tables[table] = _table(table, grid, files[table], settings, problems)

@@ -3,7 +3,7 @@
 from sim4dhs.network.schema.field import Field
 from sim4dhs.network.schema.over_time import SERIES
 from sim4dhs.network.schema.settings import SETTINGS, Operation, PlacementSettings, RetrofitSettings
-from sim4dhs.network.schema.tables import HOLDING, OPTIONAL_TABLES, SUBSTATIONS, TABLES
+from sim4dhs.network.schema.tables import HOLDING, OPTIONAL_TABLES, SUBSTATIONS, TABLES, tables_in
 
 FORMAT = 2
 
@@ -19,4 +19,5 @@ __all__ = [
     "Operation",
     "PlacementSettings",
     "RetrofitSettings",
+    "tables_in",
 ]

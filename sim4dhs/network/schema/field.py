@@ -61,6 +61,11 @@ def power(name: str, meaning: str, usual_kw: tuple[float, float]) -> Field:
     )
 
 
+def energy(name: str, meaning: str) -> Field:
+    hint = "is it in Wh or J, not kWh?"
+    return Field(name, "number", meaning, allowed=(0, 1e11), usual=(0, 1e9), if_large=hint)
+
+
 def heat_loss(name: str, meaning: str) -> Field:
     hint = "is it in W/m or W/(m² K), not W/(m K)?"
     return Field(name, "number", meaning, allowed=(0, 500), usual=(0, 5), if_large=hint)

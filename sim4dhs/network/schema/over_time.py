@@ -4,6 +4,7 @@ from sim4dhs.network.schema.field import (
     PIPE_CAPACITY,
     PRICE,
     Field,
+    energy,
     flow,
     power,
     pressure,
@@ -35,11 +36,15 @@ SERIES: dict[str, tuple[Field, ...]] = {
         temperature("return_temp_c", "Measured outlet temperature"),
     ),
     "sources": (
-        power("heat_kw", "Feed-in, for `heat` control", (0, 2e6)),
+        power("heat_kw", "Feed-in, in place of its control. Not for a main plant", (0, 2e6)),
         flow("Feed-in, for `flow` control"),
         pressure("dp_bar", "Set point, for a source that holds a pressure"),
         temperature("supply_temp_c", "Outlet temperature"),
         power("capacity_kw", "What is available", (0, 2e6)),
         PRICE,
+    ),
+    "stores": (
+        Field("heat_kw", "number", "What it gives; below 0 while it charges", allowed=(-1e7, 1e7)),
+        energy("content_kwh", "What it holds as the step begins; only the first row is used"),
     ),
 }

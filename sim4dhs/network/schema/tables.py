@@ -9,6 +9,7 @@ from sim4dhs.network.schema.field import (
     PRICE,
     Field,
     conductance,
+    energy,
     flow,
     heat_loss,
     node,
@@ -303,5 +304,30 @@ TABLES: dict[str, tuple[Field, ...]] = {
             _CONTROL_POINT[1],
         ),
     ),
+    "stores": since(
+        2,
+        replace(_ID, meaning="Unique name, which no sink or source has"),
+        node("node", "Where the tank stands"),
+        replace(energy("capacity_kwh", "Usable heat when it is full"), required=True),
+        replace(power("charge_kw", "The most heat that it takes in", (0, 2e6)), required=True),
+        replace(power("discharge_kw", "The most heat that it gives", (0, 2e6)), required=True),
+        Field(
+            "loss_per_day",
+            "number",
+            "The share of its content that it loses in a day at rest",
+            default=0.0,
+            allowed=(0, 0.99),
+            usual=(0, 0.3),
+            if_large="is it in per cent?",
+        ),
+        energy("start_kwh", "Content at the start; else whatever suits the schedule"),
+        _RETURN_NODE,
+        _IN_SERVICE,
+    ),
 }
-OPTIONAL_TABLES = ("candidates", "pumps", "valves")
+OPTIONAL_TABLES = ("candidates", "pumps", "valves", "stores")
+
+
+def tables_in(format: int) -> list[str]:
+    """In a case of an earlier format, a table that was named later is the user's own."""
+    return [table for table, specs in TABLES.items() if specs[0].since <= format]

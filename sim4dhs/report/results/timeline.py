@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from sim4dhs.report.figures import style
 from sim4dhs.report.figures.layout import case_layout
+from sim4dhs.report.figures.stores import store_figure
 from sim4dhs.report.figures.style import counted, mwh_text
 from sim4dhs.report.figures.time_panels import COLOURS, WIDTH_PT, Panels, by_source, legend
 from sim4dhs.report.page import wording
@@ -56,6 +57,11 @@ def energy_text(timeline: Timeline) -> str:
         f"The sources produce {mwh['produced_heat_mwh']}. The sinks take "
         f"{mwh['delivered_heat_mwh']}, the pipes lose {mwh['heat_loss_mwh']}, and the heat stored "
         f"in them changes by {mwh['stored_mwh']}. The pumps use {mwh['pump_mwh']}."
+    ) + (
+        f" The stores give {mwh['store_discharge_mwh']} and lose {mwh['store_loss_mwh']}; they "
+        f"start with {mwh['store_start_mwh']} and end with {mwh['store_end_mwh']}."
+        if "store_loss_mwh" in mwh
+        else ""
     )
 
 
@@ -173,6 +179,16 @@ def hours_map(timeline: Timeline) -> Figure:
 
 def figures_of(timeline: Timeline) -> Iterator[tuple[str, Figure]]:
     yield "heat-and-temperature", heat_figure(timeline)
+    if len(timeline.store_steps):
+        yield (
+            "stores",
+            store_figure(
+                timeline.case,
+                timeline.store_steps,
+                timeline.summary["step_s"],
+                period_text(timeline),
+            ),
+        )
     yield "pressure-and-undersupply", pressure_figure(timeline)
     yield "undersupplied-hours", hours_map(timeline)
 

@@ -120,8 +120,9 @@ def _layers(
         "sinks": points_layer(case, sinks),
         "sources": points_layer(case, sources),
     }
-    if case.candidates is not None:
-        layers["candidates"] = points_layer(case, case.candidates)
+    for name in ("candidates", "stores"):
+        if (table := getattr(case, name)) is not None:
+            layers[name] = points_layer(case, table)
     return layers
 
 

@@ -19,7 +19,7 @@ SHAPE, NUMBER, SHARE, SLOPE = (WORKING + name for name in ("shape", "number", "s
 FILE, LINE = WORKING + "file", WORKING + "line"  # where a row is from; a pipe's id before any cut
 FLIPPED = WORKING + "flipped"  # its shape runs against the way it was drawn
 _PREFIXES = {"pipes": "P", "sinks": "S", "sources": "source ", "nodes": "K", "candidates": "C"}
-_PREFIXES |= {"pumps": "PU", "valves": "V"}
+_PREFIXES |= {"pumps": "PU", "valves": "V", "stores": "store "}
 
 
 def centres(shapes: np.ndarray) -> Floats:

@@ -62,6 +62,8 @@ def changes(case: Case) -> list[str]:
     running = case.sources["id"][case.sources["in_service"]]
     if lost_sources := running[~running.isin(circuit.sources.id)].tolist():
         notes.append(f"Source {name_some(lost_sources)} is cut off by valves and is not written.")
+    if case.stores is not None and len(case.stores):
+        notes.append("Heat stores rest in a steady state, and are not written.")
     tables = (case.pipes, case.sources, case.pumps, case.valves)
     if idle := [i for t in tables if t is not None for i in t["id"][~t["in_service"]]]:
         notes.append(f"Out of service and not written: {name_some(idle)}.")
