@@ -6,7 +6,13 @@ from pathlib import Path
 from sim4dhs.network.schema import SERIES
 
 PAGE = Path(__file__).with_name("time-series.md")
-_PREFIX = {"network": "", "pipes": "PIPE.", "sinks": "SINK.", "sources": "SOURCE."}
+_PREFIX = {
+    "network": "",
+    "pipes": "PIPE.",
+    "stores": "STORE.",
+    "sinks": "SINK.",
+    "sources": "SOURCE.",
+}
 
 
 def updated(page: str) -> str:
