@@ -44,6 +44,7 @@ from .retrofitting.results import Retrofit as Retrofit
 from .retrofitting.retrofit import retrofit as retrofit
 from .steady.results import Simulation as Simulation
 from .steady.results import simulate as simulate
+from .steady.what_if import what_if as what_if
 from .timeseries.timeline import Timeline as Timeline
 from .timeseries.timeline import simulate_series as simulate_series
 

@@ -28,6 +28,7 @@ from sim4dhs.placement.sweep import Progress
 from sim4dhs.steady.hydraulics import Hydraulics
 from sim4dhs.steady.results import Simulation, simulate
 from sim4dhs.steady.solver import solve
+from sim4dhs.steady.what_if import resized
 
 _FEWEST_PUMPS = Costs(pump=1.0)
 _SMALL_PIPES = 40
@@ -279,18 +280,8 @@ def with_measures(
     case: Case, sites: pd.DataFrame, boosters: pd.DataFrame, upgrades: pd.DataFrame
 ) -> Case:
     """A plan as a case of its own."""
-    case, pipes = with_added_sources(case, sites), case.pipes
-    rows = pd.Index(pipes["id"]).get_indexer(upgrades["pipe"])
-    of_old_pipe = [
-        "inner_diameter_mm",
-        "wall_thickness_mm",
-        "u_w_per_mk",
-        "u_return_w_per_mk",
-        "insulation_series",
-    ]
-    pipes.loc[rows, of_old_pipe] = np.nan
-    pipes.loc[rows, "dn"] = upgrades["dn"].to_numpy(float)
-    pipes.loc[rows, "twin_pipe"] = False
+    case = with_added_sources(case, sites)
+    pipes = resized(case.pipes, dict(zip(upgrades["pipe"], upgrades["dn"], strict=True)))
     added = boosters.filter(["pipe", "node", "side", "lift_bar", *SET_POINT_COLUMNS]).assign(
         id=[f"booster in {p}" for p in boosters["pipe"]], in_service=True
     )

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,21 @@ from sim4dhs.network.retrofit_checks import checked_retrofit
 from sim4dhs.network.schema import FORMAT, TABLES, Operation, PlacementSettings, RetrofitSettings
 from sim4dhs.network.typed_values import Findings, typed_settings, typed_table
 from sim4dhs.physics.water import MAX_TEMP_C
+
+
+class _Typed(NamedTuple):
+    """A table whose values are checked. That takes most of the time, so `replace` reuses it."""
+
+    frame: pd.DataFrame
+    warnings: list[Problem]
+
+
+def _typed(table: str, given: pd.DataFrame | _Typed, format: int, findings: Findings) -> _Typed:
+    if isinstance(given, _Typed):
+        findings.problems += given.warnings
+        return given
+    given, earlier = migrated(table, given, format, findings), len(findings.problems)
+    return _Typed(typed_table(table, given, findings), findings.problems[earlier:])
 
 
 class Case:
@@ -55,8 +70,9 @@ class Case:
         raw = {"nodes": nodes, "pipes": pipes, "sinks": sinks, "sources": sources}
         optional = {"candidates": candidates, "pumps": pumps, "valves": valves, "stores": stores}
         raw |= {table: frame for table, frame in optional.items() if frame is not None}
-        raw = {table: migrated(table, frame, format, findings) for table, frame in raw.items()}
-        tables = {table: typed_table(table, frame, findings) for table, frame in raw.items()}
+        typed = {table: _typed(table, frame, format, findings) for table, frame in raw.items()}
+        tables = {table: each.frame for table, each in typed.items()}
+        self._value_warnings = {table: each.warnings for table, each in typed.items()}
         checks.check_all(tables, operated, placed, findings)
         if any(problem.is_error for problem in findings.problems):
             raise CaseError(findings.problems)
@@ -140,7 +156,8 @@ class Case:
 
     def replace(self, **changes: Any) -> "Case":
         """A checked copy with other tables or settings; settings not named keep their values."""
-        parts: dict[str, Any] = {table: self._tables.get(table) for table in TABLES}
+        warned = self._value_warnings
+        parts: dict[str, Any] = {t: _Typed(frame, warned[t]) for t, frame in self._tables.items()}
         parts |= {"name": self.name, "crs": self.crs} | changes
         parts["operation"] = asdict(self.operation) | dict(changes.get("operation", {}))
         parts["placement"] = asdict(self.placement) | dict(changes.get("placement", {}))
