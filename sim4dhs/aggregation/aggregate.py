@@ -1,7 +1,7 @@
 """`aggregate`: a case in a few branches, and how far it strays from the full network."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral
 from typing import Any
 
@@ -14,6 +14,7 @@ from sim4dhs.aggregation.equivalent import Equivalent, Original, equivalent
 from sim4dhs.aggregation.trees import MeanState, as_lines, find_trees, shortened
 from sim4dhs.errors import InputError, Interrupted
 from sim4dhs.network.case import Case
+from sim4dhs.network.circuit import NO_STORES
 from sim4dhs.network.series import Series
 from sim4dhs.physics.units import BAR, KILO
 from sim4dhs.physics.water import MAX_TEMP_C
@@ -91,16 +92,18 @@ def aggregate(
         raise InputError(f"The number of branches must be a whole number from 1, not {branches}.")
     areas, keep = ([names] if isinstance(names, str) else list(names) for names in (areas, keep))
     setup = set_up(case, synthetic_days(case) if series is None else series)
-    trees = find_trees(case, setup.circuit, areas, keep)
+    rows = _without_stores(setup)
+    trees = find_trees(case, rows.circuit, areas, keep)
 
     progress("Simulating the full network")
     audit = audit_over_time(case, setup.circuit)
     trace = _run(setup, audit)
     findings = audit.findings(setup.inputs.series.times, setup.drive.step_s)
-    design_kw = solve(setup.circuit).sink_heat_w / KILO
-    mean = _mean_state(trace)
-    full = Original(case, setup, trees, mean, design_kw, trace.sink_flow_kg_per_s)
-    lines = as_lines(trees, setup.circuit, mean, variant)
+    design_kw = solve(rows.circuit).sink_heat_w / KILO
+    mean = _mean_state(trace, len(case.sinks))
+    flow = trace.sink_flow_kg_per_s[:, : len(case.sinks)]
+    full = Original(case, rows, trees, mean, design_kw, flow)
+    lines = as_lines(trees, rows.circuit, mean, variant)
     counts = _counts_to_try(lines, branches, areas)
 
     tried: dict[int, tuple[Equivalent, pd.DataFrame]] = {}
@@ -135,12 +138,28 @@ def _run(setup: Setup, audit: Audit | None = None) -> Trace:
         raise KeyboardInterrupt from None  # part of a run compares with nothing
 
 
-def _mean_state(trace: Trace) -> MeanState:
-    flow = trace.sink_flow_kg_per_s
+def _without_stores(setup: Setup) -> Setup:
+    """With only the case's own sinks and sources. Stores stay where they are, on kept nodes."""
+    circuit, drive, models = setup.circuit, setup.drive, setup.substations
+    if not (count := len(circuit.stores)):
+        return setup
+    sinks, sources = (t.take(np.arange(len(t) - count)) for t in (circuit.sinks, circuit.sources))
+    by_element = (f.name for f in fields(drive) if f.name.startswith(("sink_", "source_")))
+    return replace(
+        setup,
+        circuit=replace(circuit, sinks=sinks, sources=sources, stores=NO_STORES),
+        drive=replace(drive, **{name: getattr(drive, name)[:, :-count] for name in by_element}),
+        substations=type(models)(*(getattr(models, f.name)[..., :-count] for f in fields(models))),
+        min_supply_c=setup.min_supply_c[:-count],
+    )
+
+
+def _mean_state(trace: Trace, sinks: int) -> MeanState:
+    flow = trace.sink_flow_kg_per_s[:, :sinks]
     if not flow.any():
         raise InputError("No sink draws any water, so there are no flows to aggregate at.")
     supply_c, return_c = (
-        float(np.nansum(flow * temp_c) / flow.sum())
+        float(np.nansum(flow * temp_c[:, :sinks]) / flow.sum())
         for temp_c in (trace.sink_supply_c, trace.sink_return_c)
     )
     return MeanState(flow.mean(axis=0), supply_c, return_c)

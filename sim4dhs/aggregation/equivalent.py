@@ -194,6 +194,10 @@ def _series(full: Original, split: Floats, new_ids: np.ndarray, stays: np.ndarra
 
     for spec in SERIES["sources"]:
         add(source_ids, spec.name, inputs.each("sources", spec.name, source_ids))
+    if full.case.stores is not None:
+        store_ids = full.case.stores["id"].to_numpy()
+        for spec in SERIES["stores"]:
+            add(store_ids, spec.name, inputs.each("stores", spec.name, store_ids))
     if not np.isnan(inputs.each("sinks", "heat_kw", old_ids)).all():
         del columns["load_factor"], columns["demand_kw"]
         heat_kw = full.setup.drive.sink_heat_w / KILO

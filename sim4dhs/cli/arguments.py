@@ -44,7 +44,9 @@ Gap = Annotated[
 ]
 SeriesFile = Annotated[
     Path | None,
-    typer.Option(metavar="FILE", help="Inputs over time, in CSV or Excel."),
+    typer.Option(
+        metavar="FILE", help="Inputs over time: CSV, Excel, or results of dispatch or operate."
+    ),
 ]
 StepMin = Annotated[
     float | None, typer.Option(metavar="MINUTES", help="The time step, in place of the file's.")

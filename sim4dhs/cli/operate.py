@@ -22,7 +22,8 @@ def operate(
     context: typer.Context,
     case: arguments.CaseFolder,
     series: Annotated[
-        Path, typer.Option(metavar="FILE", help="The coming loads, in CSV or Excel.")
+        Path,
+        typer.Option(metavar="FILE", help="The coming loads: CSV, Excel, or results of dispatch."),
     ],
     out: arguments.Out = arguments.DEFAULT_OUT,
     heat_price: Annotated[
@@ -78,11 +79,18 @@ def operate(
         [arguments.number("--pump-point", part) for part in point.split("/")]
         for point in pump_point or ()
     ]
-    from sim4dhs.cli.session import Session, open_case, open_series, warn_of_overridden
+    from sim4dhs.cli.session import (
+        Session,
+        open_case,
+        open_series,
+        warn_of_other_substations,
+        warn_of_overridden,
+    )
 
     network = open_case(case, temperatures, load_factor, plan)
     loads = open_series(series, reading, case, network)
     warn_of_overridden(network, loads, None, load_factor)
+    warn_of_other_substations(network, loads, substations)
     session = Session(context, sim4dhs.Schedule, out, case, series)
     session.run(
         lambda: sim4dhs.operate(

@@ -20,6 +20,7 @@ from sim4dhs.io.store.results_folder import Result, kind_in, write_results
 from sim4dhs.io.store.series_file import read_series
 from sim4dhs.network.case import Case
 from sim4dhs.network.checks import is_bypass
+from sim4dhs.network.planned_series import PlannedSeries
 from sim4dhs.network.series import Series
 from sim4dhs.outputs import add_report, main_files
 from sim4dhs.registry import report_module
@@ -87,6 +88,13 @@ def warn_of_overridden(
         warn([f"--load-factor leaves the loads that {series.name} gives in kW."])
 
 
+def warn_of_other_substations(case: Case, series: Series, substations: str | None) -> None:
+    planned = series.substations if isinstance(series, PlannedSeries) else None
+    own = case.sinks["substation"][~is_bypass(case.sinks)]
+    if planned and not substations and (own != planned).any():
+        warn([f"{series.name} was planned with --substations {planned}; this run is without."])
+
+
 def warn_of_own_temperatures(case: Case) -> None:
     own = {
         "sources": case.sources["supply_temp_c"].count(),
@@ -131,8 +139,11 @@ class Session:
     def progress(self, step: str) -> None:
         print(f"[{time.monotonic() - self._began:5.1f} s] {step}", file=sys.stderr, flush=True)
 
-    def run(self, work: Callable[[], Result]) -> None:
-        """After Ctrl-C, what was finished is still saved and shown."""
+    def run(
+        self, work: Callable[[], Result], fails: Callable[[Result], bool] | None = None
+    ) -> None:
+        """After Ctrl-C, what was finished is still saved and shown. So is a result that `fails`,
+        before exit status 1."""
         try:
             with _standard_output_shut():
                 result, interrupted = work(), False
@@ -150,6 +161,8 @@ class Session:
         print(f"Results are in {self._out.folder}")
         if interrupted:
             raise typer.Exit(130)
+        if fails and fails(result):
+            raise typer.Exit(1)
 
     def _save(self, result: Result) -> None:
         with self._out as out:

@@ -40,12 +40,19 @@ def simulate(
     )
     if series is not None and pressure_driven:
         raise sim4dhs.InputError("--pressure-driven is for steady states; it takes no --series.")
-    from sim4dhs.cli.session import Session, open_case, open_series, warn_of_overridden
+    from sim4dhs.cli.session import (
+        Session,
+        open_case,
+        open_series,
+        warn_of_other_substations,
+        warn_of_overridden,
+    )
 
     network = open_case(case, temperatures, load_factor, plan)
     if series is not None:
         inputs = open_series(series, reading, case, network)
         warn_of_overridden(network, inputs, temperatures, load_factor)
+        warn_of_other_substations(network, inputs, substations)
         session = Session(context, sim4dhs.Timeline, out, case, series)
         session.run(
             lambda: sim4dhs.simulate_series(

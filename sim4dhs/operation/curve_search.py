@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sim4dhs.model.linear import LinearProgram
-from sim4dhs.operation.costing import COST, LIMITS, Costing
-from sim4dhs.physics.units import Floats
+from sim4dhs.operation.costing import AUDITED, COST, LIMITS, SERVICE, Costing
+from sim4dhs.physics.units import Bools, Floats
 
 _MOST_ROUNDS = 14
+_MOST_CORRECTIONS, _ROUNDS_PER_CORRECTION = 2, 4
+_MOST_BIAS = 0.2
 _MOST_REPAIRS = 4
 _RETREATS = (0.15, 0.4, 0.7)  # shares of the way back to the first curve
 _NUDGE_K = 0.2
@@ -20,6 +22,9 @@ _TARIFF_CUTS = 5  # per trial; later trials keep the earlier cuts
 _MARGIN = 0.004  # steps aim this far inside each limit, since the limits are curved
 # As shares of the running cost:
 _PENALTY = 20.0  # per hour and unit of a broken limit
+_KEPT_WEIGHT = (
+    10.0  # on the other limits, so that none is given up for one that may be out of reach
+)
 _LEAST_PENALTY = 0.01
 _WEAR_PER_K = 1e-5  # keeps the curve from zigzags that gain next to nothing
 _SETTLED = 5e-5
@@ -66,8 +71,15 @@ class Rules:
         return [name for name, excess in excess_k.items() if excess > slack_k]
 
 
-def overshoot(account: Floats) -> Floats:
-    return np.maximum(account[..., LIMITS, :], 0.0).sum(axis=(-2, -1))
+def overshoot(account: Floats, rows: slice | Bools = LIMITS) -> Floats:
+    return np.maximum(account[..., rows, :], 0.0).sum(axis=(-2, -1))
+
+
+def badness(account: Floats) -> tuple[float, int, float]:
+    """Serving the sinks comes first, then how many of the audit's limits break, then how far."""
+    broken = np.count_nonzero(account[AUDITED].max(axis=1) > 0)
+    mean_excess = float(overshoot(account, AUDITED)) / account.shape[1]
+    return float(overshoot(account, SERVICE)), broken, round(mean_excess, 4)
 
 
 def best_constant_c(
@@ -77,7 +89,8 @@ def best_constant_c(
     for _ in range(2):
         temps_c = np.unique(np.linspace(min_c, max_c, 11).round(1).clip(min_c, max_c))
         accounts = rough.rough_accounts(np.array([curve_of(temp_c) for temp_c in temps_c]))
-        best = np.lexsort((rough.prices.total(accounts), overshoot(accounts)))[0]
+        ranks = [(badness(account), float(rough.prices.total(account))) for account in accounts]
+        best = ranks.index(min(ranks))
         min_c, max_c = temps_c[max(best - 1, 0)], temps_c[min(best + 1, len(temps_c) - 1)]
     return float(temps_c[best])
 
@@ -91,27 +104,47 @@ class CurveSearch:
         self._scale = float(max(account[COST].sum(), 0.1 * charges)) or 1.0
         self._memory_h = min(rules.hours, _LONGEST_MEMORY_H)
         self._slopes = np.zeros((*account.shape, rules.hours))  # by row, hour and nudged hour
-        self._first_c, self._is_first_feasible = curve_c, account[LIMITS].max() <= 0
-        self._penalties = np.full(account[LIMITS].shape, _PENALTY)
+        self._first_c, self._kept = curve_c, account.max(axis=1) <= 0  # the limits that it keeps
+        self._kept[: LIMITS.start] = False
+        weights = np.ones(account.shape)
+        if overshoot(account, AUDITED):
+            weights[SERVICE] = weights[self._kept] = _KEPT_WEIGHT
+        self._penalties = self._excess_costs = _PENALTY * weights[LIMITS]
+        self._bias = np.zeros(account.shape)  # what the fine model has more than the rough one
         self.rounds, self.has_settled = 0, False
 
-    def descend(self, progress: Callable[[str], None]) -> None:
+    def descend(self, progress: Callable[[str], None], most_rounds: int = _MOST_ROUNDS) -> None:
         """On the rough model. An hour whose moves change direction gets a tighter limit."""
         reach_k = np.full(self._rules.hours, 3.0)
         last_move, idle = np.zeros_like(reach_k), 0
-        while self.rounds < _MOST_ROUNDS and not self.has_settled:
+        for _ in range(most_rounds):
             self.rounds += 1
             trials = self._steps(self._linearise(), np.outer(_TRIAL_SCALES, reach_k))
             curves = np.array([self.curve_c, *trials])
-            accounts = self._rough.rough_accounts(curves)
+            accounts = self._rough.rough_accounts(curves) + self._bias
             merits = self._merit(curves, accounts)
             best = int(merits.argmin())
             move, self.curve_c = curves[best] - self.curve_c, curves[best]
             reach_k *= np.sqrt(_TRIAL_SCALES[best - 1]) if best else _TRIAL_SCALES[-1]
             reach_k *= np.where(move * last_move < 0, 0.6, 1.2)
             last_move, idle = move, idle + 1 if merits[0] - merits[best] < _SETTLED else 0
-            self.has_settled = idle >= 2
             progress(f"Round {self.rounds}: cost about {self._prices.total(accounts[best]):,.0f}")
+            if idle >= 2:
+                self.has_settled = True
+                return
+
+    def correct(
+        self, fine_account: Callable[[Floats], Floats], progress: Callable[[str], None]
+    ) -> None:
+        """Hourly means hide peaks from the audit. Add what they hid, and descend again."""
+        audited = self._kept.copy()
+        audited[SERVICE] = False
+        for _ in range(_MOST_CORRECTIONS):
+            if not overshoot(account := fine_account(self.curve_c), audited):
+                return
+            hidden = account - self._rough.rough_accounts(self.curve_c[None])[0]
+            self._bias[audited] = np.clip(hidden, self._bias, _MOST_BIAS)[audited]
+            self.descend(progress, _ROUNDS_PER_CORRECTION)
 
     def repair(self, fine_account: Callable[[Floats], Floats]) -> None:
         """Step on with the fine model's values and the rough one's slopes until all limits hold.
@@ -126,13 +159,13 @@ class CurveSearch:
             stricter[LIMITS] += _MARGIN * attempt**2
             (trial_c,) = self._steps(stricter, np.full((1, self._rules.hours), reach_k), stay=True)
             tried = fine_account(trial_c)
-            if overshoot(tried) < overshoot(account):
+            if (badness(tried), overshoot(tried)) < (badness(account), overshoot(account)):
                 self.curve_c, account = trial_c, tried
             else:
                 reach_k *= 0.4
         furthest_c = self.curve_c
         for share in _RETREATS:
-            if overshoot(account) and self._is_first_feasible:
+            if overshoot(account, self._kept) and self._kept[SERVICE].all():
                 self.curve_c = furthest_c + share * (self._first_c - furthest_c)
                 account = fine_account(self.curve_c)
 
@@ -155,7 +188,7 @@ class CurveSearch:
             later = np.cumsum(for_lag[::-1], axis=0)[::-1]
             remembered = (later > _FORGOTTEN_SHARE * later[0]).any(axis=1).sum()
             self._memory_h = min(int(remembered) + 3, memory_h)
-        return accounts[0]
+        return accounts[0] + self._bias
 
     def _steps(self, account: Floats, reaches_k: Floats, stay: bool = False) -> list[Floats]:
         """The best next curve within each of the move limits; with `stay`, the nearest feasible.
@@ -185,7 +218,7 @@ class CurveSearch:
         lp.variables("move", hours, cost=self._slopes[COST].sum(axis=0) / self._scale)
         lp.variables("distance", hours, cost=0.05 * stay)
         lp.variables("ramp", hours - 1, most=self._rules.ramp_k, cost=_WEAR_PER_K)
-        lp.variables("excess", len(by_limit), cost=_PENALTY)
+        lp.variables("excess", len(by_limit), cost=self._excess_costs.ravel())
         lp.variables("charge", len(self._prices.daily_charges(account)), least=-np.inf, cost=1.0)
         lp.at_most("move up", np.zeros(hours), move=1, distance=-1)
         lp.at_most("move down", np.zeros(hours), move=-1, distance=-1)

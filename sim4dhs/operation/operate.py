@@ -8,8 +8,9 @@ import numpy as np
 from sim4dhs.errors import InputError, Interrupted, NoValidResult
 from sim4dhs.network.case import Case
 from sim4dhs.network.series import Series
-from sim4dhs.operation.costing import LIMITS, Appraisal, Costing, Prices
-from sim4dhs.operation.curve_search import CurveSearch, Rules, best_constant_c, overshoot
+from sim4dhs.operation.costing import SERVICE, Appraisal, Costing, Prices
+from sim4dhs.operation.curve_search import CurveSearch, Rules, badness, best_constant_c
+from sim4dhs.operation.handover import with_free_lift
 from sim4dhs.operation.pump_curve import PumpCurve
 from sim4dhs.operation.schedule import CHOSEN, MEASURED, Schedule, schedule_of
 from sim4dhs.operation.tariff import Tariff, check_not_negative, shave_peaks
@@ -22,7 +23,7 @@ _MOST_HOURS = 168
 _FINE_STEP_S = 300.0
 _USUAL_RANGE_K = 15.0
 _LEAST_COOLING_K = 10.0  # at the lower end of the usual range
-_WARMER_TRIES_K = (0.0, 0.3, 1.0, 3.0)
+_TRIES_K = (0.3, 1.0, 3.0)
 
 
 def operate(
@@ -52,7 +53,9 @@ def operate(
     end: "lock" ends no colder than the start; "free" only pays for refilling the pipes.
     step_s: of the check on the full network; else 5 minutes, or the series' own up to 15.
 
-    Raises `NoValidResult` if no feasible curve is found, and on Ctrl-C `Interrupted` with the best.
+    Every limit of the audit is a constraint. If no curve is found that keeps them all, the least
+    bad has the status "breaks limits". Raises `NoValidResult` if none serves the sinks, and on
+    Ctrl-C `Interrupted` with the best.
     """
     progress = progress or (lambda _: None)
     price_warnings = _price_warnings(heat_price, power_price, tariff, series)
@@ -62,6 +65,7 @@ def operate(
     if end not in ("lock", "free"):
         raise InputError(f"Unknown end '{end}'; choose from lock, free.")
     series.applied_to(case)  # so that errors name the rows as they were given
+    series = with_free_lift(case, series)
     prices, sink_ids = Prices(heat_price, power_price, tariff), set(case.sinks["id"])
     rough, fine = (
         Costing(case, set_up(case, shaved, substations), prices, pump)
@@ -72,6 +76,7 @@ def operate(
     min_c, max_c = _range_c(rough, measured_c, min_temp_c, max_temp_c, start_temp_c)
     checks = _Checks(fine, progress)
     progress("Trying constant temperatures")
+    rough.exempt = fine.exempt = rough.unaffected_breaches(min_c, max_c)
     if start_temp_c is None and measured_c is not None:
         start_temp_c = float(measured_c[0])
     if start_temp_c is None:
@@ -85,18 +90,23 @@ def operate(
 
     first = checks.best(rules)
     search, status = CurveSearch(rough, rules, first.curve_c, first.account), "local optimum"
+
+    def fine_account(curve_c: Floats) -> Floats:
+        return checks.of(curve_c, "the curve").account
+
     try:
         search.descend(progress)
+        search.correct(fine_account, progress)
     except KeyboardInterrupt:
         status = "interrupted"
     try:
-        search.repair(lambda curve_c: checks.of(curve_c, "the curve").account)
+        search.repair(fine_account)
     except KeyboardInterrupt:
         status = "interrupted"
     chosen, warnings = checks.best(rules), []
-    if chosen.broken:
+    if chosen.unserved:
         raise KeyboardInterrupt if status == "interrupted" else NoValidResult(_cause(fine, chosen))
-    if status != "interrupted" and chosen is first:
+    if status != "interrupted" and chosen is first and not chosen.broken:
         status = "not improved"
         warnings.append("The search found no cheaper curve that is feasible on the full network.")
     elif status != "interrupted" and not search.has_settled:
@@ -104,11 +114,18 @@ def operate(
     facts = {
         "status": status,
         "rounds": search.rounds,
+        "substations": substations,
         "peak_shaving_percent": peak_shaving_percent,
         "pump": asdict(pump) | {"points": np.array(pump.points).tolist()} if pump else None,
         "warnings": warnings + price_warnings,
     }
-    schedule = schedule_of(fine, rules, {CHOSEN: chosen} | compared, facts)
+    outcomes = {CHOSEN: chosen} | compared
+    try:
+        progress("Simulating the plan")
+        schedule = schedule_of(fine, rules, outcomes, facts)
+    except KeyboardInterrupt:  # the search is worth one more run; a second Ctrl-C gives it up
+        facts["status"] = status = "interrupted"
+        schedule = schedule_of(fine, rules, outcomes, facts)
     if status == "interrupted":
         raise Interrupted(schedule)
     return schedule
@@ -151,20 +168,29 @@ class _Checks:
     def best_constant_c(
         self, rough: Costing, min_c: float, max_c: float, curve_of: Callable[[float], Floats]
     ) -> float:
-        """The rough model's, made warmer if hourly means hid a peak from it."""
+        """The rough model's, moved if hourly means hid a peak from it.
+
+        Warmer water helps the lift and the sinks; the audit's limits may ask for either way.
+        """
         rough_c = best_constant_c(rough, min_c, max_c, curve_of)
-        for warmer_k in _WARMER_TRIES_K:
-            temp_c = min(round(rough_c + warmer_k, 6), max_c)
-            if not self.of(curve_of(temp_c), f"{temp_c:g} °C").broken:
-                return temp_c
-        return rough_c
+        tried = {rough_c: self.of(curve_of(rough_c), f"{rough_c:g} °C").account}
+        for sign in (1,) if tried[rough_c][SERVICE].max() > 0 else (1, -1):
+            for change_k in _TRIES_K:
+                if not any(before := min(map(badness, tried.values()))):
+                    break
+                temp_c = float(np.clip(round(rough_c + sign * change_k, 6), min_c, max_c))
+                tried[temp_c] = self.of(curve_of(temp_c), f"{temp_c:g} °C").account
+                if badness(tried[temp_c]) > before:
+                    break
+        return min(tried, key=lambda temp_c: badness(tried[temp_c]))
 
     def best(self, rules: Rules) -> Appraisal:
         """The cheapest feasible one, or else the nearest to feasible."""
         return min(
             (each for each in self._outcomes.values() if not rules.broken_by(each.curve_c)),
             key=lambda each: (
-                float(overshoot(each.account)),
+                badness(each.account),
+                len(each.broken),
                 float(self._fine.prices.total(each.account)),
             ),
         )
@@ -197,7 +223,9 @@ def _range_c(
     max_c: float | None,
     start_c: float | None,
 ) -> tuple[float, float]:
-    return_c = float(rough.setup.substations.known_return_c.max())
+    circuit = rough.setup.circuit
+    cools = circuit.is_customer & ~circuit.sinks.is_bypass
+    return_c = float(rough.setup.substations.known_return_c[:, cools].max(initial=0.0))
     for temp_c in (min_c, max_c, start_c):
         if temp_c is not None and not return_c < temp_c <= MAX_TEMP_C:
             raise InputError(
@@ -220,11 +248,11 @@ def _range_c(
 def _cause(fine: Costing, nearest: Appraisal) -> str:
     """The limit that is broken first, at its worst step of that hour."""
     setup, trace, hours = fine.setup, nearest.trace, len(nearest.curve_c)
-    hour, limit = np.argwhere(nearest.account[LIMITS].T > 0)[0]
+    hour, limit = np.argwhere(nearest.account[SERVICE].T > 0)[0]
     excess = (
         trace.source_dp_pa - nearest.max_lift_pa,
         setup.min_supply_c - trace.sink_supply_c,
-        1.0 - (trace.sink_heat_w + 1e-9) / (setup.drive.sink_heat_w + 1e-9),
+        fine.lacking_share(trace),
     )[limit]
     within = np.arange(len(excess))[:, None] * hours // len(excess) == hour
     step, at = np.unravel_index(np.nanargmax(np.where(within, excess, np.nan)), excess.shape)

@@ -22,6 +22,8 @@ DP_TOLERANCE_PA = 1e-3 * BAR
 _CAPACITY_TOLERANCE = 1e-6
 _STILL_KG_PER_S = 1e-6
 _MOST_LISTED = 50
+# What counts as a margin of 1, so that different limits can be weighed against each other:
+_SCALE_PA, _SCALE_K, _SCALE_KG_PER_S = 5 * BAR, 20.0, 10.0
 
 
 class Reading(NamedTuple):
@@ -143,6 +145,11 @@ _DEAD_HEADED = _Rule(
     "Pump {names} delivers nothing: it runs against a shut non-return valve.",
 )
 
+# From the rules above, so that a new rule is a constraint of `operate` at once.
+BREACH_KINDS = tuple(
+    dict.fromkeys(r.kind for r in list(globals().values()) if isinstance(r, _Rule) and r.kind)
+)
+
 
 @dataclass
 class _Record:
@@ -166,10 +173,11 @@ class Audit:
         case: Case,
         circuit: Circuit,
         max_dp_pa: Floats | float | None = None,
-        capacity_tolerance: float = _CAPACITY_TOLERANCE,
+        capacity_tolerance: Floats | float = _CAPACITY_TOLERANCE,
+        boosters: Boosters | None = None,
     ) -> None:
-        self._circuit, self.boosters = circuit, Boosters(case, circuit)
-        self._points, self._capacity_tolerance = circuit.dp_points(), capacity_tolerance
+        self._circuit, self.boosters = circuit, boosters or Boosters(case, circuit)
+        self._points, self.capacity_tolerance = circuit.dp_points(), capacity_tolerance
         stated_bar = np.inf if case.placement.max_dp_bar is None else case.placement.max_dp_bar
         self._max_dp_pa = stated_bar * BAR if max_dp_pa is None else max_dp_pa
         self._rating_pa = case.operation.rating_bar * BAR
@@ -188,7 +196,9 @@ class Audit:
                 shown = (np.broadcast_to(v, excess.shape)[at] for v in (value, limit))
                 record.worst = (step, at, float(next(shown)), float(next(shown)))
 
-    def _comparisons(self, reading: Reading) -> Iterator[tuple[_Rule, Any, Any, Any, Any]]:
+    def _comparisons(
+        self, reading: Reading, every_rule: bool = False
+    ) -> Iterator[tuple[_Rule, Any, Any, Any, Any]]:
         """Per rule: the elements, by how much each is over, and its value and limit as shown."""
         circuit, flows, temp_c = self._circuit, reading.flows, reading.temp_c
         sinks, sources, nodes = circuit.sinks, circuit.sources, self._nodes
@@ -197,12 +207,12 @@ class Audit:
         yield _MAX_DP, nodes[self._points.supply], over_pa, dp_pa / BAR, most_pa / BAR
         gauge_pa = gauge_pressure_pa(circuit, flows)
         yield _RATING, nodes, gauge_pa - self._rating_pa, gauge_pa / BAR, self._rating_pa / BAR
-        if np.fmin.reduce(gauge_pa) < _boiling_pa(temp_c.max()):  # else none can boil
+        if every_rule or np.fmin.reduce(gauge_pa) < _boiling_pa(temp_c.max()):  # else none boils
             boiling_pa = _boiling_pa(temp_c)
             yield _BOILING, nodes, boiling_pa - gauge_pa, gauge_pa / BAR, boiling_pa / BAR
 
         least_c, is_running = water.MIN_TEMP_C - 1e-6, reading.sink_flow_kg_per_s > 0
-        if temp_c.min() < least_c:
+        if every_rule or temp_c.min() < least_c:
             yield _FROST, nodes, (least_c - temp_c) * (circuit.zone >= 0), temp_c, water.MIN_TEMP_C
         inlet_c, outlet_c = temp_c[sinks.supply], reading.sink_outlet_c
         is_cooling = is_running & (outlet_c < inlet_c - 1e-6)
@@ -211,7 +221,7 @@ class Audit:
         yield _TOO_COLD, sinks.id, (sinks.return_c - inlet_c) * is_imposed, inlet_c, sinks.return_c
 
         heat_w, capacity_w, share = reading[-3:]
-        over_w = heat_w - capacity_w * (1 + self._capacity_tolerance) - 1.0
+        over_w = heat_w - capacity_w * (1 + self.capacity_tolerance) - 1.0
         yield _CAPACITY, sources.id, over_w, heat_w / KILO, capacity_w / KILO
         yield _CURTAILED, sources.id, 1 - 1e-6 - share, heat_w / KILO, share
         plants = sources.plants
@@ -251,6 +261,27 @@ class Audit:
             if rule.kind
             for at in np.flatnonzero(excess > 0).tolist()
         }
+
+    def margins(
+        self, reading: Reading, copies: int = 1
+    ) -> Iterator[tuple[tuple[str, str], Floats]]:
+        """By kind of breach and rule: how far each element is over its limit, on a common scale.
+
+        Below 0 it keeps the limit, and NaN has none. There is a row for each of the `copies` of a
+        network that the circuit holds side by side.
+        """
+        for rule, names, excess, _, limit in self._comparisons(reading, every_rule=True):
+            if not rule.kind:
+                continue
+            scale = _SCALE_K if rule.unit == "°C" else _SCALE_PA
+            if rule is _CAPACITY:
+                scale = np.maximum(limit, 1.0) * KILO
+            elif rule is _BACKWARDS:
+                scale = _SCALE_KG_PER_S
+            margins = np.where(excess == 0, np.nan, excess / scale)  # 0: the rule does not apply
+            if names is self._nodes:
+                margins = margins.reshape(2, copies, -1).swapaxes(0, 1)
+            yield (rule.kind, rule.text), margins.reshape(copies, -1)
 
     def findings(self, times: Sequence[object] = (), step_s: float = 0.0) -> dict[str, Any]:
         """`breaches` and `warnings` of a summary. The warnings begin with the breaches' texts.

@@ -1,16 +1,23 @@
 """Step a circuit through time."""
 
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
 from sim4dhs.errors import Interrupted
 from sim4dhs.network.circuit import Circuit
-from sim4dhs.steady.audit import Audit
+from sim4dhs.steady.audit import Reading
 from sim4dhs.transient.arrays import Drive, Substations, Trace
 from sim4dhs.transient.stepper import Stepper
 
 _PLUGS_PER_SIDE = 2500
+
+
+class Observer(Protocol):
+    """Such as an `Audit`."""
+
+    def check(self, reading: Reading, step: int) -> None: ...
 
 
 def run(
@@ -19,7 +26,7 @@ def run(
     substations: Substations,
     on_step: Callable[[int], None] | None = None,
     plugs_per_side: int = _PLUGS_PER_SIDE,
-    audit: Audit | None = None,
+    audit: Observer | None = None,
 ) -> Trace:
     """Starts from the steady state of the first step, and shows every step to the `audit`.
 

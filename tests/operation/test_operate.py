@@ -78,7 +78,7 @@ def test_copies_run_as_they_do_alone(seed):
         for name in (f.name for f in fields(alone)):
             expected = getattr(alone, name)
             scale = 0.1 * produced_j if name == "stored_j" else expected
-            tolerance = 0.01 * np.nanmax(np.abs(scale))  # each run stops iterating on its own
+            tolerance = 0.01 * np.nanmax(np.abs(scale), initial=0)  # each run settles on its own
             np.testing.assert_allclose(getattr(copy, name), expected, atol=tolerance)
 
 

@@ -1,7 +1,7 @@
 """Time series in CSV files and Excel workbooks."""
 
 import re
-from dataclasses import replace
+from dataclasses import fields, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,8 @@ from sim4dhs.io.series.reader import read_table
 from sim4dhs.io.store.case_folder import CASE_FILES
 from sim4dhs.io.store.case_settings import Settings, read_settings, sheet_settings
 from sim4dhs.io.store.output_folder import RUN_FILE, SETTINGS_FILE, OutputFolder
+from sim4dhs.io.store.results_folder import Result
+from sim4dhs.io.store.results_series import series_in, series_of
 from sim4dhs.io.store.workbook import SETTINGS_SHEET, write_workbook
 from sim4dhs.io.text.sheets import WORKBOOK_SUFFIXES, read_sheets
 from sim4dhs.io.text.stamps import clock_change_hint
@@ -22,7 +24,7 @@ from sim4dhs.network.series import Series
 
 
 def load_series(
-    path: str | PathLike[str],
+    path: str | PathLike[str] | Result,
     *,
     timezone: str | None = None,
     day_first: bool | None = None,
@@ -31,6 +33,9 @@ def load_series(
     **options: Any,
 ) -> Series:
     """Read a CSV file or a workbook with a time stamp in each row.
+
+    `path` may also be a result of `dispatch`, `operate` or `aggregate`, or its folder. That gives
+    the series with the result's decisions, exactly, and takes no options.
 
     timezone: such as "Europe/Copenhagen", for stamps in local clock time.
     day_first: whether 01/02/2024 is in February; only needed where the file does not tell.
@@ -48,6 +53,9 @@ def load_series(
     ids: the case's sinks; a column with such a title is taken as it stands.
     """
     reading = Reading(timezone, day_first, **options)
+    if not isinstance(path, str | PathLike):
+        _refuse_options(reading, fill_gaps, "A result")
+        return series_of(path)
     series = read_series(path, reading, case, "fill" if fill_gaps else "refuse")
     reading.refuse_unused()
     return series
@@ -73,6 +81,11 @@ def read_series(
 ) -> Series:
     """`gaps` is "refuse", "fill" or "keep"."""
     path, fills = Path(path).expanduser(), gaps == "fill"
+    if path.is_dir():
+        series = series_in(path)
+        if reading.files == 1:  # else they may be meant for the other file
+            _refuse_options(reading, fills, f"The series in {path}")
+        return series
     settings = _settings_in(Path(case).expanduser() if case else path.parent)
     try:
         table, file, rows, warnings = read_table(
@@ -86,6 +99,19 @@ def read_series(
             raise CaseError(warnings[-1:])
         table = table.interpolate(limit_direction="both")
     return Series(table, file, rows=rows, warnings=map(_with_options, warnings))
+
+
+def _refuse_options(reading: Reading, fills: bool, what: str) -> None:
+    plain = Reading()
+    names = (f.name for f in fields(Reading) if f.init and f.name not in ("ids", "files"))
+    given = [n for n in names if getattr(reading, n) not in (getattr(plain, n), {})]
+    if given := given + ["fill_gaps"] * fills:
+        option = {"day_first": "date-order", "year_first": "date-order", "columns": "column"}
+        raise InputError(
+            f"{what} is read as it was planned, so --"
+            f"{option.get(given[0], given[0]).replace('_', '-')} has no effect. To change it, "
+            "give its series.csv as a file."
+        )
 
 
 def _settings_in(case: Path) -> Settings:

@@ -1,6 +1,7 @@
 """`operate` on the terminal, in figures and as a page."""
 
 from collections.abc import Iterator
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ _STATUS = {
     "local optimum": "The search settled on a local optimum; a cheaper curve may exist.",
     "improved": "The search was still gaining a little at its last round.",
     "not improved": "The search could not improve on its first curve.",
-    "breaks limits": "The search keeps only the lift, the sinks' temperatures and their heat.",
+    "breaks limits": "The search found no curve that keeps all limits, and this is the least bad.",
     "interrupted": "The search was interrupted; this is the best curve until then.",
 }
 _WIDTH_PT, _HEIGHT_PT = 720, 620
@@ -41,21 +42,72 @@ _DAYS = {
     "tariff_cost": ("Tariff", 0),
 }
 _CURVE = {"time": ("From", 0), "supply_temp_c": ("Supply °C", 1)}
+_BINDING = {"limit": ("Limit", 0), "hours": ("Hours", 0), "when": ("When", 0)}
+_LIMIT_WORDS = {
+    "lift": "A source's lift",
+    "sink temperature": "A sink's least supply temperature",
+    "delivered heat": "A sink's heat",
+    "max dp": "The highest Δp",
+    "rating": "The pressure rating",
+    "capacity": "A source's capacity",
+    "pump backwards": "A pump's direction",
+    "pump off curve": "A pump's curve",
+    "lowest temperature": "The lowest temperature",
+    "highest temperature": "The highest temperature",
+    "ramp": "The ramp",
+    "start": "The start temperature",
+    "end": "The end temperature",
+}
+
+
+def _breaks(summary: dict[str, Any]) -> str:
+    """Earlier results have only their breaches."""
+    kinds = dict.fromkeys(b["kind"].replace("_", " ") for b in summary.get("breaches", ()))
+    return summary.get("breaks") or ", ".join(kinds)
+
+
+def _saving(summary: dict[str, Any]) -> float | None:
+    if summary["best_constant"] is None or _breaks(summary):
+        return None
+    return summary["best_constant_cost"] - summary["cost"]
 
 
 def headline(summary: dict[str, Any]) -> str:
-    cost = f"The curve costs {summary['cost']:,.0f} in {summary['hours']} hours"
-    if summary.get("breaches"):
-        return f"{cost}, but breaks a limit"
-    if summary["best_constant"] is None:
-        return f"{cost}; no constant temperature that was tried is feasible"
-    saving = summary["best_constant_cost"] - summary["cost"]
-    than = f"{saving:,.0f} less than" if saving >= 0.5 else "as much as"
-    return f"{cost}, {than} the best constant, {summary['best_constant']}"
+    cost = f"costs {summary['cost']:,.0f} in {summary['hours']} hours"
+    if limits := _breaks(summary):
+        return f"No curve was found within the limits ({limits}); the least bad {cost}"
+    if (saving := _saving(summary)) is None:
+        return f"The curve {cost}; no constant temperature that was tried is feasible"
+    amount = f"{saving:,.0f}" if saving >= 0.5 else "less than 1" if saving > 0 else "nothing"
+    if saving > 0 and summary["cost"] > 0:
+        amount += f" ({100 * saving / summary['best_constant_cost']:.1f} %)"
+    return (
+        f"The curve saves {amount} against the best constant, {summary['best_constant']}, "
+        f"and {cost}"
+    )
+
+
+def binding_limits(schedule: Schedule) -> pd.DataFrame:
+    """A row for each limit that the curve meets, with its periods."""
+    times, rows = schedule.curve["time"], []
+    binds = [
+        text.split(", ") if isinstance(text, str) else []
+        for text in schedule.curve.get("binds", ())
+    ]
+    for name in dict.fromkeys(name for names in binds for name in names):
+        at, periods = [hour for hour, names in enumerate(binds) if name in names], []
+        for _, pairs in groupby(enumerate(at), lambda pair: pair[1] - pair[0]):
+            hours = [hour for _, hour in pairs]
+            start, end = times[hours[0]], times[hours[-1]] + pd.Timedelta(hours=1)
+            day = "" if end.date() == start.date() else f"{end.day} {end:%b} "
+            periods.append(f"{start.day} {start:%b %H:%M} to {day}{end:%H:%M}")
+        words = _LIMIT_WORDS.get(name, name.capitalize())
+        rows.append((words, len(at), "; ".join(periods)))
+    return pd.DataFrame(rows, columns=list(_BINDING))
 
 
 def proof_sentence(summary: dict[str, Any]) -> str:
-    verdict = "breaks a limit" if summary.get("breaches") else "keeps every limit"
+    verdict = "breaks a limit" if _breaks(summary) else "keeps every limit"
     text = (
         f"{_STATUS[summary['status']]} The curve {verdict} on the full network in "
         f"steps of {summary['step_s'] / 60:g} minutes."
@@ -99,6 +151,11 @@ def show(schedule: Schedule) -> None:
         ),
         left=1,
     )
+    if len(binding := binding_limits(schedule)):
+        limits = (
+            f"{r.limit[0].lower()}{r.limit[1:]} for {r.hours} h" for r in binding.itertuples()
+        )
+        print(f"What binds: {', '.join(limits)}.")
     for sentence in (prices_sentence, fairness_sentence, proof_sentence):
         print(sentence(summary))
 
@@ -159,16 +216,19 @@ def page_of(schedule: Schedule) -> Page:
     summary, curve = schedule.summary, schedule.curve
     compared = {"curve": ("Curve", 0), **shown_figures(schedule), "feasible": ("Feasible", 0)}
     tables = {
+        "Which limit binds when": (binding_limits(schedule), _BINDING),
         "Compared": (schedule.comparison.assign(feasible=verdicts(schedule)), compared),
         "Tariff by day": (schedule.days if summary["tariff"] else schedule.days[:0], _DAYS),
         "The curve": (curve.assign(time=curve["time"].dt.strftime("%Y-%m-%d %H:%M")), _CURVE),
     }
     ends = dict.fromkeys(f"{temp_c:.0f}" for temp_c in curve["supply_temp_c"].agg(["min", "max"]))
+    saving = _saving(summary)
     return Page(
         schedule.case,
         "Operation",
         headline(summary),
         key_figures={
+            **({} if saving is None else {"saving": f"{saving:,.0f}"}),
             "cost": f"{summary['cost']:,.0f}",
             "supply": f"{' to '.join(ends)} °C",
             "heat loss": f"{summary['heat_loss_mwh']:,.2f} MWh",
