@@ -15,6 +15,7 @@ from sim4dhs.steady.audit import DP_TOLERANCE_PA, Audit, Reading
 from sim4dhs.steady.state import State
 
 LOAD_FACTORS = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.05, 1.1)
+FEWER_LOAD_FACTORS = (0.3, 0.6, 0.9, 1.0, 1.05, 1.1)  # for huge networks
 RANGE_COLUMNS = ["sources", "load_factor", "compliant_share", "max_dp_bar", "undersupplied_sinks"]
 MORE_LOAD = 1.05
 _STEEP_LOSS = 0.03
@@ -35,34 +36,35 @@ class LoadRange:
     ) -> None:
         self._problem, self._plan = problem, plan
         circuit = problem.circuit if plan is problem.case else build_circuit(plan)
-        self._states: dict[float, State | None] = {}
+        # No state is kept: on a large network, those of all plans and loads fill gigabytes.
+        self._figures: dict[float, tuple[float, ...]] = {}
+        self.unsolved: list[float] = []
+        breaches: list[Breach] = []
         for load in loads:
             if load != 1 and is_late():
                 continue
             if plan is problem.case:
-                self._states[load] = problem.base_at(load)
+                state = problem.base_at(load)
             else:
-                self._states[load] = steady_state(at_load(circuit, load), known.get(load))
-        self.unchecked = [load for load in loads if load not in self._states]
-        self.unsolved = [load for load, state in self._states.items() if state is None]
-        self.breaches = list(self._grouped_breaches())
+                state = steady_state(at_load(circuit, load), known.get(load))
+            self._figures[load] = _figures(state)
+            if state is None:
+                self.unsolved.append(load)
+            else:
+                breaches += self._breaches_at(load, state)
+        self.unchecked = [load for load in loads if load not in self._figures]
+        self.breaches = list(self._grouped(breaches))
 
     def table(self, count: int) -> pd.DataFrame:
-        def figures(state: State | None) -> tuple[float, ...]:
-            if state is None:
-                return (np.nan,) * 3
-            highest_pa = state.circuit.dp_points().dp_pa(state.pressure_pa).max()
-            return compliant_share(state), highest_pa / BAR, int((~state.compliant).sum())
-
-        rows = [(count, load, *figures(state)) for load, state in self._states.items()]
+        rows = [(count, load, *figures) for load, figures in self._figures.items()]
         return pd.DataFrame(rows, columns=RANGE_COLUMNS)
 
-    def _grouped_breaches(self) -> Iterator[Breach]:
+    @staticmethod
+    def _grouped(breaches: list[Breach]) -> Iterator[Breach]:
         """One per kind: the worst, of those that the plan causes if there are any."""
         found: dict[tuple[str, str], list[Breach]] = {}
-        for load, state in self._states.items():
-            for breach in self._breaches_at(load, state) if state else ():
-                found.setdefault((breach["kind"], breach["element"]), []).append(breach)
+        for breach in breaches:
+            found.setdefault((breach["kind"], breach["element"]), []).append(breach)
         for alike in found.values():
             worst = max(alike, key=lambda b: (b["caused_by_plan"], abs(b["value"] - b["limit"])))
             yield worst | {"load_factors": [breach["load_factor"] for breach in alike]}
@@ -78,6 +80,13 @@ class LoadRange:
             caused.add("max_dp")
         for breach in audit.findings()["breaches"]:
             yield breach | {"load_factor": load, "caused_by_plan": breach["kind"] in caused}
+
+
+def _figures(state: State | None) -> tuple[float, ...]:
+    if state is None:
+        return (np.nan,) * 3
+    highest_pa = state.circuit.dp_points().dp_pa(state.pressure_pa).max()
+    return compliant_share(state), highest_pa / BAR, int((~state.compliant).sum())
 
 
 def loads_text(some: list[float], every: tuple[float, ...]) -> str:

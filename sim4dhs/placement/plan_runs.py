@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from sim4dhs.placement.load_range import LOAD_FACTORS, LoadRange
+from sim4dhs.placement.load_range import FEWER_LOAD_FACTORS, LOAD_FACTORS, LoadRange
 from sim4dhs.placement.problem import SitingProblem, Trial
 from sim4dhs.placement.results import site_table, with_added_sources
 from sim4dhs.placement.set_points import set_points
@@ -32,7 +32,8 @@ class PlanRuns:
 
     def __init__(self, problem: SitingProblem, deadline: float) -> None:
         self._problem, self._deadline = problem, deadline
-        self.loads = tuple(sorted({*LOAD_FACTORS, problem.load_factor}))
+        loads = FEWER_LOAD_FACTORS if problem.is_huge else LOAD_FACTORS
+        self.loads = tuple(sorted({*loads, problem.load_factor}))
         self._runs: dict[int, PlanRun] = {}
 
     def of(self, trial: Trial) -> PlanRun:
