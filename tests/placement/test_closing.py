@@ -50,6 +50,7 @@ def test_the_cut_off_hides_no_better_plan(name):
 @pytest.fixture
 def weak_bound(monkeypatch):
     monkeypatch.setattr(Bounds, "bound", lambda *_: (1e5, "relaxation"))
+    monkeypatch.setattr(Bounds, "enumerate", lambda *_: [])
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ import pytest
 import sim4dhs
 from sim4dhs.io.store.examples import example
 from sim4dhs.model.options import SolverAnswer
+from sim4dhs.placement.bounds.upper import Bounds
 from sim4dhs.placement.minlp import solver_queue
 from sim4dhs.placement.problem import SitingProblem
 from tests.support.enumeration import best_for_sites, best_value
@@ -41,9 +42,10 @@ def town_placement(town):
 def test_town_plans_are_as_good_as_the_known_ones_and_proven_within_5_percent(town_placement):
     sweep = town_placement.sweep
     assert (sweep["compliant_heat_kw"][1:] >= KNOWN_TOWN_KW).all()
-    assert (sweep["gap"] <= 0.05).all()
-    assert (sweep["bound_from"][1:] == "tree programme").all()
-    assert ((sweep["status"] == "optimal") == (sweep["gap"] == 0)).all()
+    assert (sweep["gap"] <= 0.03).all()
+    assert (sweep["proven_gap"] <= 0.05).all()
+    assert (sweep["gap"] <= sweep["proven_gap"]).all()
+    assert ((sweep["status"] == "optimal") == (sweep["proven_gap"] == 0)).all()
     assert_within_limits(town_placement)
 
 
@@ -153,6 +155,21 @@ def test_required_and_excluded_sites():
     assert placement.sweep["compliant_heat_kw"][2] == pytest.approx(expected)
 
 
+def test_a_cool_source_beside_a_hot_plant_is_turned_down_where_that_serves_more():
+    """Its water displaces the plant's, so the sink behind the thin pipe draws more."""
+    case = make_case(
+        [pipe("P", "A", 800, dn=50), pipe("A", "B", 300, dn=40)],
+        [sink("A", 600), sink("B", 200, min_dp_bar=2.0)],
+        [PLANT | {"dp_bar": 5.4, "supply_temp_c": 120}],
+        candidates=pd.DataFrame({"node": ["A"], "supply_temp_c": [70]}),
+        placement={"capacity_kw": 700},
+    )
+    problem = SitingProblem(case)
+    served_kw = [problem.simulate((0,), np.array([w])).value for w in (100e3, 420e3, 700e3)]
+    assert served_kw == [600, 800, 600]
+    assert sim4dhs.place(case, 1).sweep["compliant_heat_kw"][0] == 800
+
+
 def line_case(**more):
     """1,000 kW at the end of one pipe that loses about 3.6 bar each way."""
     return make_case(
@@ -236,7 +253,8 @@ def crashes(job, options):
 )
 def test_a_valid_plan_survives_the_solver(monkeypatch, solver, solver_status, status):
     monkeypatch.setattr(solver_queue, "_solve", solver)
-    monkeypatch.setattr("sim4dhs.placement.bounds.upper.Bounds.bound", lambda *_: (None, ""))
+    monkeypatch.setattr(Bounds, "bound", lambda *_: (None, ""))
+    monkeypatch.setattr(Bounds, "enumerate", lambda *_: [])
     case = line_case(placement={"capacity_kw": 900})
     placement = sim4dhs.place(case, 1, time_limit_s=3 if solver is overruns else 120)
     row = placement.sweep.iloc[0]

@@ -4,6 +4,8 @@ from itertools import combinations, product
 
 import numpy as np
 
+_HALVINGS = 10
+
 
 def _is_valid(problem, sites, heat_w):
     trial = problem.simulate(sites, heat_w)
@@ -14,8 +16,10 @@ def _raised(problem, sites, heat_w, direction):
     """Move along `direction` as far as the plan stays valid, by bisection."""
     if _is_valid(problem, sites, heat_w + direction):
         return heat_w + direction
+    if heat_w.any() and not _is_valid(problem, sites, heat_w + direction / 2**_HALVINGS):
+        return heat_w  # at a limit already
     low, high = 0.0, 1.0
-    for _ in range(10):
+    for _ in range(_HALVINGS):
         middle = (low + high) / 2
         valid = _is_valid(problem, sites, heat_w + middle * direction)
         low, high = (middle, high) if valid else (low, middle)
@@ -38,5 +42,11 @@ def best_for_sites(problem, sites):
 
 
 def best_value(problem, count):
-    every = combinations(range(len(problem.sites)), count)
-    return max(best_for_sites(problem, sites).value for sites in every)
+    values = []
+    for sites in combinations(range(len(problem.sites)), count):
+        best = best_for_sites(problem, sites)
+        values.append(best.value)
+        has_set_heat = not np.isnan(problem.circuit.sinks.heat_w).any()
+        if problem.counts_compliance and has_set_heat and best.serves_all:
+            break  # nothing beats the whole demand
+    return max(values)

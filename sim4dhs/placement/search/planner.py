@@ -10,7 +10,7 @@ from sim4dhs.placement.problem import SiteSet, SitingProblem, Trial
 from sim4dhs.placement.search.local import SiteSearch, with_site, without_site
 from sim4dhs.placement.search.scanning import estimate, scan
 from sim4dhs.placement.search.screening import Screen
-from sim4dhs.placement.search.sizing import feed_in_on
+from sim4dhs.placement.search.sizing import feed_in_on, with_less_feed_in
 
 RUNNERS_UP = 3
 _SEARCH_WORK = 2.4e8  # per number of sources, in `Screen.cost_per_site`; under a second
@@ -72,6 +72,9 @@ class Planner:
         for sites in self._most_promising(screen, sets):
             if best is fewer.best or not self._out_of_time():
                 best = self.better(best, self.sized(sites, screen))
+        if not screen.has_like_sources and self._is_cheap() and self.problem.counts_compliance:
+            for trial in () if self._out_of_time() else with_less_feed_in(self.problem, best):
+                best = self.better(best, trial)
         return Found(best, good_sets=sets[:_ESTIMATED_CLOSELY])
 
     def challenge(self, found: Found, rivals: list[SiteSet]) -> Found:
@@ -112,10 +115,13 @@ class Planner:
                 return lean if lean.score > best.score else best
         return other
 
+    def _is_cheap(self) -> bool:
+        """Small networks without valves are cheap to simulate, so more is tried on them."""
+        pipes = self.problem.circuit.pipes
+        return len(pipes) < 200 and not pipes.one_way.any()
+
     def _most_promising(self, screen: Screen, sets: list[SiteSet]) -> list[SiteSet]:
-        """Small networks without valves are cheap to simulate, so more sets get the chance."""
-        circuit = self.problem.circuit
-        scale = 4 if len(circuit.pipes) < 200 and not circuit.pipes.one_way.any() else 1
+        scale = 4 if self._is_cheap() else 1
         sets = [sites for sites in sets[: scale * _ESTIMATED_CLOSELY] if sites]
         if self._out_of_time() or not sets:
             return sets[:1]

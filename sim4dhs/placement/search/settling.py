@@ -6,7 +6,7 @@ for its main plant's non-return valve.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
@@ -60,7 +60,7 @@ class _Work(NamedTuple):
     """The state of one set."""
 
     live: Ints  # the pipes on some path
-    count: Ints  # per pipe: how many paths use it,
+    users: Ints  # per pipe: how many paths use it,
     member: Ints  # which,
     sign: Floats  # and in which direction
     flow: Floats
@@ -121,8 +121,8 @@ def settle_sets(
     )
     results, potential_pa = np.zeros((len(sets), 3)), np.zeros(len(net.parent))
     offtake_pa, resting_pa = np.zeros(len(net.offtake_supply)), np.zeros(pipes)
-    live, count, member, sign = work.live, work.count, work.member, work.sign
-    shared_live = np.int64(0)  # a plain 0 would compile its takers twice
+    live, count, member, sign = work.live, work.users, work.member, work.sign
+    shared_live: Any = np.int64(0)  # a plain 0 would compile its takers twice
     for path in range(net.shared):
         work.least[path], work.most[path] = -np.inf if path < net.loops else 0.0, np.inf
         work.head_pa[path] = net.path_head_pa[path]
@@ -187,10 +187,10 @@ def _add_site(net: Network, work: _Work, used: int, site: int, unknown: int) -> 
             if net.parent[vertex] < 0 and side == 0:
                 pipe, along = len(net.square) + net.zone[vertex], -1.0
             if pipe >= 0:
-                slot = work.count[pipe]
+                slot = work.users[pipe]
                 work.live[used], used = pipe, used + (slot == 0)
                 work.member[pipe, slot], work.sign[pipe, slot] = unknown, along
-                work.count[pipe] = slot + 1
+                work.users[pipe] = slot + 1
             vertex = net.parent[vertex]
     return used
 
@@ -217,7 +217,7 @@ def _evaluate(net: Network, work: _Work, used: int, base: Floats) -> float:
     for at in range(used):
         pipe = work.live[at]
         flow = base[pipe]
-        for slot in range(work.count[pipe]):
+        for slot in range(work.users[pipe]):
             flow += work.sign[pipe, slot] * work.x[work.member[pipe, slot]]
         if pipe < len(net.square):
             curve = net.square[pipe], net.lesser[pipe], net.lift_pa[pipe]
@@ -227,7 +227,7 @@ def _evaluate(net: Network, work: _Work, used: int, base: Floats) -> float:
             loss_pa, integral = slope * flow, slope * flow * flow / 2
         work.flow[pipe], work.loss_pa[pipe], work.slope[pipe] = flow, loss_pa, slope
         content += integral
-        for slot in range(work.count[pipe]):
+        for slot in range(work.users[pipe]):
             work.excess_pa[work.member[pipe, slot]] += work.sign[pipe, slot] * loss_pa
     return content
 
@@ -236,7 +236,8 @@ def _evaluate(net: Network, work: _Work, used: int, base: Floats) -> float:
 def _settle(net: Network, work: _Work, used: int, base: Floats) -> bool:
     x, content = work.x, _evaluate(net, work, used, base)
     for _ in range(_MOST_STEPS):
-        free, worst_pa = np.int64(0), 0.0
+        free: Any = np.int64(0)
+        worst_pa = 0.0
         for unknown in range(len(x)):
             excess_pa = work.excess_pa[unknown]
             work.before[unknown], work.step[unknown] = x[unknown], -excess_pa
@@ -280,7 +281,7 @@ def _fill_hessian(work: _Work, used: int) -> None:
             work.hessian[i, j] = 0.0
     for at in range(used):
         pipe = work.live[at]
-        for slot in range(work.count[pipe]):
+        for slot in range(work.users[pipe]):
             i, slope = work.member[pipe, slot], work.slope[pipe] * work.sign[pipe, slot]
             for other in range(slot + 1):
                 work.hessian[i, work.member[pipe, other]] += slope * work.sign[pipe, other]
@@ -315,7 +316,7 @@ def _cut_back(net: Network, work: _Work, used: int) -> bool:
         valve = len(net.square) + zone
         if net.valve_pa_s_per_kg[zone] == 0 and work.flow[valve] < -1e-6:
             slopes.fill(0.0)
-            for slot in range(work.count[valve]):
+            for slot in range(work.users[valve]):
                 slopes[work.member[valve, slot]] = 1.0
             if _cut(net, work, -work.flow[valve]):
                 return True
@@ -331,11 +332,11 @@ def _cut_back(net: Network, work: _Work, used: int) -> bool:
     slopes.fill(0.0)
     for at in range(net.path_start[worst], net.path_start[worst + 1]):
         pipe = net.path_pipe[at]
-        for slot in range(work.count[pipe]):
+        for slot in range(work.users[pipe]):
             along = net.path_sign[at] * work.sign[pipe, slot]
             slopes[work.member[pipe, slot]] += along * work.slope[pipe]
     # Loops and plants give way, which takes some of each source's effect.
-    free = np.int64(0)
+    free: Any = np.int64(0)
     for unknown in range(net.shared):
         if work.x[unknown] > work.least[unknown]:
             work.free[free], work.step[unknown], free = unknown, slopes[unknown], free + 1

@@ -4,8 +4,9 @@ Usually every sink gains from every source, so the best feed-in is simply the mo
 allow. Only when sources compete for one limit is there a choice of which sinks to serve.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -22,6 +23,7 @@ _MAX_STEPS = 12
 _MOST_BINARIES = 60
 _HALVINGS = 7
 _CORRECTIONS = 4
+_CUTS = (0.2, 0.4, 0.6, 0.8)  # of a source's heat
 _SMALL_ERROR = 0.02  # of today's span of pressures
 
 
@@ -74,6 +76,15 @@ def feed_in_on(screen: Screen, sites: SiteSet) -> Trial | None:
             break
         head_pa[list(sites)] += error_pa
     return best_feed_in(problem, sites, heat_w)
+
+
+def with_less_feed_in(problem: SitingProblem, trial: Trial) -> Iterator[Trial]:
+    """Valid trials with one source turned down. A cool source that displaces hot
+    water makes the sinks draw more, so its best feed-in may lie far below its limit."""
+    for lowered, cut in product(np.eye(len(trial.sites)), _CUTS):
+        other = problem.simulate(trial.sites, trial.heat_w * (1 - cut * lowered))
+        if other:  # hotter water raises the other sources' Δp, perhaps beyond the limit
+            yield from [other] if other.is_valid else _scaled_back(problem, other)[-1:]
 
 
 def _rounded(heat_w: Floats, capacity_w: Floats) -> Floats:

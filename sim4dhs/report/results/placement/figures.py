@@ -131,7 +131,9 @@ def _draw_compliant_heat(axes: Axes, sweep: pd.DataFrame, demand_kw: float, unit
     if len(bounded):
         left, right = (bounded["sources"] + side * _BAR_WIDTH / 2 for side in (-1, 1))
         bound = bounded["bound_kw"] / unit_kw
-        axes.hlines(bound, left, right, color=style.INK, linewidth=1.8, label="Upper bound")
+        is_in_model = "bound_from" in sweep and (bounded["bound_from"] == "enumeration").any()
+        label = "Upper bound, in model" if is_in_model else "Upper bound"
+        axes.hlines(bound, left, right, color=style.INK, linewidth=1.8, label=label)
     axes.axhline(demand, color=style.MUTED, linestyle="dashed", linewidth=1, label="Demand")
     axes.set_ylim(0, 1.2 * demand or 1)
     title_legend(axes)

@@ -19,6 +19,7 @@ _OBJECTIVES = {
     "compliant-heat": "The most heat at sinks that have enough pressure",
     "dp-heat": "The highest Σ Δp·Q over all sinks",
 }
+_PROVEN_NOTE = " Where the two gaps differ, only the proven gap holds for the full network."
 
 
 def page_of(placement: Placement) -> Page:
@@ -99,7 +100,7 @@ def _plans_table(placement: Placement) -> Table:
         return table
     load, rows = words.headroom_load(placement), table.rows.copy()
     shares = placement.sweep["headroom_share"].to_numpy()
-    rows.insert(len(rows.columns) - 2, f"At {load}, share %", shares)
+    rows.insert(list(rows).index("Gap %"), f"At {load}, share %", shares)
     return replace(table, rows=rows, note=f"{table.note} Gap and status are those at {load}.")
 
 
@@ -108,16 +109,19 @@ def sweep_table(title: str, sweep: pd.DataFrame) -> Table:
     headings |= {"sources": "Added sources", "undersupplied_sinks": "Undersupplied sinks"}
     headings |= {"compliant_heat_kw": "Compliant kW", "compliant_share": "Share %"}
     headings |= {"added_heat_kw": "Added kW", "required_pump_power_kw": "Pump kW"}
-    rows = headed(sweep, headings | {"gap": "Gap %", "status": "Status"})
-    rows["Gap %"] = rows["Gap %"].mask(rows["Gap %"] == float("inf"))
+    is_in_model = "bound_from" in sweep and bool((sweep["bound_from"] == "enumeration").any())
+    gaps = {"gap": "Gap %"} | ({"proven_gap": "Proven gap %"} if is_in_model else {})
+    rows, shown = headed(sweep, headings | gaps | {"status": "Status"}), list(gaps.values())
+    rows[shown] = rows[shown].mask(rows[shown] == float("inf"))
     is_today = (rows["Added sources"] == 0) & rows["Compliant kW"].notna()
-    rows.loc[is_today, ["Gap %", "Status"]] = float("nan"), "as it is"
+    rows.loc[is_today, shown] = float("nan")
+    rows.loc[is_today, "Status"] = "as it is"
     return Table(
         title,
         rows,
         "Compliant heat arrives with enough pressure. Pump: the power that full supply would take. "
         "Gap: how much better any plan could be at most, if that is known. "
-        "In model: shown for the solver's simplified model only.",
+        "In model: shown for a simplified model only." + _PROVEN_NOTE * is_in_model,
         {"Pump kW": 1},
     )
 
