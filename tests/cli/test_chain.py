@@ -140,3 +140,24 @@ def test_an_aggregated_case_keeps_the_stores_schedule():
     result = sim4dhs.aggregate(case, 1, series=series(**given))
     assert sim4dhs.load_series(result).table["tank.heat_kw"].tolist() == given["tank.heat_kw"]
     assert result.summary["heat_error_share"] < 0.01
+
+
+@pytest.mark.slow
+def test_a_schedule_passes_from_dispatch_to_operate_and_back(folder):
+    sim4dhs.save(STORED, "case")
+    prices = {"plant.cost_per_mwh": [20, 20, 80, 80], "waste.cost_per_mwh": 5}
+    sim4dhs.save_series(series(tz="Europe/Oslo", load_factor=LOAD, **prices), "day.csv")
+    assert run("dispatch case --series day.csv --out first") == 0
+    assert run(f"operate first --series first {OPTIONS} --out second") == 0
+    assert run("simulate second --series second --out checked") == 0
+    assert run("dispatch second --series second --step-min 60 --out third") == 0
+    first, second, third = (
+        sim4dhs.load_series(name).table for name in ("first", "second", "third")
+    )
+    checked = sim4dhs.load_results("checked")
+    assert first["tank.heat_kw"].max() > 0
+    assert checked.store_steps["heat_kw"].tolist() == pytest.approx(
+        first["tank.heat_kw"].repeat(2).tolist(), abs=2
+    )
+    assert checked.summary["undersupplied_sinks"] == 0
+    assert third["supply_temp_c"].tolist() == second["supply_temp_c"][::2].tolist()

@@ -29,7 +29,7 @@ _STATUS = {
     "local optimum": "The search settled on a local optimum; a cheaper curve may exist.",
     "improved": "The search was still gaining a little at its last round.",
     "not improved": "The search could not improve on its first curve.",
-    "breaks limits": "The search found no curve that keeps all limits, and this is the least bad.",
+    "breaks limits": "No curve that was tried keeps all limits, and this is the least bad of them.",
     "interrupted": "The search was interrupted; this is the best curve until then.",
 }
 _WIDTH_PT, _HEIGHT_PT = 720, 620
