@@ -50,7 +50,7 @@ def dispatch(
     ] = False,
     idle_loss: Annotated[bool, typer.Option(help="Pipes without flow lose heat.")] = True,
     replay: Annotated[
-        str, typer.Option(metavar="N|all", help="Steps to check in the steady simulator.")
+        str, typer.Option(metavar="N|all", help="Steps of a linear model to check in the simulator.")
     ] = "100",
     plan: arguments.Plan = None,
     temperatures: arguments.Temperatures = None,
@@ -60,8 +60,8 @@ def dispatch(
 ) -> None:
     """Find which source should run when.
 
-    The cheapest production for each step of a series, by linear programming, checked in the steady
-    simulator.
+    A schedule for the sources and stores that serves the customers at low cost, and that holds in
+    the steady simulator.
     """
     arguments.refuse_without_series(series, step_min=step_min)
     costs = arguments.named_numbers("--cost", cost)
@@ -91,7 +91,9 @@ def dispatch(
             idle_loss=idle_loss,
             replay=int(replay) if replay.isdecimal() else None,
             progress=session.progress,
-        )
+        ),
+        # The energy model promises no pressures.
+        fails=lambda result: model.lower() == "hydraulic" and result.summary["failed_steps"] > 0,
     )
 
 

@@ -21,6 +21,11 @@ _DUMP_COST = 0.01
 Values = dict[str, Floats]  # by a variable's name; steps on the first axis
 
 
+def dump_price(period: Period) -> Floats:
+    """A negative price is paid for heat that is used, so dumping forfeits it."""
+    return _DUMP_COST + np.maximum(-period.price, 0.0) / period.connection_efficiency
+
+
 @dataclass(frozen=True)
 class Pumping:
     """By step, recomputed from the flows. NaN in a model without water."""
@@ -46,9 +51,7 @@ class DispatchModel:
         self.parameter("demand_kw", period.demand_kw)
         self.parameter("loss_kw", loss_kw)
         self.parameter("price", period.price)
-        # A negative price is paid for heat that is used, so dumping forfeits it.
-        forfeited = np.maximum(-period.price, 0.0) / period.connection_efficiency
-        self.parameter("dump_price", _DUMP_COST + forfeited)
+        self.parameter("dump_price", dump_price(period))
         least = self.parameter("must_run_kw", period.must_run_kw)
         most = self.parameter("capacity_kw", period.capacity_kw)
         m.produced_kw = pyo.Var(self.sources, bounds=lambda _, j: (least[j], most[j]))

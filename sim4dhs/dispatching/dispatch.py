@@ -13,7 +13,9 @@ from sim4dhs.dispatching.energy import EnergyModel
 from sim4dhs.dispatching.hydraulic_passes import HydraulicDispatch
 from sim4dhs.dispatching.inputs import Period, read_period
 from sim4dhs.dispatching.results import Dispatch, assemble
-from sim4dhs.dispatching.simplified import about_controls
+from sim4dhs.dispatching.runs import linear_run, simulated_run
+from sim4dhs.dispatching.scheduling import Schedule, Scheduler
+from sim4dhs.dispatching.simplified import about_controls, about_temperatures, about_time
 from sim4dhs.errors import InputError, Interrupted
 from sim4dhs.network.case import Case
 from sim4dhs.network.series import Series
@@ -41,15 +43,18 @@ def dispatch(
     replay: int | None = 100,
     progress: Callable[[str], None] | None = None,
 ) -> Dispatch:
-    """Find the cheapest production for each step of the series, or for one hour at the case's load.
+    """Plan the sources and stores for each step of the series, or for one hour at the case's load.
 
-    model: "hydraulic" (eTransport: flows, pressures and pumping) or "energy" (DHPipe: heat only).
+    Customers come first and cost second. `summary["status"]` says whether the schedule holds.
+
+    model: "hydraulic" (flows, pressures and pumping) or "energy" (DHPipe: heat only).
     costs: per MWh by source id, in place of the case's; "added" means all that a placement added.
     power_price: per MWh for the pumps, unless the series has one; else 150, with a warning.
     heating_curve: pairs of outdoor and supply temperature.
-    replay: how many steps to check in the steady simulator; None for all.
+    replay: how many steps of a linear model to check in the steady simulator; None for all.
 
-    For the hydraulic model alone:
+    The hydraulic model finds every step in the steady simulator. Changing any of the following
+    selects eTransport's linear model instead, which has no stores, ramps or starts:
     max_flow: each pipe's, from "simulation" or "diameter", or from a design load in kW.
     throttling: price the pressure that sinks throttle away, too.
     delay: a change of supply temperature takes time to arrive.
@@ -66,10 +71,9 @@ def dispatch(
         case, _one_hour() if series is None else series, costs or {}, heating_curve
     )
     period, electricity = _with_power_price(period, power_price, has_pumps=model == "hydraulic")
-    notes = about_controls(period.full_circuit, has_water=model == "hydraulic")
-    period = replace(period, warnings=(*period.warnings, *notes))
     settings: dict[str, object] = {
         "model": model,
+        "method": "linear",
         "heating_curve": [list(point) for point in heating_curve],
     }
     lp: DispatchModel
@@ -90,6 +94,9 @@ def dispatch(
             "delay": delay,
             "idle_loss": idle_loss,
         }
+        if max_flow == "simulation" and throttling and idle_loss and not delay:
+            settings["method"] = "simulator"
+            return _in_the_simulator(period, electricity, settings, progress)
         arriving_c = transport_delay.arriving_c(period) if delay else period.sink_supply_c
         lp = HydraulicDispatch(
             period,
@@ -100,6 +107,47 @@ def dispatch(
             throttling,
         )
 
+    return _by_linear_model(lp, electricity, idle_loss, replay, settings, progress)
+
+
+def _in_the_simulator(
+    period: Period,
+    electricity: Floats,
+    settings: dict[str, object],
+    progress: Callable[[str], None],
+) -> Dispatch:
+    progress(f"Solving {period.steps:,} steps")
+    scheduler = Scheduler(period, electricity, progress)
+
+    def result(schedule: Schedule) -> Dispatch:
+        return assemble(
+            period, simulated_run(scheduler, schedule, electricity), electricity, settings
+        )
+
+    try:
+        return result(scheduler.schedule())
+    except Interrupted as stop:
+        note = "Interrupted before the stores were planned, so they rest."
+        period = replace(period, warnings=period.warnings + (note,) * bool(len(period.stores)))
+        raise Interrupted(result(stop.partial)) from None
+
+
+def _by_linear_model(
+    lp: DispatchModel,
+    electricity: Floats,
+    idle_loss: bool,
+    replay: int | None,
+    settings: dict[str, object],
+    progress: Callable[[str], None],
+) -> Dispatch:
+    period, has_water = lp.period, settings["model"] == "hydraulic"
+    notes = about_controls(period.full_circuit, has_water) + about_temperatures(period.circuit)
+    notes += about_time(len(period.stores) > 0, period.units.tie_steps)
+    period = replace(period, warnings=(*period.warnings, *notes))
+
+    def result(values: Values, replayed: int | None) -> Dispatch:
+        return assemble(period, linear_run(lp, values, replayed, has_water), electricity, settings)
+
     progress(f"Solving {period.steps:,} steps")
     try:
         values = lp.solve(progress)
@@ -108,12 +156,12 @@ def dispatch(
     except Interrupted as stop:
         if not len(stop.partial["carried"]):
             raise KeyboardInterrupt from None
-        raise Interrupted(assemble(lp, stop.partial, electricity, 0, settings)) from None
+        raise Interrupted(result(stop.partial, 0)) from None
     try:
         progress("Replaying in the steady simulator")
-        return assemble(lp, values, electricity, replay, settings)
+        return result(values, replay)
     except KeyboardInterrupt:
-        raise Interrupted(assemble(lp, values, electricity, 0, settings)) from None
+        raise Interrupted(result(values, 0)) from None
 
 
 def _without_idle_losses(

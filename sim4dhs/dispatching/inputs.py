@@ -2,19 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from sim4dhs.dispatching.chain import without_decisions
 from sim4dhs.dispatching.simplified import with_exchanger_loads, without_shut_loops
+from sim4dhs.dispatching.units import Units, read_units
 from sim4dhs.errors import InputError, name_some
+from sim4dhs.network.building import build_stores
 from sim4dhs.network.case import Case
-from sim4dhs.network.circuit import Circuit, Pipes
+from sim4dhs.network.circuit import Circuit, Pipes, Stores
 from sim4dhs.network.forest import Forest
 from sim4dhs.network.series import Inputs, Series
 from sim4dhs.network.typed_values import filled
 from sim4dhs.physics import water
-from sim4dhs.physics.units import KILO, Bools, Floats
+from sim4dhs.physics.units import KILO, Bools, Floats, Ints
 from sim4dhs.steady.solver import solve
 from sim4dhs.timeseries.setup import set_up
 
@@ -39,14 +43,23 @@ class Period:
     bypass_kg_per_s: Floats  # per sink, not per step
     supply_c: Floats  # of the leading plant
     zone_supply_c: Floats
+    source_supply_c: Floats
     return_c: Floats  # per sink
+    cooling_k: Floats  # per sink; NaN where it holds its return temperature
     ground_c: Floats
     min_supply_c: Floats  # per sink, not per step
     capacity_kw: Floats
     must_run_kw: Floats
     price: Floats
     connection_efficiency: Floats  # per source, not per step
+    units: Units
+    stores: Stores
     warnings: tuple[str, ...]
+
+    @property
+    def feeders(self) -> Ints:
+        """The sources whose feed-in is set: all but main plants and heat exchangers."""
+        return np.setdiff1d(np.flatnonzero(self.circuit.is_producer), self.circuit.main_plants)
 
     @property
     def steps(self) -> int:
@@ -63,7 +76,7 @@ class Period:
         pipe_c = self.zone_supply_c[:, self.circuit.zone[self.pipes.tail]]
         return np.maximum(pipe_c - self.ground_c[:, None], 0.0) * self.pipes.ua_w_per_k / KILO
 
-    @property
+    @cached_property
     def sink_supply_c(self) -> Floats:
         """What the plant of each sink's zone sends out."""
         return self.zone_supply_c[:, self.circuit.zone[self.circuit.sinks.supply]]
@@ -90,7 +103,8 @@ def read_period(
     prices: Mapping[str, float],
     heating_curve: Sequence[tuple[float, float]],
 ) -> Period:
-    setup = set_up(case, series, "fixed")
+    series, decided_anew = without_decisions(case, series)
+    setup = set_up(case if case.stores is None else case.replace(stores=None), series, "fixed")
     design, inputs, drive = solve(setup.circuit), setup.inputs, setup.drive
     circuit = without_shut_loops(design)
     pipes, forest = circuit.supply_pipes, circuit.supply_forest()
@@ -127,17 +141,26 @@ def read_period(
     set_by_step_kw = inputs.each("sources", "heat_kw", sources.id, listed_kw)
     capacity_kw = inputs.each("sources", "capacity_kw", sources.id, set_by_step_kw)
     price = inputs.each("sources", "cost_per_mwh", sources.id, _prices(table, prices))
-    warnings = [*circuit.cut_off, *setup.warnings]
+    warnings = [*circuit.cut_off, *setup.warnings, *decided_anew]
     is_producer = ~np.isin(np.arange(len(sources)), circuit.exchangers.source)
     if (free := np.isnan(price[0]) & is_producer).any():
         warnings.append(
             f"Source {name_some(sources.id[free].tolist())} has no price and counts as free; give "
             "cost_per_mwh in sources.csv, or --cost ID=PRICE."
         )
-    if (
-        sources.supply_c != sources.supply_c[circuit.main_plants[circuit.zone[sources.supply]]]
-    ).any():
-        warnings.append("The linear model gives all sources the main plant's supply temperature.")
+    stores = build_stores(case)
+    is_reached = (circuit.zone[stores.supply] >= 0) & (circuit.zone[stores.back] >= 0)
+    if not is_reached.all():
+        warnings.append(
+            f"Store {name_some(stores.id[~is_reached].tolist())} is cut off, and rests."
+        )
+    source_c = drive.source_supply_c
+    if heating_curve:
+        is_led = (sources.supply_c == case.operation.supply_temp_c) & is_producer
+        is_led &= ~inputs.gives("sources", "supply_temp_c", sources.id)
+        source_c = np.where(is_led, supply_c[:, None], source_c)
+        source_c[:, circuit.main_plants] = zone_c
+    has_return_c = inputs.gives("sinks", "return_temp_c", circuit.sinks.id)
     lost_kw = np.zeros(return_c.shape)
     lost_kw[:, circuit.sinks.is_cut_off] = setup.lost_w / KILO
     ua_w_per_k = np.bincount(
@@ -157,13 +180,17 @@ def read_period(
         bypass_kg_per_s=design.sink_flow_kg_per_s * circuit.sinks.is_bypass,
         zone_supply_c=zone_c,
         supply_c=supply_c,
+        source_supply_c=source_c,
         return_c=return_c,
+        cooling_k=np.where(has_return_c, np.nan, setup.substations.cooling_k),
         ground_c=drive.ground_c,
         min_supply_c=np.where(circuit.sinks.is_cut_off, -np.inf, setup.min_supply_c),
         capacity_kw=capacity_kw,
         must_run_kw=np.minimum(filled("sources", table, "min_heat_kw"), capacity_kw),
         price=np.nan_to_num(price),
         connection_efficiency=filled("sources", table, "connection_efficiency"),
+        units=read_units(table, series.step_s),
+        stores=stores.take(is_reached),
         warnings=tuple(warnings),
     )
 

@@ -70,8 +70,8 @@ def from_simulation(period: Period) -> PipeLimits:
             continue
         flow = np.maximum(flow, np.abs(state.flows.pipe_kg_per_s[: len(flow)]))
     # A pipe that is idle in all of them may still be needed, as for a minimum temperature.
-    share = np.where(period.outward == 0, 0.5, 0.05)
-    flow = np.maximum(_HEADROOM * flow, share * from_diameters(period).flow_kg_per_s)
+    # At low load the model's losses, which do not fall with the flow, need more than was simulated.
+    flow = np.maximum(_HEADROOM * flow, from_diameters(period).flow_kg_per_s)
     return _with_real_curves(period, flow)
 
 

@@ -27,24 +27,23 @@ def circuit_at(
     sinks, sources, main = circuit.sinks, circuit.sources, circuit.main_plants
     is_main = np.isin(np.arange(len(sources)), main)
     has_demand = circuit.is_customer & ~sinks.is_bypass
-    shift_k = (period.zone_supply_c[step] - sources.supply_c[main])[circuit.zone[sources.supply]]
-    follows = is_main | (sources.supply_c == period.case.operation.supply_temp_c)
+    return_c = np.where(np.isnan(period.cooling_k), period.return_c[step], np.nan)
     return replace(
         circuit,
         ground_c=period.ground_c[step],
         sinks=replace(
             sinks,
             heat_w=np.where(has_demand, sink_kw * KILO, sinks.heat_w),
-            return_c=np.where(has_demand, period.return_c[step], sinks.return_c),
+            return_c=np.where(has_demand, return_c, sinks.return_c),
             flow_kg_per_s=np.where(has_demand, np.nan, sinks.flow_kg_per_s),
-            cooling_k=np.where(has_demand, np.nan, sinks.cooling_k),
+            cooling_k=np.where(has_demand, period.cooling_k, sinks.cooling_k),
         ),
         sources=replace(
             sources,
             set_dp_pa=np.where(is_main, sources.set_dp_pa, np.nan),
             heat_w=np.where(is_main, np.nan, source_kw * KILO),
             flow_kg_per_s=np.full(len(sources), np.nan),
-            supply_c=sources.supply_c + shift_k * follows,
+            supply_c=period.source_supply_c[step],
             capacity_w=np.where(is_main, period.capacity_kw[step] * KILO, np.nan),
             is_limited=np.zeros(len(sources), dtype=bool),
             is_critical=sources.is_critical & is_main,
@@ -85,25 +84,32 @@ def replay(
         try:
             state = _at_least_lift(circuit) if lowers_lift else solve(circuit)
         except NoValidResult:
-            rows.append([np.nan] * (len(COMPARED) + 1))
+            rows.append([*[np.nan] * (len(COMPARED) + 1), "no steady state"])
             continue
         audit = audit or audit_over_time(period.case, state.circuit)
-        audit.check(Reading.of(state), step)
+        audit.check(reading := Reading.of(state), step)
+        faults = {kind.replace("_", " ") for kind, *_ in audit.excesses(reading)}
         sinks, inlet_c = state.circuit.sinks, state.temp_c[state.circuit.sinks.supply]
         failing = (~state.compliant | (inlet_c < period.min_supply_c - _TOLERANCE_K)) & (
             sink_kw[step] > 0
         )
-        rows.append([*_figures(period, state), failing.sum()])
+        faults |= {"undersupplied sinks"} if failing.any() else set()
+        rows.append([*_figures(period, state), failing.sum(), ", ".join(sorted(faults))])
         short += [
             (times[step], sinks.id[i], sink_kw[step, i], state.sink_dp_pa[i] / BAR, inlet_c[i])
             for i in np.flatnonzero(failing)
         ]
-    table = pd.DataFrame(rows, columns=[*COMPARED, "undersupplied_sinks"], dtype=float)
-    numbers = dict.fromkeys(["heat_kw", "dp_bar", "supply_temp_c"], float)
+    numbers = dict.fromkeys([*COMPARED, "undersupplied_sinks"], float)
+    table = pd.DataFrame(rows, columns=[*numbers, "fault"]).astype(numbers)
     findings: dict[str, Any] = {"breaches": [], "warnings": []}
     if audit:
         findings = audit.findings(times, period.inputs.series.step_s)
-    return table, pd.DataFrame(short, columns=["time", "id", *numbers]).astype(numbers), findings
+    return table, undersupplied_table(short), findings
+
+
+def undersupplied_table(rows: list[Any]) -> pd.DataFrame:
+    numbers = dict.fromkeys(["heat_kw", "dp_bar", "supply_temp_c"], float)
+    return pd.DataFrame(rows, columns=["time", "id", *numbers]).astype(numbers)
 
 
 def _figures(period: Period, state: State) -> list[float]:

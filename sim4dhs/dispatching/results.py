@@ -7,14 +7,17 @@ import numpy as np
 import pandas as pd
 
 from sim4dhs import display
-from sim4dhs.dispatching.base import DispatchModel, Values
+from sim4dhs.dispatching.chain import with_decisions
 from sim4dhs.dispatching.energy import loss_hint
-from sim4dhs.dispatching.replay import COMPARED, replay, steps_to_replay
+from sim4dhs.dispatching.inputs import Period
+from sim4dhs.dispatching.replay import COMPARED
+from sim4dhs.dispatching.runs import NEGLIGIBLE_KW, Run
+from sim4dhs.errors import name_some
 from sim4dhs.network.case import Case
 from sim4dhs.physics.units import HOUR_S, KILO, Floats
 from sim4dhs.timeseries.stepwise import about_interruption, by_step_and_id, energy_mwh, totals_mwh
 
-_NEGLIGIBLE_KW = 1e-6
+DOES_NOT_HOLD = "does not hold"
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,8 @@ class Dispatch:
 
     `replay` compares steps with the steady simulator; `undersupplied` lists the sinks that fall
     short there. `sinks` has the heat that the dispatch itself could not deliver.
+    `store_steps` has a row per step and store. `series` is the input series with the decisions
+    added, for the next command.
     """
 
     case: Case
@@ -34,6 +39,8 @@ class Dispatch:
     replay: pd.DataFrame = field(repr=False)
     undersupplied: pd.DataFrame = field(repr=False)
     summary: dict[str, Any] = field(repr=False)
+    store_steps: pd.DataFrame = field(repr=False, default_factory=pd.DataFrame)
+    series: pd.DataFrame = field(repr=False, default_factory=pd.DataFrame)
 
     def _repr_html_(self) -> str:
         shown = ("demand_mwh", "deficit_mwh", "heat_loss_mwh", "cost")
@@ -42,44 +49,48 @@ class Dispatch:
         return display.card(title, facts, tables, self.summary["warnings"])
 
 
-def assemble(
-    lp: DispatchModel,
-    values: Values,
-    electricity: Floats,
-    replayed: int | None,
-    settings: dict[str, Any],
-) -> Dispatch:
-    period, circuit, count = lp.period, lp.period.circuit, len(values["carried"])
-    series, demand_kw = period.inputs.series, period.demand_kw[:count]
+def assemble(period: Period, run: Run, electricity: Floats, settings: dict[str, Any]) -> Dispatch:
+    circuit, count, series = period.circuit, len(run.produced_kw), period.inputs.series
     hours, times = series.step_s / HOUR_S, series.times[:count]
-    produced_kw, dumped_kw, deficit_kw, uncovered_kw = (
-        np.where(values[name] > _NEGLIGIBLE_KW, values[name], 0.0)
-        for name in ("produced_kw", "dumped_kw", "deficit_kw", "source_deficit_kw")
+    produced_kw, dumped_kw, fed_kw, loss_kw = (
+        run.produced_kw,
+        run.dumped_kw,
+        run.fed_kw,
+        run.loss_kw,
     )
-    served_kw, is_customer = demand_kw - deficit_kw, circuit.is_customer
+    is_customer, lost_kw, carried = circuit.is_customer, period.lost_kw[:count], run.carried
     # An exchanger's heat counts once: where it is made, and where it is used.
-    demand_kw = np.where(is_customer, demand_kw + period.lost_kw[:count], served_kw)
-    deficit_kw = deficit_kw * is_customer + period.lost_kw[:count]
-    producers = np.setdiff1d(lp.sources, circuit.exchangers.source)
-    fed_kw = np.maximum(produced_kw * period.connection_efficiency - dumped_kw, 0.0)
-    fuel_cost, water = produced_kw * period.price[:count] * hours / KILO, lp.hydraulics(values)
-    pump_cost = np.nan_to_num(water.pump_kw) * electricity[:count] * hours / KILO
-    loss_kw, carried = lp.parameters["loss_kw"][:count], lp.along_pipes(values["carried"])
+    demand_kw = np.where(is_customer, period.demand_kw[:count] + lost_kw, run.served_kw)
+    deficit_kw = np.where(demand_kw - run.served_kw > NEGLIGIBLE_KW, demand_kw - run.served_kw, 0.0)
+    causes = {
+        name: kw for name, kw in (run.causes | {"cut off": lost_kw.sum(1)}).items() if kw.any()
+    }
+    producers = np.flatnonzero(circuit.is_producer)
+    fuel_cost = produced_kw * period.price[:count] * hours / KILO
+    pump_cost = np.nan_to_num(run.pump_kw) * electricity[:count] * hours / KILO
+    source_cost = fuel_cost + run.start_cost
     steps = pd.DataFrame(
         {
             "time": times,
             "demand_kw": demand_kw[:, is_customer].sum(axis=1),
-            "deficit_kw": deficit_kw.sum(axis=1) + uncovered_kw.sum(axis=1),
+            "deficit_kw": deficit_kw.sum(axis=1) + run.uncovered_kw,
             "produced_heat_kw": produced_kw[:, producers].sum(axis=1),
             "dumped_heat_kw": dumped_kw.sum(axis=1),
             "heat_loss_kw": loss_kw.sum(axis=1),
             "plant_heat_kw": fed_kw[:, np.intersect1d(circuit.main_plants, producers)].sum(axis=1),
             "supply_temp_c": period.supply_c[:count],
-            "plant_dp_bar": water.plant_dp_bar,
-            "pump_power_kw": water.pump_kw,
+            "plant_dp_bar": run.plant_dp_bar,
+            "pump_power_kw": run.pump_kw,
             "heat_cost": fuel_cost.sum(axis=1),
             "pump_cost": pump_cost,
-            "cost": fuel_cost.sum(axis=1) + pump_cost,
+            "cost": source_cost.sum(axis=1) + pump_cost,
+            "start_cost": run.start_cost.sum(axis=1),
+            "store_heat_kw": run.store_kw.sum(axis=1),
+            "deficit_cause": pd.Series(
+                [", ".join(c for c, kw in causes.items() if kw[at]) or None for at in range(count)],
+                dtype=object,
+            ),
+            "fault": pd.Series([fault or None for fault in run.faults], dtype=object),
         }
     )
 
@@ -94,7 +105,8 @@ def assemble(
         "dumped_heat_mwh": mwh(dumped_kw),
         "peak_kw": produced_kw.max(axis=0),
         "running_hours": (produced_kw > 0).sum(axis=0) * hours,
-        "cost": fuel_cost.sum(axis=0),
+        "cost": source_cost.sum(axis=0),
+        "starts": (np.diff(1 * (produced_kw > 0), axis=0, prepend=0) > 0).sum(axis=0),
     }
     sinks = named(circuit.sinks) | {
         "node": period.case.sinks["node"].to_numpy(object),
@@ -104,45 +116,88 @@ def assemble(
     }
     unit = "kw" if settings["model"] == "energy" else "kg_per_s"
     pipes = {
-        "id": period.case.pipes["id"].to_numpy()[period.pipes.row],
+        "id": period.case.pipes["id"].to_numpy()[run.pipe_rows],
         "heat_loss_mwh": mwh(loss_kw),
         f"most_forward_{unit}": carried.max(axis=0, initial=0.0),
         f"most_backward_{unit}": (-carried).max(axis=0, initial=0.0),
     }
-    chosen = steps_to_replay(demand_kw.sum(axis=1), replayed)
-    lowers_lift = settings["model"] == "hydraulic"
-    simulated, short, findings = replay(period, chosen, served_kw, fed_kw, lowers_lift)
     settings = settings | {"power_price_per_mwh": float(electricity.mean())}
+    settings["deficit_causes_mwh"] = {name: float(mwh(kw)) for name, kw in causes.items()}
+    settings |= run.about_stores
+    own = steps.iloc[run.checked].reset_index(drop=True)
+    simulated = own[COMPARED].assign(undersupplied_sinks=0.0) if run.replay is None else run.replay
+    if run.replay is None:
+        simulated["undersupplied_sinks"] += (
+            own["time"].map(run.short["time"].value_counts()).fillna(0)
+        )
     simulated = simulated.rename(columns={name: f"simulated_{name}" for name in COMPARED})
-    checked = steps.iloc[chosen].reset_index(drop=True)[["time", *COMPARED]].join(simulated)
+    checked = own[["time", *COMPARED]].join(simulated)
+    by_store = {"heat_kw": run.store_kw, "content_kwh": run.content_kwh}
+    decisions = _decisions(period, run, has_curve=bool(settings["heating_curve"]))
     return Dispatch(
         period.case,
         steps,
         by_step_and_id(
-            times, circuit.sources.id, heat_kw=produced_kw, dumped_heat_kw=dumped_kw, cost=fuel_cost
+            times,
+            circuit.sources.id,
+            heat_kw=produced_kw,
+            dumped_heat_kw=dumped_kw,
+            cost=source_cost,
         ),
         pd.DataFrame(sources),
         pd.DataFrame(sinks),
         pd.DataFrame(pipes),
         checked,
-        short,
-        _summary(lp, steps, checked, short, findings, settings),
+        run.short,
+        _summary(period, steps, checked, run.short, run.findings, settings),
+        by_step_and_id(times, period.stores.id.astype(object), **by_store),
+        with_decisions(series, count, decisions),
     )
 
 
+def _decisions(period: Period, run: Run, has_curve: bool) -> dict[str, Floats]:
+    ids, main = period.circuit.sources.id, period.circuit.main_plants
+    columns = {f"{ids[j]}.heat_kw": run.fed_kw[:, j] for j in period.feeders}
+    columns |= {f"{ids[j]}.dp_bar": run.lift_bar[:, zone] for zone, j in enumerate(main)}
+    for at, store in enumerate(period.stores.id):
+        columns[f"{store}.heat_kw"] = run.store_kw[:, at]
+        columns[f"{store}.content_kwh"] = run.content_kwh[:, at]
+    if has_curve:
+        columns["supply_temp_c"] = period.supply_c
+        has_own = period.inputs.gives("sources", "supply_temp_c", ids)
+        for j in main[period.circuit.is_producer[main]]:
+            if has_own[j] or (period.source_supply_c[:, j] != period.supply_c).any():
+                columns[f"{ids[j]}.supply_temp_c"] = period.source_supply_c[:, j]
+    return columns
+
+
+def _status(steps: pd.DataFrame, checked: int) -> tuple[str, list[str]]:
+    """With a warning that names the steps that do not hold."""
+    if len(failed := steps.dropna(subset="fault")):
+        return DOES_NOT_HOLD, [
+            f"The dispatch does not hold in the simulator in {len(failed):,} step(s), at "
+            f"{name_some(failed['time'].astype(str).tolist())}: {failed['fault'].iloc[0]}. "
+            "The column fault of steps.csv names them all."
+        ]
+    if steps["deficit_kw"].any():
+        return "deficit", []
+    return "feasible" if checked == len(steps) else "not fully checked", []
+
+
 def _summary(
-    lp: DispatchModel,
+    period: Period,
     steps: pd.DataFrame,
     checked: pd.DataFrame,
     short: pd.DataFrame,
     findings: dict[str, Any],
     settings: dict[str, Any],
 ) -> dict[str, Any]:
-    period, series = lp.period, lp.period.inputs.series
+    series = period.inputs.series
+    status, failures = _status(steps, len(checked))
     powers = "demand_kw", "deficit_kw", "produced_heat_kw", "dumped_heat_kw", "heat_loss_kw"
     totals = totals_mwh(steps, powers, series.step_s)
     loss_share = totals["heat_loss_mwh"] / totals["demand_mwh"] if totals["demand_mwh"] else None
-    warnings = list(dict.fromkeys([*findings["warnings"], *period.warnings]))
+    warnings = list(dict.fromkeys([*failures, *findings["warnings"], *period.warnings]))
     if findings["breaches"] and len(checked) < len(steps):
         warnings.append("Breaches count only the replayed steps; --replay all checks every one.")
     if settings["model"] == "energy" and loss_share is not None:
@@ -154,12 +209,15 @@ def _summary(
     return {
         "name": period.case.name,
         "series": series.name,
+        "status": status,
+        "failed_steps": int(steps["fault"].count()),
         "steps": len(steps),
         "step_s": series.step_s,
         **settings,
         **totals,
         "loss_share": loss_share,
         **{name: float(steps[name].sum()) for name in ("heat_cost", "pump_cost", "cost")},
+        "start_cost": float(steps["start_cost"].sum()),
         "cut_off_sinks": int(period.circuit.sinks.is_cut_off.sum()),
         "replayed_steps": len(checked),
         "largest_errors": {name: None if pd.isna(e) else float(e) for name, e in errors.items()},

@@ -18,6 +18,20 @@ _SIMPLIFIED = {
 _WITHOUT_WATER = ("non-return valves", "heat exchangers")
 
 
+def about_time(has_stores: bool, ties_steps: bool) -> list[str]:
+    parts = ["stores rest"] * has_stores
+    parts += ["ramps, least loads, run times and start costs are ignored"] * ties_steps
+    text = f"In this model, {', and '.join(parts)}. The default hydraulic model plans them."
+    return [text] * bool(parts)
+
+
+def about_temperatures(circuit: Circuit) -> list[str]:
+    sources = circuit.sources
+    main_c = sources.supply_c[circuit.main_plants[circuit.zone[sources.supply]]]
+    text = "The linear model gives all sources the main plant's supply temperature."
+    return [text] * bool((sources.supply_c != main_c).any())
+
+
 def about_controls(circuit: Circuit, has_water: bool) -> list[str]:
     if has_water:
         parts = [_SIMPLIFIED[kind] for kind in circuit.controls if kind in _SIMPLIFIED]

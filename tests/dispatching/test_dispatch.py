@@ -166,7 +166,7 @@ def test_idle_pipes_can_be_spared_their_loss():
     case = make_case(
         pipes, [sink("A", 500), sink("C", 0)], [PRICED, source("G", 99, capacity_kw=100)]
     )
-    assert sum(produced_kw(sim4dhs.dispatch(case))) == pytest.approx(500 + 4 * 7)
+    assert sum(produced_kw(sim4dhs.dispatch(case, throttling=False))) == pytest.approx(500 + 4 * 7)
     assert produced_kw(sim4dhs.dispatch(case, idle_loss=False)) == pytest.approx([507, 0])
 
 

@@ -15,12 +15,12 @@ def second_plant(price):
     return {"id": "second", "node": "A", "control": "pressure", "dp_bar": 1, "cost_per_mwh": price}
 
 
-@BOTH
-def test_a_source_that_is_out_leaves_its_idle_branch_to_the_plant(model):
+@pytest.mark.parametrize("linear", [{"throttling": False}, {"model": "energy"}])
+def test_a_source_that_is_out_leaves_its_idle_branch_to_the_plant(linear):
     lossy = {"u_w_per_mk": 0.2, "u_return_w_per_mk": 0, "length_m": 500}
     pipes = [pipe(*ends, **lossy) for ends in ("PA", "AB", "BC")]
     case = make_case(pipes, [sink("A", 500)], [PRICED, source("C", 10, capacity_kw=0)])
-    assert produced_kw(sim4dhs.dispatch(case, model=model)) == pytest.approx([500 + 3 * 7, 0])
+    assert produced_kw(sim4dhs.dispatch(case, **linear)) == pytest.approx([500 + 3 * 7, 0])
 
 
 @BOTH
@@ -84,6 +84,8 @@ def test_ctrl_c_in_the_replay_keeps_the_dispatch():
             raise KeyboardInterrupt
 
     with pytest.raises(sim4dhs.errors.Interrupted) as stop:
-        sim4dhs.dispatch(make_case(THIN, [sink("A", 500)], [PRICED]), progress=interrupt)
+        sim4dhs.dispatch(
+            make_case(THIN, [sink("A", 500)], [PRICED]), delay=True, progress=interrupt
+        )
     assert produced_kw(stop.value.partial) == pytest.approx([500])
     assert stop.value.partial.replay.empty

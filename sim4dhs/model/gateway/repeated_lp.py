@@ -128,3 +128,59 @@ class _Chunk:
             return node._apply_operation([self._value(argument) for argument in node.args])
         values = self._parameters[node.parent_component().name]
         return values if node.index() is None else values[:, node.index()]
+
+
+class RankedLp:
+    """Small, dense LPs with aims in order of rank, thousands of times over.
+
+    Most rows never bind, so a row reaches HiGHS only once a solution breaks it.
+    """
+
+    _ROWS_AT_ONCE = 12
+    _TOLERANCE = 1e-7
+    _MOST_ITERATIONS = 3000
+
+    def __init__(self) -> None:
+        self._highs = highspy.Highs()
+        self._highs.setOptionValue("output_flag", False)
+        self._highs.setOptionValue("presolve", "off")
+        self._highs.setOptionValue("simplex_iteration_limit", self._MOST_ITERATIONS)
+
+    def solve(
+        self, aims: list[Floats], rows: Floats, limits: Floats, bounds: Floats, first_rows: int
+    ) -> Floats | None:
+        """The x with rows @ x <= limits that minimises each aim in turn, or None if none exists."""
+        highs, count = self._highs, rows.shape[1]
+        highs.clearModel()
+        highs.addVars(count, bounds[0], bounds[1])
+        is_left_out = np.arange(len(rows)) >= first_rows
+        self._add(rows[:first_rows], limits[:first_rows])
+        best = None
+        for rank, aim in enumerate(aims):
+            if best is not None:
+                reached = aims[rank - 1] @ best
+                self._add(aims[rank - 1][None], np.array([reached + self._TOLERANCE]))
+            highs.changeColsCost(count, np.arange(count, dtype=np.int32), aim)
+            while True:
+                highs.run()
+                if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+                    return best
+                x = np.array(highs.getSolution().col_value)
+                excess = (rows @ x - limits) * is_left_out
+                if not len(broken := np.flatnonzero(excess > self._TOLERANCE)):
+                    break
+                # Neighbouring rows are alike, so take the worst and a spread of the others.
+                broken = broken[np.argsort(-excess[broken], kind="stable")]
+                broken = broken[:: 1 + len(broken) // self._ROWS_AT_ONCE]
+                is_left_out[broken] = False
+                self._add(rows[broken], limits[broken])
+            best = x
+        return best
+
+    def _add(self, rows: Floats, limits: Floats) -> None:
+        row, column = np.nonzero(np.abs(rows) > 1e-9)
+        starts = np.searchsorted(row, np.arange(len(rows))).astype(np.int32)
+        least, values = np.full(len(rows), -np.inf), rows[row, column]
+        self._highs.addRows(
+            len(rows), least, limits, len(values), starts, column.astype(np.int32), values
+        )

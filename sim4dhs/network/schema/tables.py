@@ -219,6 +219,15 @@ TABLES: dict[str, tuple[Field, ...]] = {
                 default=5.0,
                 allowed=(0, 50),
             ),
+            Field(
+                "ramp_kw_per_h",
+                "number",
+                "Dispatch: the most that its output changes in an hour",
+                allowed=(0, 1e9),
+            ),
+            power("min_load_kw", "Dispatch: its least output while it runs; it may stop", (0, 2e6)),
+            Field("min_run_h", "number", "Dispatch: its shortest run", allowed=(0, 8784)),
+            Field("start_cost", "number", "Dispatch: the cost of each start", allowed=(0, 1e9)),
         ),
     ),
     "candidates": (
