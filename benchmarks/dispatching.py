@@ -1,4 +1,4 @@
-"""A year of dispatch on Ishøj with two added sources, and how its cost grows with the steps."""
+"""Years of dispatch with two added sources: on the town, and on Ishøj as the steps grow."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -7,6 +7,19 @@ import pandas as pd
 
 import sim4dhs
 from benchmarks.measure import Cases, command, print_table
+
+
+def year_on_the_town(cases: Cases) -> None:
+    """The sites are those of `place`; the year is Ishøj's, scaled to peak at the town's load."""
+    year = sim4dhs.load_series(sim4dhs.example("ishoej") / "year.csv").table
+    year["load_factor"] /= year["load_factor"].max()
+    with TemporaryDirectory() as scratch:
+        plan, path, out = (Path(scratch) / name for name in ("plan", "year.csv", "out"))
+        year.to_csv(path)
+        command("place", cases["town"], "--sources", 2, "--out", plan)
+        prices = (f"--cost={price}" for price in ("main=40", "second=30", "added=55"))
+        seconds, peak_mb = command("dispatch", plan, "--series", path, *prices, "--out", out)
+    print_table(["steps", "town"], [[f"{len(year):,}", f"{seconds:.0f} s, {peak_mb:.0f} MB"]])
 
 
 def year_on_ishoej(_: Cases) -> None:

@@ -26,6 +26,7 @@ BENCHMARKS = {
     "operate": operating.two_days,
     "timeline": timeline.town,
     "dispatch": dispatching.year_on_ishoej,
+    "dispatch-town": dispatching.year_on_the_town,
     "gis": importing.gis_scaling,
 }
 

@@ -50,7 +50,8 @@ def dispatch(
     ] = False,
     idle_loss: Annotated[bool, typer.Option(help="Pipes without flow lose heat.")] = True,
     replay: Annotated[
-        str, typer.Option(metavar="N|all", help="Steps of a linear model to check in the simulator.")
+        str,
+        typer.Option(metavar="N|all", help="Steps of a linear model to check in the simulator."),
     ] = "100",
     plan: arguments.Plan = None,
     temperatures: arguments.Temperatures = None,

@@ -1,4 +1,6 @@
-"""Schedules as series: what dispatch decides anew in one that it gets, and the one that it gives."""
+"""Schedules as series: the one that dispatch gets, and the one that it gives."""
+
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -21,8 +23,8 @@ def without_decisions(case: Case, series: Series) -> tuple[Series, list[str]]:
     sinks, parts = set(case.sinks["id"]), {name: name.rpartition(".") for name in table}
     column = {(p[0], p[2].lower()): name for name, p in parts.items() if name not in sinks}
 
-    def named(elements: object, *quantities: str) -> list[str]:
-        chosen = set(elements)  # type: ignore[call-overload]
+    def named(elements: Iterable[str], *quantities: str) -> list[str]:
+        chosen = set(elements)
         return [
             name for (own, what), name in column.items() if own in chosen and what in quantities
         ]

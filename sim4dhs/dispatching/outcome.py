@@ -114,7 +114,7 @@ def _causes(search: StepSearch, task: Task, found: Found) -> dict[str, float]:
     net, point = search.network, found.point
     base, shed_kw = net.period.full_circuit, point.shed_kw
     spare_kw = task.most_kw * search.proposer.efficiency - search.proposer.fed_kw(point)
-    is_full = spare_kw < 10 * HEAT_TOLERANCE * net.scale_kw[task.step]
+    is_full = spare_kw < 10 * HEAT_TOLERANCE * net.scale_kw[task.step] + 0.05 * found.shed_kw
     is_held_back = task.most_kw < net.period.capacity_kw[task.step, net.producers] - 1e-6
     zone, sink_zone = base.zone[base.sources.supply[net.producers]], base.zone[base.sinks.supply]
     causes = np.full(len(shed_kw), "pressure limit", dtype=object)

@@ -14,6 +14,8 @@ from sim4dhs.physics.units import KILO, Bools, Floats
 
 MARGIN = 5e-4  # inside each limit, in its unit, since the true responses are curved
 _LEAST_ELECTRICITY = 1.0  # per MWh: free pumping would leave the lift undecided
+_FAR = 0.6  # from a limit, in its unit
+_FIRST_ROWS = 40
 _HEAT_WEIGHT = 100.0  # a breach of the heat balance, as a share of the load, against one in bar
 
 
@@ -69,31 +71,44 @@ class Proposer:
         return float(heat + self.electricity[step] * pump_kw) / KILO
 
     def propose(
-        self, task: Task, point: Point, slopes: Floats, box: Floats, may_fail: bool
+        self, task: Task, point: Point, slopes: Floats, box: Floats, shedding: Floats | None = None
     ) -> Proposal | None:
-        """`slopes` has columns for shedding only if `may_fail`. Without it, the answer keeps every
-        limit, serves all and follows the stores' plan, or is None."""
-        net, step, count = self._net, task.step, slopes.shape[1]
+        """Without the slopes of `shedding`, the answer keeps every limit, serves all and follows
+        the stores' plan, or is None."""
+        net, step, may_fail = self._net, task.step, shedding is not None
+        count = slopes.shape[1] + may_fail * len(point.shed_kw)
         scale_kw, units = net.scale_kw[step], self.units(step)[:count]
         choice = np.concatenate([point.setting, point.shed_kw])
         moves = (box - choice)[:, :count] / units
         if not may_fail:
             moves[:, net.stored] = (task.store_kw - choice[net.stored]) / scale_kw
         excess = point.responses[net.limits]
-        aimed = np.where(excess > 0, -MARGIN, np.maximum(excess, -MARGIN))
+        margin = MARGIN * (4 if point.shed_kw.any() else 1)  # the slopes of shedding are rough
+        aimed = np.where(excess > 0, -margin, np.maximum(excess, -margin))
         reach = np.abs(moves).max(axis=0) * units
-        near = np.flatnonzero(task.applies & (excess + np.abs(slopes[net.limits]) @ reach > aimed))
+        rise = np.abs(slopes[net.limits]) @ reach[: net.lifts.stop]
+        if may_fail:  # such programmes are large, so far limits wait for the next round
+            rise = np.maximum(np.minimum(rise, _FAR), _FAR / 2)
+        near = np.flatnonzero(task.applies & (excess + rise > aimed))
+        near = near[np.argsort(-excess[near], kind="stable")]
+        binding = min(int((excess[near] > -3 * margin).sum()), _FIRST_ROWS)
+        wanted = np.concatenate([near, np.arange(net.limits.stop, len(slopes))])
+        slopes = (
+            slopes[wanted] if shedding is None else np.hstack([slopes[wanted], shedding[wanted]])
+        )
 
         # Columns: moves, outputs, then a breach per kind of limit and two per main plant.
         producers, plants, kinds = len(net.producers), len(net.main), len(net.rows)
-        feeding = np.vstack([np.eye(count)[net.fed], slopes[net.plant_heat]]) * units / scale_kw
+        feeding = (
+            np.vstack([np.eye(net.fed.stop, count), slopes[len(near) : -1]]) * units / scale_kw
+        )
         fed, first = self.fed_kw(point) / scale_kw, producers + plants
         made, breach = slice(count, count + producers), count + producers
         rows = np.zeros((first + len(near), breach + 2 * plants + kinds))
         rows[:producers, :count], rows[:producers, made] = feeding, -np.diag(self.efficiency)
         rows[producers:first, :count] = -feeding[-plants:]
         rows[producers - plants : first, breach : breach + 2 * plants] = -np.eye(2 * plants)
-        rows[first:, :count] = slopes[near] * units
+        rows[first:, :count] = slopes[: len(near)] * units
         kind = np.searchsorted([part.stop for part in net.rows.values()], near, side="right")
         rows[first + np.arange(len(near)), breach + 2 * plants + kind] = -1.0
         limits = np.concatenate([-fed, fed[-plants:], (aimed - excess)[near]])
@@ -113,7 +128,7 @@ class Proposer:
         # Among equals, shed the same sinks each time.
         save[net.lifts.stop : count] += 1e-3 * np.linspace(1, 0, count - net.lifts.stop)
         aims = [keep, serve, *[follow] * bool(follow.any()), save] if may_fail else [save]
-        if (found := self._lp.solve(aims, rows, limits, bounds, first)) is None:
+        if (found := self._lp.solve(aims, rows, limits, bounds, first + binding)) is None:
             return None
         move = found[:count] * units
         choice[:count] += move

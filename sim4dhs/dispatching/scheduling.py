@@ -44,8 +44,8 @@ class Scheduler:
         self.audit = audit_over_time(period.case, net.circuit)
         self._plans = period.units.tie_steps or len(period.stores) > 0
         self._known: dict[int, Outcome] = {}
-        by_step = (period.demand_kw, period.return_c, period.source_supply_c, period.price)
-        by_step += (period.ground_c, electricity, period.capacity_kw)  # type: ignore[assignment]
+        by_step = [period.demand_kw, period.return_c, period.source_supply_c, period.price]
+        by_step += [period.ground_c, electricity, period.capacity_kw]
         self._inputs = [
             hash(b"".join(values[step].tobytes() for values in by_step))
             for step in range(period.steps)
@@ -79,16 +79,15 @@ class Scheduler:
         """Each step at its own best, with the stores at rest."""
         period, net, done = self._period, self.network, []
         resting, price = np.zeros(len(period.stores)), period.price[:, net.producers]
+        least_kw = period.must_run_kw[:, net.producers]
+        most_kw = period.capacity_kw[:, net.producers]
         try:
             for first in range(0, period.steps, _BLOCK_STEPS):
                 steps = np.arange(first, min(first + _BLOCK_STEPS, period.steps))
                 merit = np.argsort(price[steps], axis=1, kind="stable").T
                 block = {}
                 for step in steps[np.lexsort([net.scale_kw[steps], *merit])].tolist():
-                    outputs = (
-                        kw[step, net.producers] for kw in (period.must_run_kw, period.capacity_kw)
-                    )
-                    block[step] = self._outcome(step, next(outputs), next(outputs), resting)
+                    block[step] = self._outcome(step, least_kw[step], most_kw[step], resting)
                     report_step(self._progress, first + len(block), period.steps)
                 done += [block[step] for step in steps.tolist()]
         except KeyboardInterrupt:

@@ -1,5 +1,6 @@
 """The best setting of one step: linear programmes propose, and the simulator has the last word."""
 
+from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -14,7 +15,8 @@ from sim4dhs.physics.units import KILO, Bools, Floats
 HEAT_TOLERANCE = 1e-5  # of the step's load
 _LIMIT_TOLERANCE = 1e-8
 _COST_TOLERANCE = 1e-4
-_SHED_TOLERANCE = 2e-3  # of what is shed
+_SHED_TOLERANCE = 0.02  # of what is shed
+_PATIENCE = 4  # rounds without a gain, once a setting holds
 _LEAST_PRICE = 10.0  # per MWh, to judge a saving where heat is free
 _MOST_ROUNDS = 40
 _MOST_CONCESSIONS = 8
@@ -48,9 +50,11 @@ class StepSearch:
     def __init__(self, network: StepNetwork, electricity: Floats) -> None:
         self.network, self.slopes = network, Slopes(network)
         self.proposer = Proposer(network, electricity)
-        self._last: list[Point] = []
+        self._last: list[Point] = []  # at most one
+        self._trail: deque[tuple[float, Floats]] = deque(maxlen=100)  # loads and choices
         self._reach = np.zeros(0)
         self._merit = b""
+        self._needed_at_kw: dict[int, float] = {}  # a load that needed each second plant
 
     def best(self, task: Task, guess: Floats | None = None) -> Found | None:
         """None if no setting that was tried has a steady state."""
@@ -67,14 +71,42 @@ class StepSearch:
             row = net.rows["plant"].start + at
             if found is None or task.least_kw[feeder] > 0:
                 continue
-            if found.point.responses[row] > -10 * MARGIN or found.shed_kw:
+            is_running = found.point.setting[feeder] > 0
+            if is_running and abs(scale_kw - self._needed_at_kw.get(at, 0.0)) < 0.03 * scale_kw:
+                continue
+            if found.point.responses[row] > -10 * MARGIN or (found.shed_kw and not is_running):
                 shut = replace(task, most_kw=task.most_kw.copy(), applies=task.applies.copy())
                 shut.most_kw[feeder], shut.applies[row] = 0.0, False
                 start = np.concatenate([found.point.setting, 0 * found.point.shed_kw])
                 if (other := self._conceding(shut, start)) and other.beats(found, scale_kw):
                     found, task = other, shut
+                elif other and other.shed_kw > 1.5 * found.shed_kw:
+                    self._needed_at_kw[at] = scale_kw
         if found:
-            self._last = [*self._last[-1:], found.point]
+            found = self._from_cold(found)
+            self._last = [point := found.point]
+            self._trail.append((scale_kw, np.concatenate([point.setting, point.shed_kw])))
+        return found
+
+    def _from_cold(self, found: Found) -> Found:
+        """Where a main plant just idles, the same setting may have a second steady state, in which
+        it sends a cold trickle. The step should hold in the one that a fresh run finds."""
+        net, task, point = self.network, found.task, found.point
+        heat_kw = 100 * HEAT_TOLERANCE * net.scale_kw[task.step]
+        if found.excess or point.responses[net.plant_heat].min() > heat_kw:
+            return found
+        with suppress(NoValidResult):
+            fresh = net.simulate(task.step, point.setting, point.shed_kw, None)
+            if np.abs(fresh.responses - point.responses)[net.plant_heat].max() < heat_kw:
+                return found
+            other: Found | None = self._judged(task, net.at_least_lift(fresh, task.applies))
+            if other and other.excess:
+                most_kw = task.most_kw.copy()
+                most_kw[net.fed] = point.setting[net.fed] / self.proposer.efficiency[net.fed] * 0.9
+                start = np.concatenate([point.setting, point.shed_kw])
+                other = self._descend(replace(task, most_kw=most_kw.clip(task.least_kw)), start)
+            if other and not other.excess and other.shed_kw <= found.shed_kw:
+                return replace(other, given_up=found.given_up)
         return found
 
     def _cold(self, task: Task, share: float) -> Floats:
@@ -91,19 +123,21 @@ class StepSearch:
         net, last = self.network, self._last
         price = self.proposer.price[task.step]
         merit, self._merit = self._merit, np.sign(price[:, None] - price).tobytes()
-        if not last:
+        if not self._trail:
             return self._cold(task, 0.0)
         is_alike = merit == self._merit and guess is None
         self._reach = np.maximum(self._reach, 0.01 if is_alike else _WHOLE_RANGE)
-        choices = [np.concatenate([point.setting, point.shed_kw]) for point in last]
         if guess is not None:
             return np.concatenate([guess, 0 * last[-1].shed_kw])
-        loads_kw = net.scale_kw[[last[0].step, last[-1].step, task.step]]
-        before_kw, since_kw = np.diff(loads_kw)
-        if abs(since_kw) > 0.2 * loads_kw[-1]:
+        load_kw, (last_kw, choice) = net.scale_kw[task.step], self._trail[-1]
+        if abs(load_kw - last_kw) > 0.2 * load_kw:
+            self._trail.clear()
             return self._cold(task, 0.0)
-        trend = since_kw / before_kw if abs(since_kw) < 5 * abs(before_kw) and is_alike else 0.0
-        return choices[-1] + trend * (choices[-1] - choices[0])
+        # Follow the trend since a load that is far enough back to show one.
+        for earlier_kw, earlier in reversed(self._trail) if is_alike else ():
+            if abs(last_kw - earlier_kw) > max(abs(load_kw - last_kw) / 2, 0.005 * load_kw):
+                return choice + (choice - earlier) * (load_kw - last_kw) / (last_kw - earlier_kw)
+        return choice
 
     def _conceding(self, task: Task, start: Floats) -> Found | None:
         """A sink that nothing can serve is dropped, and another limit that nothing can keep is
@@ -154,7 +188,7 @@ class StepSearch:
         net, box = self.network, self.proposer.box(task)
         units, scale_kw = self.proposer.units(task.step), net.scale_kw[task.step]
         choice, last_move = np.clip(start, *box), 0 * start
-        point, best, stalled = None, None, 0
+        point, best, stalled, gained = None, None, 0, 0
         for turn in range(_MOST_ROUNDS):
             if (reached := self._simulated(task, choice, point)) is None:
                 if point is None:
@@ -163,9 +197,16 @@ class StepSearch:
                 self._reach = np.where(last_move != 0, np.abs(last_move), self._reach)
                 continue
             point, found = reached, self._judged(task, reached)
-            best = found if found.beats(best, scale_kw) else best
+            if best is None or found.beats(best, scale_kw):
+                if best is None or best.excess or not 0 < 0.98 * best.shed_kw < found.shed_kw:
+                    gained = turn
+                best = found
+            if best.shed_kw and not best.excess and turn - gained >= _PATIENCE:
+                break
             choice = np.concatenate([point.setting, point.shed_kw])
-            proposal = self._proposal(task, point, box, afresh=turn >= 3)
+            proposal = self._proposal(
+                task, point, box, afresh=turn >= 3 and not (found.shed_kw and turn % 3)
+            )
             if proposal is None or self._is_settled(found, proposal):
                 break
             # Where a choice swings to and fro, its best value lies between.
@@ -179,7 +220,7 @@ class StepSearch:
                 move = (proposal.choice - choice) / units
             self._reach[~swings & (np.abs(move) > 0.99 * self._reach)] *= 2
             stalled = stalled + 1 if proposal.excess > 0.99 * found.excess > 0 else 0
-            if turn >= 3 and (np.abs(move).max() < 1e-9 or stalled > 4):
+            if turn >= 3 and (np.abs(move).max() < 1e-8 or stalled > 4):
                 break
             choice, last_move = proposal.choice, move
         return best
@@ -212,13 +253,13 @@ class StepSearch:
         reach = self._reach * self.proposer.units(task.step)
         near = np.clip([choice - reach, choice + reach], *box)
         if not point.shed_kw.any():
-            if proposal := self.proposer.propose(task, point, slopes, near, may_fail=False):
+            if proposal := self.proposer.propose(task, point, slopes, near):
                 return proposal
             if not self._last or not self._last[-1].shed_kw.any():
                 # No load is shed for the want of reach alone.
                 near[:, : net.lifts.stop] = box[:, : net.lifts.stop]
-        slopes = np.hstack([slopes, self.slopes.by_shedding(point, afresh)])
-        return self.proposer.propose(task, point, slopes, near, may_fail=True)
+        shedding = self.slopes.by_shedding(point)
+        return self.proposer.propose(task, point, slopes, near, shedding)
 
     def _is_settled(self, found: Found, proposal: Proposal) -> bool:
         net, scale_kw = self.network, self.network.scale_kw[found.task.step]

@@ -72,11 +72,11 @@ class Slopes:
         except NoValidResult:
             return None
 
-    def by_shedding(self, point: Point, afresh: bool = False) -> Floats:
+    def by_shedding(self, point: Point) -> Floats:
         """By response and sink, per kW. From the pipes' friction alone, with the controls at
         rest: a run for each sink would take too long."""
         place = self._place(point)
-        if afresh or self._shed is None or np.abs(self._shed[0] - place).max() > _NEAR:
+        if self._shed is None or np.abs(self._shed[0] - place).max() > _NEAR:
             self._shed = place, self._by_friction(point)
         return self._shed[1]
 

@@ -8,6 +8,7 @@ from sim4dhs.dispatching.results import Dispatch
 from sim4dhs.errors import name_some
 from sim4dhs.physics.units import HOUR_S
 from sim4dhs.report.figures import style
+from sim4dhs.report.figures.stores import store_figure
 from sim4dhs.report.figures.style import counted, mwh_text
 from sim4dhs.report.figures.time_panels import Panels, by_source, legend
 from sim4dhs.report.page import wording
@@ -26,7 +27,10 @@ _MOST_ROWS = 20
 def cost_text(dispatch: Dispatch) -> str:
     summary = dispatch.summary
     delivered = mwh_text(max(summary["demand_mwh"] - summary["deficit_mwh"], 0.0))
-    return f"Delivering {delivered} costs {number(summary['cost'])}"
+    text = f"Delivering {delivered} costs {number(summary['cost'])}"
+    if failed := summary.get("failed_steps"):
+        text += f", but the dispatch does not hold in {counted(failed, 'step')}"
+    return text
 
 
 def energy_text(dispatch: Dispatch) -> str:
@@ -37,15 +41,51 @@ def energy_text(dispatch: Dispatch) -> str:
         text += f" {mwh_text(summary['dumped_heat_mwh'])} are dumped."
     if summary["model"] == "hydraulic":
         text += f" Pumping makes up {number(summary['pump_cost'])} of the cost."
-    if summary["deficit_mwh"]:
+    if summary.get("start_cost"):
+        text += f" Starts make up {number(summary['start_cost'])} of the cost."
+    if causes := summary.get("deficit_causes_mwh"):
+        parts = "; ".join(f"{cause}, {mwh_text(mwh)}" for cause, mwh in causes.items())
+        text += f" {mwh_text(summary['deficit_mwh'])} are not delivered. By cause: {parts}."
+    elif summary["deficit_mwh"]:
         limits = "capacities" if summary["model"] == "energy" else "capacities and pressure limits"
         limits = "shut valves, " * (summary.get("cut_off_sinks", 0) > 0) + limits
         text += f" The {limits} leave {mwh_text(summary['deficit_mwh'])} undelivered."
     return text
 
 
+def store_text(dispatch: Dispatch) -> str:
+    summary = dispatch.summary
+    saving, avoided_mwh = summary["store_saving"], summary["store_avoided_deficit_mwh"]
+    text = f"Storage gives {mwh_text(summary['store_discharge_mwh'])}"
+    text += f" and loses {mwh_text(summary['store_loss_mwh'])}."
+    text += " Against the same dispatch without it, it "
+    text += f"saves {number(saving)}" if saving > -0.5 else f"costs {number(-saving)} more"
+    if avoided_mwh > 1e-4 * summary["demand_mwh"]:
+        text += f", and delivers {mwh_text(avoided_mwh)} more"
+    return f"{text}."
+
+
+def _is_simulated(dispatch: Dispatch) -> bool:
+    return dispatch.summary.get("method") == "simulator"
+
+
+def _verdict_text(dispatch: Dispatch) -> str:
+    summary = dispatch.summary
+    if summary["failed_steps"]:
+        times = dispatch.steps.dropna(subset="fault")["time"].astype(str).tolist()
+        steps = counted(summary["failed_steps"], "step")
+        return f"The dispatch does not hold in the steady simulator in {steps}: {name_some(times)}."
+    served = "the heat that is delivered" if summary["deficit_mwh"] else "every sink"
+    return (
+        f"Every step was run in the steady simulator: it keeps all limits, and {served} has "
+        "enough pressure. The search is local, so it does not prove that no schedule is better."
+    )
+
+
 def replay_text(dispatch: Dispatch) -> str:
     summary = dispatch.summary
+    if _is_simulated(dispatch):
+        return _verdict_text(dispatch)
     if not summary["replayed_steps"]:
         return "No step was checked in the steady simulator."
     errors = [
@@ -87,12 +127,14 @@ def show(dispatch: Dispatch) -> None:
         left=1,
     )
     print(energy_text(dispatch))
+    if "store_saving" in dispatch.summary:
+        print(store_text(dispatch))
     print(replay_text(dispatch))
 
 
 def production_figure(dispatch: Dispatch) -> Figure:
     steps, summary = dispatch.steps, dispatch.summary
-    note = f"Cheapest production by the {summary['model']} model"
+    note = f"Production by the {summary['model']} model"
     panels = Panels(steps["time"], summary["step_s"], 2, dispatch.case.name, note)
     exchangers = dispatch.case.sources.dropna(subset="fed_by_sink")["id"]
     producers, steps_of_producers = (
@@ -123,10 +165,16 @@ def production_figure(dispatch: Dispatch) -> Figure:
 
 def figures_of(dispatch: Dispatch) -> Iterator[tuple[str, Figure]]:
     yield "production-and-cost", production_figure(dispatch)
+    if "store_saving" in (summary := dispatch.summary):
+        note = "The stores' schedule"
+        yield "stores", store_figure(dispatch.case, dispatch.store_steps, summary["step_s"], note)
 
 
 def page_of(dispatch: Dispatch) -> Page:
-    summary = dispatch.summary
+    summary, paragraphs, saved = dispatch.summary, {"Energy": energy_text(dispatch)}, {}
+    if "store_saving" in summary:
+        paragraphs["Storage"] = store_text(dispatch)
+        saved = {"saved by storage": number(summary["store_saving"])}
     return Page(
         dispatch.case,
         "Dispatch of the sources",
@@ -135,8 +183,9 @@ def page_of(dispatch: Dispatch) -> Page:
             "of demand": mwh_text(summary["demand_mwh"]),
             "not delivered": mwh_text(summary["deficit_mwh"]),
             "lost from the pipes": mwh_text(summary["heat_loss_mwh"]),
-        },
-        paragraphs={"Energy": energy_text(dispatch), "How sure it is": replay_text(dispatch)},
+        }
+        | saved,
+        paragraphs=paragraphs | {"How sure it is": replay_text(dispatch)},
         tables=_tables(dispatch),
         assumptions=_assumptions(dispatch),
         warnings=summary["warnings"],
@@ -177,6 +226,13 @@ def _assumptions(dispatch: Dispatch) -> dict[str, str]:
     assumptions["Series"] = (
         f"{summary['series']}, in {summary['steps']:,} steps of {summary['step_s'] / 60:g} minutes"
     )
+    electricity = f"{summary['power_price_per_mwh']:,.0f} per MWh on average"
+    if _is_simulated(dispatch):
+        return assumptions | {
+            "Sources": "Within their capacities, and any ramps, least loads and run times",
+            "Model": "A steady state for each step; water takes no time to arrive",
+            "Electricity": electricity,
+        }
     assumptions["Sources"] = (
         "Each can change its output freely; there are no start-up costs and no storage"
     )
@@ -191,5 +247,5 @@ def _assumptions(dispatch: Dispatch) -> dict[str, str]:
     ]
     return assumptions | {
         "Model": f"Linear flows, pressures and pumping: {', '.join(choices)}",
-        "Electricity": f"{summary['power_price_per_mwh']:,.0f} per MWh on average",
+        "Electricity": electricity,
     }
