@@ -10,7 +10,16 @@ import platform
 import warnings
 from pathlib import Path
 
-from benchmarks import dispatching, importing, operating, placement, retrofit, simulation, timeline
+from benchmarks import (
+    dispatching,
+    importing,
+    operating,
+    placement,
+    retrofit,
+    simulation,
+    timeline,
+    workbench,
+)
 from benchmarks.measure import ROOT
 
 BENCHMARKS = {
@@ -27,6 +36,7 @@ BENCHMARKS = {
     "timeline": timeline.town,
     "dispatch": dispatching.year_on_ishoej,
     "dispatch-town": dispatching.year_on_the_town,
+    "workbench": workbench.what_if,
     "gis": importing.gis_scaling,
 }
 

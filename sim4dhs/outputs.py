@@ -20,13 +20,16 @@ REPORT_FILE = "report.html"
 IMPORT_MAP_FILE = "import-report.png"
 
 
-def save_results(result: Result, folder: str | PathLike[str]) -> None:
-    """Write the folder that the result's command would, which `load_results` opens again."""
+def save_results(result: Result, folder: str | PathLike[str], *, command: str = "") -> None:
+    """Write the folder that the result's command would, which `load_results` opens again.
+
+    command: what the report gives as the way to repeat the run.
+    """
     if not report_module(result):
         raise InputError(f"A {type(result).__name__} is no result; `save` writes a case.")
     with OutputFolder(folder, will_write=main_files(type(result))) as out:
-        write_results(result, out)
-        add_report(result, out)
+        write_results(result, out, command)
+        add_report(result, out, command=command)
 
 
 def main_files(kind: type) -> list[str]:
@@ -56,6 +59,7 @@ def add_report(
     format: str = "png",
     command: str = "",
     version: str = __version__,
+    tiles: str | None = None,
 ) -> bool:
     """Write the figures and, if the result has a page, that too. Returns whether it has."""
 
@@ -66,5 +70,5 @@ def add_report(
         if "/" not in name and name != "map":  # the page has a map of its own
             pictures[name] = figure_bytes(figure) if format == "pdf" else file
     if page := page_of(result):
-        out.write_text(REPORT_FILE, html_of(page, pictures, command, version))
+        out.write_text(REPORT_FILE, html_of(page, pictures, command, version, tiles=tiles))
     return page is not None

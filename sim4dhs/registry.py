@@ -7,6 +7,7 @@ import sim4dhs
 
 # In the order of the help. Each is a function, or a group of commands, in cli/<name>.py.
 COMMANDS = (
+    "open_",
     "place",
     "study",
     "boost",

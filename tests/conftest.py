@@ -2,8 +2,10 @@ import os
 
 import pytest
 from hypothesis import HealthCheck, settings
+from playwright.sync_api import sync_playwright
 
 import sim4dhs
+from tests.support.browser import chromium_path
 from tests.support.paths import ROOT
 
 # Before NumPy loads: its idle threads spin, and slow the other test workers several times over.
@@ -32,3 +34,11 @@ def shared_data():
 @pytest.fixture(scope="session")
 def town():
     return sim4dhs.load(ROOT / "cases" / "town")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (path := chromium_path()):
+        pytest.skip("no Chromium on PATH")
+    with sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=path)

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from sim4dhs.errors import InputError
+from sim4dhs.shell import temperature_level as temperature_level
 
 CaseFolder = Annotated[
     Path,
@@ -57,6 +58,10 @@ Substations = Annotated[
         metavar="MODEL", help="Of every sink: fixed, exchanger, measured, efficiency or empirical."
     ),
 ]
+Tiles = Annotated[
+    str | None,
+    typer.Option(metavar="URL", help="Of the street map, with {z}, {x} and {y} in it."),
+]
 
 DEFAULT_OUT = Path("results")
 _MOST_SOURCES = 200
@@ -73,16 +78,6 @@ def source_counts(text: str) -> list[int]:
             )
         counts += range(int(found[1]), int(found[2] or found[1]) + 1)
     return counts
-
-
-def temperature_level(text: str) -> tuple[float, float]:
-    try:
-        supply_c, return_c = map(float, text.split("/"))
-    except ValueError:
-        raise InputError(
-            f"--temperatures takes supply/return, such as 70/50; not '{text}'."
-        ) from None
-    return supply_c, return_c
 
 
 def refuse_without_series(series: Path | None, **options: object) -> None:

@@ -1,7 +1,5 @@
 """`sim4dhs import`."""
 
-import shlex
-import subprocess
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -10,18 +8,13 @@ import typer
 
 import sim4dhs
 from sim4dhs.cli import arguments
+from sim4dhs.shell import command_line
 
 _SHOWN_PER_TOPIC = 3
 
 
 def _number(metavar: str, text: str) -> typer.models.OptionInfo:
     return typer.Option(metavar=metavar, help=text)
-
-
-def _command(words: list[str]) -> str:
-    """Quoted for the user's shell: that of Windows knows no single quotes."""
-    join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
-    return join(["sim4dhs", *words])
 
 
 def import_(
@@ -116,12 +109,15 @@ def import_(
             raise
         added = [word for choice in stop.suggested for word in choice.arguments]
         lines = [f"Error: {line}" for line in str(stop).splitlines()]
-        lines += ["If the first choice of each is right, run:", _command([*context.obj, *added])]
+        lines += [
+            "If the first choice of each is right, run:",
+            command_line([*context.obj, *added]),
+        ]
         print("\n".join(lines), file=sys.stderr)
         sys.exit(2)
     with folder:
         write_import(imported, folder)
         add_import_map(imported.case, imported.notes, folder)
     print(report_text(imported.notes, _SHOWN_PER_TOPIC))
-    following = _command(["place", str(out)])
+    following = command_line(["place", str(out)])
     print(f"The case, the full report and its map are in {out}. Next: {following}")

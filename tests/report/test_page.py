@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from pyproj import Transformer
 
 import sim4dhs
@@ -53,15 +53,6 @@ def results(case, tmp_path_factory):
 @pytest.fixture(scope="module")
 def study(case):
     return sim4dhs.study(case, [0, 1], load_factors=[0.3, 1.0], workers=1)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    names = ("chromium", "chromium-browser", "google-chrome")
-    if not (path := next(filter(None, map(shutil.which, names)), None)):
-        pytest.skip("no Chromium on PATH")
-    with sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=path)
 
 
 @pytest.fixture
@@ -228,3 +219,19 @@ def test_bad_requests_change_nothing(results, tmp_path, capsys):
     (tmp_path / "report.html").write_text("mine")
     with pytest.raises(sim4dhs.InputError, match="not written by sim4dhs"):
         sim4dhs.write_report(sim4dhs.load_results(results), tmp_path)
+
+
+@pytest.mark.slow
+def test_a_page_from_a_file_says_why_it_gets_no_tiles_from_openstreetmap(visit, town, tmp_path):
+    page = visit(written(sim4dhs.simulate(town), tmp_path))
+    page.check("#tiles")
+    expect(page.locator("#tiles-refused")).to_be_visible()
+
+
+def test_the_tile_source_is_a_setting(case, monkeypatch):
+    page = page_of(sim4dhs.simulate(case))
+    monkeypatch.setenv("SIM4DHS_TILES", "https://{s}.maps.example/{z}/{x}/{y}.png")
+    html = html_of(page, {})
+    assert "img-src data: https://*.maps.example" in html and 'id="tiles-refused"' not in html
+    with pytest.raises(sim4dhs.InputError, match="no address of map tiles"):
+        html_of(page, {}, tiles="https://maps.example; script-src */{z}/{x}/{y}")

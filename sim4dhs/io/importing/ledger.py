@@ -101,10 +101,19 @@ class Ledger:
 
 
 class ImportStopped(CaseError):
-    """An import that needs a decision. Each of `open_items` has its `choices`, likeliest first."""
+    """An import that needs a decision. Each of `open_items` has its `choices`, likeliest first.
 
-    def __init__(self, problems: Iterable[Problem], open_items: Iterable[Entry] = ()) -> None:
+    `ledger` is that of `Imported`, as far as the import got.
+    """
+
+    def __init__(
+        self,
+        problems: Iterable[Problem],
+        open_items: Iterable[Entry] = (),
+        ledger: Ledger | None = None,
+    ) -> None:
         super().__init__(problems)
+        self.ledger = (ledger or Ledger()).table()
         self.open_items = tuple(open_items)
 
     @property

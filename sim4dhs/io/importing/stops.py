@@ -9,6 +9,7 @@ from sim4dhs.io.importing.draft import Draft, ImportOptions, Note
 from sim4dhs.io.importing.gaps import SUMMED_LOADS
 from sim4dhs.io.importing.ledger import Choice, Entry, ImportStopped, likeliest
 from sim4dhs.io.text.slips import is_about_mark
+from sim4dhs.shell import temperature_level
 
 _LOOK_AHEAD = 4
 _SHOWN_CHOICES = 3
@@ -23,6 +24,8 @@ def keywords(choices: Iterable[Choice], options: ImportOptions) -> dict[str, Any
             changed[name] = {**changed.get(name, getattr(options, name)), key: value}
         elif option == "ignore":
             changed["ignore"] = [*changed.get("ignore", options.ignore), key]
+        elif option == "temperatures":
+            changed[option] = temperature_level(key)
         else:
             name = option.replace("-", "_")
             is_number = "float" in str(ImportOptions.__annotations__[name])
@@ -46,7 +49,8 @@ def stop_at_open_items(
     draft: Draft, options: ImportOptions, read: Callable[[ImportOptions], Draft]
 ) -> None:
     """The likeliest choices are tried, so that the stop also names what they would bring up."""
-    items = latest = draft.ledger.with_status("open")
+    ledger = draft.ledger
+    items = latest = ledger.with_status("open")
     if not items:
         return
     for _ in range(_LOOK_AHEAD):
@@ -65,7 +69,7 @@ def stop_at_open_items(
         for problem in draft.problems
         if not any(item.meaning in problem.cause for item in items) and not is_about_mark(problem)
     ]
-    raise ImportStopped(problems + _idle(draft, options), items)
+    raise ImportStopped(problems + _idle(draft, options), items, ledger)
 
 
 def _idle(draft: Draft, options: ImportOptions, *later: str) -> list[Problem]:

@@ -122,18 +122,53 @@ def _pressure_bar(simulation: Simulation) -> Floats:
     return simulation.nodes[["supply_pressure_bar", "return_pressure_bar"]].to_numpy().T.ravel()
 
 
+class _Lines:
+    """Each pipe as a line between two `points`: the distance and the pressure of each vertex."""
+
+    def __init__(self, simulation: Simulation, points: Floats, before: Ints) -> None:
+        case, node_count = simulation.case, len(simulation.nodes)
+        self._points, self._before = points, before
+        rows, tail, head = pipe_ends(pd.Index(simulation.nodes["id"]), case.pipes, case.valves)
+        # One line with gaps draws far faster than a line per pipe.
+        self.pieces = np.stack(
+            [points[tail], points[head], np.full((len(tail), 2), np.nan)], axis=1
+        )
+        self.is_supply, ends = tail < node_count, np.column_stack([tail, head])
+        self.jumps: list[Floats] = []  # of the pumps
+        self._beside_pump = {}
+        for pipe, end in _take_out_pumps(simulation, rows, self.is_supply, self.pieces):
+            self._beside_pump[ends[pipe, end], ends[pipe, 1 - end]] = self.pieces[pipe, end]
+            self.jumps.append(np.stack([self.pieces[pipe, end], points[ends[pipe, end]]]))
+
+    def route(self, vertex: int) -> Floats:
+        """From the vertex back to its plant."""
+        route, beside_pump = [vertex], self._beside_pump
+        while self._before[route[-1]] >= 0:
+            route.append(self._before[route[-1]])
+        line = [self._points[vertex]]
+        for a, b in pairwise(route):
+            line += [beside_pump[way] for way in ((a, b), (b, a)) if way in beside_pump]
+            line.append(self._points[b])
+        return np.array(line)
+
+
+def sink_profile(simulation: Simulation, sink: int) -> list[Floats]:
+    """Rows of metres and bar on the way to this row of the sinks, for the supply and the return.
+
+    They are empty if it is cut off.
+    """
+    distance_m, before = pipe_distances_m(simulation.case)
+    lines = _Lines(simulation, np.column_stack([distance_m, _pressure_bar(simulation)]), before)
+    at_sinks = terminals(pd.Index(simulation.nodes["id"]), simulation.case.sinks)
+    routes = [lines.route(vertices[sink]) for vertices in at_sinks]
+    is_connected = all(np.isfinite(route).all() for route in routes)
+    return [route if is_connected else route[:0] for route in routes]
+
+
 def _draw_state(axes: Axes, simulation: Simulation, points: Floats, before: Ints) -> None:
-    case, sinks = simulation.case, simulation.sinks
-    node_ids = pd.Index(simulation.nodes["id"])
-    rows, tail, head = pipe_ends(node_ids, case.pipes, case.valves)
-    # One line with gaps draws far faster than a line per pipe.
-    pieces = np.stack([points[tail], points[head], np.full((len(tail), 2), np.nan)], axis=1)
-    is_supply = tail < len(node_ids)
-    ends = np.column_stack([tail, head])
-    beside_pump = {}
-    for pipe, end in _take_out_pumps(simulation, rows, is_supply, pieces):
-        beside_pump[ends[pipe, end], ends[pipe, 1 - end]] = pieces[pipe, end]
-        jump = np.stack([pieces[pipe, end], points[ends[pipe, end]]])
+    case, sinks, lines = simulation.case, simulation.sinks, _Lines(simulation, points, before)
+    node_ids, pieces, is_supply = pd.Index(simulation.nodes["id"]), lines.pieces, lines.is_supply
+    for jump in lines.jumps:
         axes.plot(*jump[jump[:, 1].argsort()].T, markevery=[1], zorder=3.5, label="Pump", **_PUMP)
     at_sinks = terminals(node_ids, case.sinks)
     is_cut_off = np.isnan(points[at_sinks[0], 1] + points[at_sinks[1], 1])
@@ -142,14 +177,8 @@ def _draw_state(axes: Axes, simulation: Simulation, points: Floats, before: Ints
         _SIDES, (is_supply, ~is_supply), at_sinks, strict=True
     ):
         axes.plot(*pieces[on_side].reshape(-1, 2).T, color=colour, lw=0.7, alpha=0.6, label=side)
-        route = [vertices[worst]]
-        while before[route[-1]] >= 0:
-            route.append(before[route[-1]])
-        line = [points[route[0]]]
-        for a, b in pairwise(route):
-            line += [beside_pump[way] for way in ((a, b), (b, a)) if way in beside_pump]
-            line.append(points[b])
-        axes.plot(*np.transpose(line), color=colour, ls=dashes, lw=2.2, label=f"{side} route")
+        route = lines.route(vertices[worst])
+        axes.plot(*route.T, color=colour, ls=dashes, lw=2.2, label=f"{side} route")
     short = points[at_sinks[0][~sinks["compliant"].to_numpy()]]
     size_pt = 5 if len(sinks) < 100 else 3
     axes.plot(*short.T, ls="none", ms=size_pt, label="Undersupplied sink", **_SHORT)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from importlib import metadata, resources
+from importlib import metadata
 from typing import Any
 
 import pandas as pd
@@ -14,14 +14,13 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from sim4dhs import __version__
 from sim4dhs.report.figures import style
-from sim4dhs.report.page import wording
+from sim4dhs.report.page import assets, wording
 from sim4dhs.report.page.content import Page, Table
 from sim4dhs.report.page.map_data import packed_map
+from sim4dhs.report.page.tiles import tile_source
 
-_LEAFLET = "django-js-lib-leaflet"  # Leaflet's files alone; it does not bring Django
 _LIBRARIES = ("numpy", "scipy", "pandas", "Pyomo", "PySCIPOpt", "matplotlib")
 _KIND_ON_MAP = {"Sink": "sink", "Pipe": "pipe", "Site": "node", "Node": "node"}
-_COLOURS = ("UNDERSUPPLIED", "COMPLIANT", "ADDED", "EXISTING", "PRIMARY", "SUBNETWORK", "OBJECTIVE")
 
 
 @dataclass(frozen=True)
@@ -33,9 +32,17 @@ class _Column:
 
 
 def html_of(
-    page: Page, pictures: Mapping[str, bytes], command: str = "", version: str = __version__
+    page: Page,
+    pictures: Mapping[str, bytes],
+    command: str = "",
+    version: str = __version__,
+    *,
+    tiles: str | None = None,
 ) -> str:
-    """`pictures` are PNG or SVG files by name. `command` and `version` are those of the run."""
+    """`pictures` are PNG or SVG files by name. `command` and `version` are those of the run.
+
+    `tiles` is the address of the street map, with {z}, {x} and {y}.
+    """
     templates = Environment(
         loader=PackageLoader(__package__, "assets"),
         autoescape=True,
@@ -52,9 +59,9 @@ def html_of(
         command=command,
         version=version,
         installed=_installed(),
-        colours={name.lower(): getattr(style, name) for name in _COLOURS},
-        asset=lambda name: resources.files(__package__).joinpath("assets", name).read_text("utf-8"),
-        leaflet=_leaflet(),
+        assets=assets,
+        leaflet=assets.leaflet(),
+        tiles=tile_source(tiles),
         map_data=packed_map(page.views) if page.views else "",
     )
 
@@ -90,13 +97,3 @@ def _installed() -> str:
     versions = {"sim4dhs": __version__, "Python": platform.python_version()}
     versions |= {name: metadata.version(name) for name in _LIBRARIES}
     return ", ".join(f"{name} {version}" for name, version in versions.items())
-
-
-def _leaflet() -> dict[str, str]:
-    folder = resources.files("js_lib_leaflet").joinpath("static", "js_lib_leaflet")
-    script = folder.joinpath("leaflet.js").read_text("utf-8")
-    return {
-        "script": re.sub(r"//# sourceMappingURL=.*", "", script),
-        "style": folder.joinpath("leaflet.css").read_text("utf-8"),
-        "licence": metadata.distribution(_LEAFLET).read_text("LICENSE") or "",
-    }

@@ -2,8 +2,10 @@
 
 import base64
 import gzip
+import hashlib
 import json
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -24,15 +26,27 @@ _DEGREE_DIGITS = 7  # a centimetre
 _PLANE_DIGITS = 2
 
 
+class MapFrame:
+    """What all states of a network have in common on the map. `key` tells frames apart."""
+
+    def __init__(self, state: Simulation) -> None:
+        self._nodes, self._layout = pd.Index(state.case.nodes["id"]), case_layout(state.case)
+        self.geometry = _geometry(state.case, self._nodes, self._layout)
+        self.geometry["sinks"]["kind"] = elements.sink_kinds(state).tolist()
+        self.geometry["pipes"]["primary"] = _is_primary(state).astype(int).tolist()
+
+    @cached_property
+    def key(self) -> str:
+        return hashlib.sha256(json.dumps(self.geometry).encode()).hexdigest()[:16]
+
+    def values(self, view: View) -> dict[str, Any]:
+        return _values(view, self._nodes, self._layout)
+
+
 def packed_map(views: Sequence[View]) -> str:
     """Compressed JSON in Base64, so no text of a user's can end the element that holds it."""
-    case = views[0].simulation.case
-    nodes = pd.Index(case.nodes["id"])
-    layout = case_layout(case)
-    data = _geometry(case, nodes, layout)
-    data["sinks"]["kind"] = elements.sink_kinds(views[0].simulation).tolist()
-    data["views"] = [_values(view, nodes, layout) for view in views]
-    data["pipes"]["primary"] = _is_primary(views[0].simulation).astype(int).tolist()
+    frame = MapFrame(views[0].simulation)
+    data = frame.geometry | {"views": [frame.values(view) for view in views]}
     shapes = {(len(v["nodes"]["dp"]), len(v["pipes"]["dn"])) for v in data["views"]}
     if len(shapes) > 1:
         raise ValueError("all views of a page must have the same nodes and pipes")

@@ -1,12 +1,14 @@
 """Open GIS files as frames of features, numbered from 1 in the order of the file."""
 
+import codecs
 import json
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import IO, Any
 
 import geopandas as gpd
 import numpy as np
@@ -25,6 +27,9 @@ from sim4dhs.io.text.limits import check_count, check_file_size
 
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".qmd", ".sbn", ".sbx")
 _OWN_FEATURE_IDS = ("fid", "ogc_fid", "objectid")
+_SIGNATURES = {".shp": b"\0\0\x27", ".gpkg": b"SQLite format 3\0"}
+_POINTS_ELSEWHERE = re.compile(rb"<OGR|gdal_streamed", re.IGNORECASE)
+_SNIFFED_BYTES = 65_536
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,8 @@ def read_features(
             elif (frame := _if_geojson(path, path.read_bytes, options, draft)) is not None:
                 yield Features(path.name, path.stem, path.name, frame)
             else:
+                with path.open("rb") as content:
+                    _check_kind(path, content)
                 with plainly_named(path) as dataset:
                     yield from _layers(dataset, PurePosixPath(path.name), options)
         except (DataSourceError, DataLayerError, zipfile.BadZipFile, OSError) as error:
@@ -69,6 +76,14 @@ def _check(path: Path) -> None:
                 raise InputError(f"{path.name} needs {path.stem}{suffix} in the same folder.")
 
 
+def _check_kind(file: Path | PurePosixPath, content: IO[bytes]) -> None:
+    """GDAL goes by the content, and some of its formats only point at other files or servers."""
+    start = content.read(_SNIFFED_BYTES).removeprefix(codecs.BOM_UTF8).lstrip()
+    expected = _SIGNATURES.get(file.suffix.lower(), b"{")
+    if not start.startswith(expected) or (expected == b"{" and _POINTS_ELSEWHERE.search(start)):
+        raise InputError(f"{file.name} cannot be read as GIS data: it is no {file.suffix} file.")
+
+
 def _zipped(path: Path, options: ImportOptions, draft: Draft) -> Iterator[Features]:
     with zipfile.ZipFile(path) as archive:
         for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
@@ -78,6 +93,7 @@ def _zipped(path: Path, options: ImportOptions, draft: Draft) -> Iterator[Featur
             if member.suffix.lower() not in (".shp", ".gpkg", ".geojson"):
                 _account_for_other(member, path, options, draft)
             elif (frame := _if_geojson(member, archive.open(entry).read, options, draft)) is None:
+                _check_kind(member, archive.open(entry))
                 yield from _layers(f"/vsizip/{path.resolve().as_posix()}/{member}", member, options)
             else:
                 yield Features(member.name, member.stem, member.name, frame)

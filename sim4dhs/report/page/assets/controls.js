@@ -79,11 +79,7 @@ function start(data) {
     show(views.includes(current) ? current : (views.find((view) => view.step === current.step) ?? views[0]));
   }
 
-  for (const [key, { name }] of Object.entries(QUANTITIES)) {
-    // Where supply and return are separate pipes, none of them has a differential pressure.
-    if (key !== "dp" || current.pipes.dp.some((value) => value !== null)) colouring.add(new Option(name, key));
-  }
-  colouring.add(new Option("Primary network", "primary"));
+  offerColourings(colouring, current);
   for (const name of new Set(data.views.map((view) => view.scenario))) scenario.add(new Option(name, name));
   scenario.value = current.scenario;
   scenario.parentElement.hidden = scenario.length < 2;
@@ -91,7 +87,11 @@ function start(data) {
 
   scenario.onchange = showScenario;
   for (const control of [colouring, byId("compliant"), byId("subnetworks")]) control.onchange = () => show(current);
-  byId("tiles").onchange = ({ target }) => network.showTiles(target.checked);
+  byId("tiles").onchange = ({ target }) => {
+    const refusal = location.protocol === "file:" && byId("tiles-refused");
+    if (refusal) refusal.hidden = !target.checked;
+    else network.showTiles(target.checked);
+  };
   matchMedia("print").addEventListener("change", () => network.fit());
   offerSearch(data, network);
   showScenario();

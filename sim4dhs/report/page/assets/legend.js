@@ -106,3 +106,9 @@ function legendOf(data, view, key, classes, sizes) {
     data.note && element("p", "", element("em", "", data.note)),
   ].filter(Boolean);
 }
+
+function offerColourings(list, view) {
+  // Where supply and return are separate pipes, none of them has a differential pressure.
+  const offered = Object.entries(QUANTITIES).filter(([key]) => view.pipes[key]?.some((value) => value !== null));
+  list.replaceChildren(...offered.map(([key, { name }]) => new Option(name, key)), new Option("Primary network", "primary"));
+}

@@ -3,7 +3,16 @@
 const CLICK_REACH_PX = 12;
 const MOST_NAMED_SOURCES = 8;
 const MOST_NAMED_PUMPS = 12;
-const TILES = "https://tile.openstreetmap.org/{z}/{x}/{y}.png";
+
+// The row at the least distance, if that is within reach.
+function closestOf(rows, distance, reach) {
+  let best;
+  for (const at of rows) {
+    const px = distance(at);
+    if (px < reach) [best, reach] = [at, px];
+  }
+  return best;
+}
 
 class NetworkMap {
   constructor(container, data) {
@@ -19,8 +28,8 @@ class NetworkMap {
     });
     this.map.attributionControl.setPrefix("Leaflet");
     if (data.hasScale) L.control.scale({ imperial: false }).addTo(this.map);
-    this.tiles = L.tileLayer(TILES, {
-      attribution: '© <a href="https://www.openstreetmap.org/copyright">OpenStreetMap</a> contributors',
+    this.tiles = L.tileLayer(container.dataset.tiles, {
+      attribution: element("span", "", container.dataset.tileCredit).innerHTML,
       maxNativeZoom: 19,
       maxZoom: 22,
       opacity: 0.5,
@@ -29,7 +38,7 @@ class NetworkMap {
     this.popup = L.popup({ maxHeight: 320 });
     this.bounds = L.latLngBounds([...data.nodes.at, ...data.pipes.path.flat()]);
     this.fit();
-    this.map.on("click", (event) => this.select(this.nearest(event.layerPoint)));
+    this.map.on("click", (event) => this.clicked(event));
     this.map.on("focus", () => this.map.scrollWheelZoom.enable());
     this.map.on("blur", () => this.map.scrollWheelZoom.disable());
     this.map.on("moveend", () => this.arrangeLabels());
@@ -148,22 +157,26 @@ class NetworkMap {
     }
   }
 
+  toNode(at, point) {
+    return this.map.latLngToLayerPoint(this.data.nodes.at[at]).distanceTo(point);
+  }
+
+  toPipe(at, point) {
+    const path = this.data.pipes.path[at].map((vertex) => this.map.latLngToLayerPoint(vertex));
+    return Math.min(...path.slice(1).map((end, i) => L.LineUtil.pointToSegmentDistance(point, path[i], end)));
+  }
+
+  clicked({ layerPoint }) {
+    this.select(this.nearest(layerPoint));
+  }
+
   nearest(point) {
-    const { nodes, sinks, pipes } = this.data;
-    const pixel = (at) => this.map.latLngToLayerPoint(at);
+    const { sinks } = this.data;
     const closest = (kind, rows, distance) => {
-      let [best, least] = [null, CLICK_REACH_PX];
-      for (const at of rows) {
-        const px = distance(at);
-        if (px < least) [best, least] = [{ kind, at }, px];
-      }
-      return best;
+      const at = closestOf(rows, distance, CLICK_REACH_PX);
+      return at === undefined ? null : { kind, at };
     };
-    const toNode = (node) => pixel(nodes.at[node]).distanceTo(point);
-    const toPipe = (at) => {
-      const path = pipes.path[at].map(pixel);
-      return Math.min(...path.slice(1).map((end, i) => L.LineUtil.pointToSegmentDistance(point, path[i], end)));
-    };
+    const [toNode, toPipe] = [(at) => this.toNode(at, point), (at) => this.toPipe(at, point)];
     const standing = [...this.view.runnersUp.map((swap) => swap.node), ...this.sinkRows.map((at) => sinks.node[at])];
     return closest("node", [...this.view.sources.node, ...this.view.pumps.node], toNode)
       ?? closest("node", standing, (node) => 1.5 * toNode(node))

@@ -1,0 +1,94 @@
+"""A placement that runs beside the server, and can be stopped like a command by Ctrl-C."""
+
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+import sim4dhs
+from sim4dhs.errors import Interrupted, Sim4dhsError
+from sim4dhs.io.store.output_folder import OutputFolder
+from sim4dhs.placement.results import Placement
+from sim4dhs.report.page import page_of
+from sim4dhs.shell import command_line
+from sim4dhs.workbench.variant import Origin, Variant
+
+DRAWING = threading.Lock()  # Matplotlib's settings are shared by all threads
+
+
+class Run:
+    """`placement` is there once the run has ended with plans, and they are saved in `folder`."""
+
+    def __init__(self, folder: Path, command: list[str]) -> None:
+        self.folder, self.command = folder, command
+        self.placement: Placement | None = None
+        self._plans: dict[int, Variant] = {}
+        self._about: dict[str, Any] = {}
+        self._steps: list[str] = []
+        self._began, self._is_stopping, self._was_stopped = time.monotonic(), False, False
+        self._thread: threading.Thread | None = None
+        self._failure = ""
+
+    def start(self, case: sim4dhs.Case, counts: range, **options: Any) -> None:
+        OutputFolder(self.folder)  # finds obstacles before the long work
+        self._thread = threading.Thread(target=self._work, args=(case, counts, options))
+        self._thread.start()
+
+    @property
+    def is_running(self) -> bool:
+        return bool(self._thread and self._thread.is_alive())
+
+    def stop(self, wait: bool = False) -> None:
+        self._is_stopping = True
+        if wait and self._thread:
+            self._thread.join()
+
+    def _progress(self, step: str) -> None:
+        if self._is_stopping and not self._was_stopped:
+            self._was_stopped = True
+            raise KeyboardInterrupt
+        self._steps.append(f"{time.monotonic() - self._began:.0f} s: {step}")
+
+    def _work(self, case: sim4dhs.Case, counts: range, options: dict[str, Any]) -> None:
+        self._failure = "The run failed; the terminal has the details."
+        try:
+            try:
+                placement = sim4dhs.place(case, counts, progress=self._progress, **options)
+            except Interrupted as stop:
+                placement = stop.partial
+            self._was_stopped = True  # from here on, there is nothing to stop
+            self._progress("Saving the results and the report")
+            with DRAWING:
+                sim4dhs.save_results(placement, self.folder, command=command_line(self.command))
+            self.adopt(placement)
+        except KeyboardInterrupt:
+            self._failure = "The run was stopped before any plan was finished."
+        except Sim4dhsError as error:
+            self._failure = str(error)
+
+    def adopt(self, placement: Placement) -> None:
+        for count, plan in ({0: placement.today} | placement.plans).items():
+            arguments = str(self.folder), "--plan", str(count)
+            self._plans[count] = Variant(Origin(f"Plan {count}", plan.case, arguments))
+        page, sweep = page_of(placement), placement.sweep
+        assert page
+        shown = sweep[["sources", "undersupplied_sinks", "compliant_share", "gap", "status"]]
+        rows = shown.astype(object).where(shown.notna() & (shown != float("inf")), None)
+        self._about = {"headline": page.headline, "plans": rows.to_dict("records")}
+        self._about["warnings"] = placement.summary["warnings"]
+        self.placement, self._failure = placement, ""
+
+    def plan(self, count: object) -> Variant:
+        if not self.placement or not isinstance(count, int) or count not in self._plans:
+            raise sim4dhs.InputError(f"There is no plan {count}.")
+        return self._plans[count]
+
+    def for_page(self) -> dict[str, Any]:
+        is_running = self.is_running
+        return {
+            "isRunning": is_running,
+            "isStopping": is_running and self._is_stopping,
+            "steps": self._steps[-6:],
+            "failure": "" if is_running else self._failure,
+            "result": self._about if self.placement and not is_running else None,
+        }
