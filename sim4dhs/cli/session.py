@@ -25,6 +25,7 @@ from sim4dhs.network.series import Series
 from sim4dhs.outputs import add_report, main_files
 from sim4dhs.registry import report_module
 from sim4dhs.report.terminal import show_breaches
+from sim4dhs.steady.what_if import about_own_temperatures
 
 
 def warn(warnings: Iterable[object]) -> None:
@@ -43,7 +44,7 @@ def open_case(
     warn(grouped(case.warnings))
     if temperatures is not None:
         case = case.with_temperatures(*temperature_level(temperatures))
-        warn_of_own_temperatures(case)
+        warn(about_own_temperatures(case))
     return case if load_factor == 1.0 else case.with_load_factor(load_factor)
 
 
@@ -93,23 +94,6 @@ def warn_of_other_substations(case: Case, series: Series, substations: str | Non
     own = case.sinks["substation"][~is_bypass(case.sinks)]
     if planned and not substations and (own != planned).any():
         warn([f"{series.name} was planned with --substations {planned}; this run is without."])
-
-
-def warn_of_own_temperatures(case: Case) -> None:
-    own = {
-        "sources": case.sources["supply_temp_c"].count(),
-        "sinks": case.sinks[["return_temp_c", "cooling_k", "mass_flow_kg_per_s"]][
-            ~is_bypass(case.sinks)
-        ]
-        .notna()
-        .any(axis=1)
-        .sum(),
-    }
-    warn(
-        f"--temperatures leaves the values that {count} row(s) of {table}.csv set for themselves."
-        for table, count in own.items()
-        if count
-    )
 
 
 @contextmanager

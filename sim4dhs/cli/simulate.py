@@ -9,6 +9,10 @@ from sim4dhs.cli import arguments
 from sim4dhs.cli.series_options import NONE_GIVEN, SeriesOptions, with_series_options
 
 
+def _change(metavar: str, text: str) -> typer.models.OptionInfo:
+    return typer.Option(metavar=metavar, help=f"{text} Repeatable.")
+
+
 @with_series_options
 def simulate(
     context: typer.Context,
@@ -23,6 +27,12 @@ def simulate(
             "--pressure-driven", help="Give each sink only the flow that its pressure allows."
         ),
     ] = False,
+    add_source: Annotated[list[str] | None, _change("NODE=KW", "Add a source.")] = None,
+    add_booster: Annotated[list[str] | None, _change("PIPE=BAR", "Add a booster.")] = None,
+    remove_source: Annotated[list[str] | None, _change("ID", "Switch a source off.")] = None,
+    remove_pump: Annotated[list[str] | None, _change("ID", "Switch a pump off.")] = None,
+    shut: Annotated[list[str] | None, _change("PIPE", "Shut a pipe.")] = None,
+    resize: Annotated[list[str] | None, _change("PIPE=DN", "Give a pipe another size.")] = None,
     series: arguments.SeriesFile = None,
     step_min: arguments.StepMin = None,
     substations: arguments.Substations = None,
@@ -48,7 +58,15 @@ def simulate(
         warn_of_overridden,
     )
 
-    network = open_case(case, temperatures, load_factor, plan)
+    network = sim4dhs.what_if(
+        open_case(case, temperatures, load_factor, plan),
+        add_sources=arguments.named_numbers("--add-source", add_source),
+        add_boosters=arguments.named_numbers("--add-booster", add_booster),
+        remove_sources=remove_source or (),
+        remove_pumps=remove_pump or (),
+        shut_pipes=shut or (),
+        pipe_sizes=arguments.named_numbers("--resize", resize),
+    )
     if series is not None:
         inputs = open_series(series, reading, case, network)
         warn_of_overridden(network, inputs, temperatures, load_factor)

@@ -49,12 +49,13 @@ def study(
     """
     counts = arguments.source_counts(sources)
     levels = [arguments.temperature_level(level) for level in arguments.listed(temperatures)]
-    from sim4dhs.cli.session import Session, open_case, warn_of_own_temperatures
+    from sim4dhs.cli.session import Session, open_case, warn
     from sim4dhs.io.store.results_folder import ScenarioFiles
+    from sim4dhs.steady.what_if import about_own_temperatures
 
     network = open_case(case, plan=plan)
     if levels:
-        warn_of_own_temperatures(network)
+        warn(about_own_temperatures(network))
     nodes = frozenset(network.nodes["id"])
     session = Session(context, sim4dhs.Study, out, case)
     session.run(

@@ -76,10 +76,10 @@ class Series:
             raise InputError(f"That would be more than {MOST_STEPS:,} steps; take longer ones.")
         numbers = self._table.apply(pd.to_numeric, errors="coerce").to_numpy(float)
         if step_s > self.step_s:
-            numbers, rows = (
-                numbers.reshape(len(self) // count, count, -1).mean(axis=1),
-                self._rows[::count],
-            )
+            grouped = numbers.reshape(len(self) // count, count, -1)
+            is_content = [name.lower().endswith(".content_kwh") for name in self._table]
+            numbers = np.where(is_content, grouped[:, 0], grouped.mean(axis=1))
+            rows = self._rows[::count]
         else:
             numbers, rows = numbers.repeat(count, axis=0), self._rows.repeat(count)
         times = pd.date_range(

@@ -16,7 +16,7 @@ DROP = """(files) => {
   for (const [name, base64] of files) {
     dataTransfer.items.add(new File([Uint8Array.from(atob(base64), (c) => c.charCodeAt(0))], name));
   }
-  byId("drop").dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true }));
+  byId("drop").dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
 }"""
 
 
@@ -38,15 +38,15 @@ def layer(*features):
 PLANT, FORK, NORTH, FAR, SOUTH = (0, 0), (400, 0), (900, 400), (1100, 400), (1100, -400)
 FILES = {
     "pipes.geojson": layer(
-        ([PLANT, FORK], {"id": "main", "Pipe_DN": 100}),
-        ([FORK, NORTH], {"id": "north", "Pipe_DN": 40}),
-        ([NORTH, FAR], {"id": "far", "Pipe_DN": 50}),
-        ([FORK, SOUTH], {"id": "south", "Pipe_DN": 40}),
+        ([PLANT, FORK], {"id": "main", "Pipe_DN": 200}),
+        ([FORK, NORTH], {"id": "north", "Pipe_DN": 80}),
+        ([NORTH, FAR], {"id": "far", "Pipe_DN": 100}),
+        ([FORK, SOUTH], {"id": "south", "Pipe_DN": 80}),
     ),
     "sinks.geojson": layer(
-        ([NORTH], {"id": MARKUP, "heat_kw": 200}),
-        ([FAR], {"id": "school", "heat_kw": 200}),
-        ([SOUTH], {"id": "pool", "heat_kw": 400}),
+        ([NORTH], {"id": MARKUP, "heat_kw": 1200}),
+        ([FAR], {"id": "school", "heat_kw": 1200}),
+        ([SOUTH], {"id": "pool", "heat_kw": 2400}),
     ),
     "sources.geojson": layer(([PLANT], {"id": "plant"})),
 }
@@ -63,7 +63,7 @@ def page(browser, tmp_path):
         page.on("pageerror", complaints.append)
         page.on("request", lambda r: r.url.startswith(own) or complaints.append(r.url))
         page.goto(workbench.url)
-        expect.set_options(timeout=120_000)  # a first run compiles
+        expect.set_options(timeout=90_000)  # a first run compiles
         yield page
         context.close()
     assert not complaints
@@ -87,7 +87,7 @@ def test_from_dropped_files_to_a_downloaded_report(page, tmp_path):
 
     click(page, "Add source")
     page.mouse.click(*position_of(page, node["pool"]))
-    page.get_by_label(f"Source at {node['pool']}, kW").fill("400")
+    page.get_by_label(f"Source at {node['pool']}, kW").fill("2400")
     page.keyboard.press("Enter")
     expect(count).to_have_text("2")
     page.mouse.move(*position_of(page, node["pool"]))
@@ -113,7 +113,7 @@ def test_from_dropped_files_to_a_downloaded_report(page, tmp_path):
 
     page.get_by_role("link", name="Place sources").click()
     page.get_by_label("At most this many sources").fill("2")
-    page.get_by_label("Capacity of each in kW").fill("400")
+    page.get_by_label("Capacity of each in kW").fill("2400")
     click(page, "Find the best sites")
     expect(page.locator("#shown-title")).to_have_text("Plan 2")
     expect(count).to_have_text("0")

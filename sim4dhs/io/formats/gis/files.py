@@ -7,6 +7,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -87,13 +88,14 @@ def _check_kind(file: Path | PurePosixPath, content: IO[bytes]) -> None:
 def _zipped(path: Path, options: ImportOptions, draft: Draft) -> Iterator[Features]:
     with zipfile.ZipFile(path) as archive:
         for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
-            member = PurePosixPath(entry.filename)
+            member, read = PurePosixPath(entry.filename), partial(archive.read, entry)
             if member.name.startswith(".") or entry.is_dir():
                 continue
             if member.suffix.lower() not in (".shp", ".gpkg", ".geojson"):
                 _account_for_other(member, path, options, draft)
-            elif (frame := _if_geojson(member, archive.open(entry).read, options, draft)) is None:
-                _check_kind(member, archive.open(entry))
+            elif (frame := _if_geojson(member, read, options, draft)) is None:
+                with archive.open(entry) as content:
+                    _check_kind(member, content)
                 yield from _layers(f"/vsizip/{path.resolve().as_posix()}/{member}", member, options)
             else:
                 yield Features(member.name, member.stem, member.name, frame)
