@@ -42,7 +42,8 @@ class Linearised:
         self._add_mixing()
         self._add_holds()
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
-        self._factors = splu(csc_array((values, (rows, columns)), shape=(self._size,) * 2))
+        matrix = csc_array((values, (rows, columns)), shape=(self._size,) * 2)
+        self._factors = splu(matrix, relax=1, panel_size=1)  # a network has no dense blocks
 
     def lift_response(self, pipes: Ints) -> Floats:
         """Per given pipe, the change of each vertex's pressure with a lift from its tail to

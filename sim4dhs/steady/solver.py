@@ -32,6 +32,7 @@ TOLERANCE = 1e-8  # of each element's heat, and of the largest pressure drop
 MAX_ITERATIONS = 1500
 _BRIEF_ITERATIONS = 60
 _PATIENCE = 6
+_MANY_PIPES = 10_000
 _DAMPINGS = (0.3, 1.0, 0.1, 3.0)
 _RUNAWAY_KG_PER_S = 1e8
 _FRICTION_PER_K = 0.04  # the most that friction changes: laminar flow near 0 °C
@@ -66,6 +67,7 @@ class _Pace:
     imitate the sinks' control valves instead, which open through such a dip.
     """
 
+    is_newton_dear: bool  # on a large network, one of its steps costs as much as twenty others
     uses_newton: bool = False
     damping: float = 0.0
     _steps: int = 0
@@ -77,7 +79,8 @@ class _Pace:
 
     def note(self, error: float) -> None:
         self._steps += 1
-        self.uses_newton |= self._steps > 2 and error > 0.3 * self._last
+        first_steps, slow = (8, 0.8) if self.is_newton_dear else (2, 0.3)
+        self.uses_newton |= self._steps > first_steps and error > slow * self._last
         self._stalled = 0 if error < 0.9 * self._best else self._stalled + 1
         self._best, self._last = min(self._best, error), error
         if self._steps <= self._damped_until:
@@ -107,7 +110,7 @@ class _Iteration:
 
     def run(self, start: State | None, most_iterations: int) -> State:
         flow, temp_c, inlet_excess, flows = self._first_guess(start)
-        pace = _Pace()
+        pace = _Pace(len(self.circuit.pipes) > _MANY_PIPES)
         for iteration in range(1, most_iterations + 1):
             state = self._evaluate(flow, temp_c, inlet_excess, flows)
             needed = self.heat_w / np.where(self.free, flow, 1.0)
