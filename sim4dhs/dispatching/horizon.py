@@ -20,7 +20,9 @@ from sim4dhs.physics.units import HOUR_S, KILO, KWH_J, Floats
 _ONE_WINDOW_STEPS = 96
 _LEAST_KEPT_STEPS = 24
 _MOST_NODES = 500
-_WEAR = 1e-3  # per MWh through a store, so that it rests where cycling gains nothing
+_WEAR = (
+    0.02  # of the usual price, per MWh from a store: it rests where cycling gains next to nothing
+)
 _SHORT_RANK = 100.0  # times the penalty, so that no start costs more than leaving heat out
 
 
@@ -119,9 +121,8 @@ class Planner:
         size, plants, latest = net.lifts.stop, len(net.main), [each[-1] for each in tangents]
         feeders = np.eye(size + 1)[net.fed]
         feeding = np.array([np.vstack([feeders, tangent.plant_kw]) for tangent in latest])
-        pump_kw = np.array([tangent.pump_kw[:-1] for tangent in latest])
-        cost = prices.electricity[at, None] * pump_kw
-        cost -= np.einsum("tp,tps->ts", prices.dump_price[at], feeding[..., :-1])
+        # Pumping is left to each step: along its tangents, stores would swing for no real gain.
+        cost = -np.einsum("tp,tps->ts", prices.dump_price[at], feeding[..., :-1])
         least, most = np.zeros((2, steps, size))
         most[:, net.fed], most[:, net.lifts] = np.inf, net.most_lift_bar
         least[:, net.stored], most[:, net.stored] = power_kw
@@ -167,7 +168,8 @@ class Planner:
         if not count:
             return
         given, one = _each(steps, np.eye(net.lifts.stop)[net.stored]), np.eye(count)
-        lp.variables("through", steps * count, cost=_WEAR * self.hours / KILO)
+        wear = _WEAR * max(float(np.abs(self._prices.price).mean(axis=0).min()), 1.0)
+        lp.variables("through", steps * count, cost=wear * self.hours / KILO)
         lp.variables("missed", count, cost=self._penalty / self.hours * 2)
         change = sparse.kron(sparse.eye_array(steps, steps + 1, k=1), one)
         change -= sparse.kron(sparse.eye_array(steps, steps + 1), np.diag(self.kept))

@@ -15,12 +15,14 @@ from sim4dhs.errors import NoValidResult
 from sim4dhs.network.circuit import Circuit
 from sim4dhs.physics import water
 from sim4dhs.physics.units import ATMOSPHERE_PA, BAR, KILO, Bools, Floats
+from sim4dhs.steady.exchangers import solve_coupled
 from sim4dhs.steady.pressures import Boosters, gauge_pressure_pa, source_power_w
-from sim4dhs.steady.solver import solve
+from sim4dhs.steady.solver import _Iteration, solve
 from sim4dhs.steady.state import State
 from sim4dhs.timeseries.stores import circuit_with
 
 _NO_LIMIT = -1e3
+_TRIAL_ITERATIONS = 60
 _CLEARANCE_BAR = 1e-7  # so that rounding breaks no limit
 _RESERVE_BAR, _RESERVE_SHARE = 0.01, 0.02
 
@@ -32,6 +34,20 @@ class Point:
     shed_kw: Floats  # per sink
     state: State
     responses: Floats
+
+
+def _solved_from(near: State, circuit: Circuit) -> State:
+    """A trial gives up early: the search can step back, which is quicker than to insist."""
+
+    def briefly(each: Circuit, start: State | None) -> State:
+        try:
+            return _Iteration(each).run(start, _TRIAL_ITERATIONS)
+        except NoValidResult:
+            return _Iteration(each).run(None, 2 * _TRIAL_ITERATIONS)
+
+    if len(circuit.exchangers):
+        return solve_coupled(circuit, briefly, near)
+    return briefly(circuit, near)
 
 
 class StepNetwork:
@@ -134,12 +150,7 @@ class StepNetwork:
     def simulate(self, step: int, setting: Floats, shed_kw: Floats, near: Point | None) -> Point:
         """Raises `NoValidResult` where there is no steady state."""
         circuit = self._circuit_at(step, setting, shed_kw)
-        try:
-            state = solve(circuit, near.state if near else None)
-        except NoValidResult:
-            if near is None:
-                raise
-            state = solve(circuit)
+        state = solve(circuit) if near is None else _solved_from(near.state, circuit)
         if (state.accepted_share < 1).any():  # the setting is what the sinks take of the feed-in
             setting, taken_kw = setting.copy(), state.source_heat_w[self._feeding] / KILO
             setting[: self.lifts.start] = np.minimum(setting[: self.lifts.start], taken_kw.clip(0))

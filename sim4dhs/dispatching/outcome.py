@@ -20,7 +20,6 @@ class Tangent:
     """
 
     plant_kw: Floats
-    pump_kw: Floats
     cuts: Floats  # the limits that are nearest; at most zero
     relief: Floats  # per cut, for each kW that is shed
 
@@ -40,6 +39,7 @@ class Outcome:
     short: tuple[tuple[int, float, float], ...] = ()  # sink, Δp in bar and supply temperature
     reading: Reading | None = None  # only where the audit has something to say
     tangent: Tangent | None = None
+    offered_share: float = 1.0
 
 
 def outcome_of(search: StepSearch, audit: Audit, task: Task, found: Found, plans: bool) -> Outcome:
@@ -93,6 +93,7 @@ def outcome_of(search: StepSearch, audit: Audit, task: Task, found: Found, plans
         ),
         reading=reading if faults or is_remarkable else None,
         tangent=_tangent(search, found) if plans else None,
+        offered_share=found.offered_share,
     )
 
 
@@ -149,4 +150,4 @@ def _tangent(search: StepSearch, found: Found) -> Tangent:
     nearest = nearest[applies[nearest]]
     lines = np.column_stack([slopes, at_zero])
     relief = np.maximum(relief[nearest], 1.0 / net.scale_kw[point.step])
-    return Tangent(lines[net.plant_heat].copy(), lines[-1].copy(), lines[nearest], relief)
+    return Tangent(lines[net.plant_heat].copy(), lines[nearest], relief)

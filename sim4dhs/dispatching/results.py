@@ -157,7 +157,7 @@ def assemble(period: Period, run: Run, electricity: Floats, settings: dict[str, 
 
 def _decisions(period: Period, run: Run, has_curve: bool) -> dict[str, Floats]:
     ids, main = period.circuit.sources.id, period.circuit.main_plants
-    columns = {f"{ids[j]}.heat_kw": run.fed_kw[:, j] for j in period.feeders}
+    columns = {f"{ids[j]}.heat_kw": run.offered_kw[:, j] for j in period.feeders}
     columns |= {f"{ids[j]}.dp_bar": run.lift_bar[:, zone] for zone, j in enumerate(main)}
     for at, store in enumerate(period.stores.id):
         columns[f"{store}.heat_kw"] = run.store_kw[:, at]

@@ -22,6 +22,7 @@ class Run:
     produced_kw: Floats
     dumped_kw: Floats
     fed_kw: Floats
+    offered_kw: Floats  # the set point; the sinks may take less
     start_cost: Floats
     served_kw: Floats
     uncovered_kw: Floats  # pipe losses that no source covers
@@ -70,6 +71,7 @@ def linear_run(lp: DispatchModel, values: Values, replayed: int | None, has_wate
         produced_kw=produced_kw,
         dumped_kw=dumped_kw,
         fed_kw=fed_kw,
+        offered_kw=fed_kw,
         start_cost=0 * fed_kw,
         served_kw=served_kw,
         uncovered_kw=uncovered_kw.sum(axis=1),
@@ -121,6 +123,7 @@ def simulated_run(scheduler: Scheduler, schedule: Schedule, electricity: Floats)
         produced_kw=made_kw,
         dumped_kw=_notable(made_kw * period.connection_efficiency - fed_kw),
         fed_kw=fed_kw,
+        offered_kw=fed_kw * _stacked(schedule, "offered_share")[:, None],
         start_cost=schedule.start_cost,
         served_kw=_stacked(schedule, "served_kw"),
         uncovered_kw=np.zeros(len(outcomes)),

@@ -21,6 +21,7 @@ _LEAST_PRICE = 10.0  # per MWh, to judge a saving where heat is free
 _MOST_ROUNDS = 40
 _MOST_CONCESSIONS = 8
 _WHOLE_RANGE = 100.0
+_OFFERS = (1.05, 1.2, 1.6)
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Found:
     unfollowed_kw: float  # of the stores' plan
     cost: float
     given_up: int = 0  # limits
+    offered_share: float = 1.0  # of the feed-in; the sinks refuse what is above 1
 
     def beats(self, other: "Found | None", scale_kw: float) -> bool:
         if other is None:
@@ -63,6 +65,8 @@ class StepSearch:
         was_short = bool(self._last) and self._last[-1].shed_kw.any()
         if found is None or found.given_up or found.excess or (found.shed_kw and not was_short):
             # The search is local, so a failure is tried again from both ends.
+            if found is None:
+                self._last = []  # so that the simulator starts afresh, and insists
             for share in (0.0, 1.0)[: 1 + bool(len(net.feeders))]:
                 other = self._conceding(task, self._cold(task, share))
                 found = other if other and other.beats(found, scale_kw) else found
@@ -72,7 +76,7 @@ class StepSearch:
             if found is None or task.least_kw[feeder] > 0:
                 continue
             is_running = found.point.setting[feeder] > 0
-            if is_running and abs(scale_kw - self._needed_at_kw.get(at, 0.0)) < 0.03 * scale_kw:
+            if is_running and abs(scale_kw - self._needed_at_kw.get(at, 0.0)) < 0.1 * scale_kw:
                 continue
             if found.point.responses[row] > -10 * MARGIN or (found.shed_kw and not is_running):
                 shut = replace(task, most_kw=task.most_kw.copy(), applies=task.applies.copy())
@@ -90,7 +94,8 @@ class StepSearch:
 
     def _from_cold(self, found: Found) -> Found:
         """Where a main plant just idles, the same setting may have a second steady state, in which
-        it sends a cold trickle. The step should hold in the one that a fresh run finds."""
+        it sends a cold trickle. Offering more feed-in than is taken rules that out. Where the
+        feeders cannot, the step should hold in the state that a fresh run finds."""
         net, task, point = self.network, found.task, found.point
         heat_kw = 100 * HEAT_TOLERANCE * net.scale_kw[task.step]
         if found.excess or point.responses[net.plant_heat].min() > heat_kw:
@@ -99,6 +104,14 @@ class StepSearch:
             fresh = net.simulate(task.step, point.setting, point.shed_kw, None)
             if np.abs(fresh.responses - point.responses)[net.plant_heat].max() < heat_kw:
                 return found
+            most_kw = self.proposer.box(task)[1, net.fed]
+            for share in _OFFERS if (point.setting[net.stored] <= 0).all() else ():
+                setting = point.setting.copy()
+                setting[net.fed] *= share
+                if (setting[net.fed] <= most_kw).all():
+                    taken = net.simulate(task.step, setting, point.shed_kw, None).setting
+                    if np.abs(taken - point.setting).max() < heat_kw / 10:
+                        return replace(found, offered_share=share)
             other: Found | None = self._judged(task, net.at_least_lift(fresh, task.applies))
             if other and other.excess:
                 most_kw = task.most_kw.copy()
@@ -123,7 +136,7 @@ class StepSearch:
         net, last = self.network, self._last
         price = self.proposer.price[task.step]
         merit, self._merit = self._merit, np.sign(price[:, None] - price).tobytes()
-        if not self._trail:
+        if not (self._trail and last):
             return self._cold(task, 0.0)
         is_alike = merit == self._merit and guess is None
         self._reach = np.maximum(self._reach, 0.01 if is_alike else _WHOLE_RANGE)
@@ -229,6 +242,10 @@ class StepSearch:
         net, near = self.network, near or (self._last[-1] if self._last else None)
         setting, shed_kw = np.split(choice, [net.lifts.stop])
         shed_kw = np.where((shed_kw > 1e-6 * net.scale_kw[task.step]) | task.is_dropped, shed_kw, 0)
+        # A trickle to a sink would arrive cold, and hardly has a steady state.
+        demand_kw = net.demand_kw[task.step]
+        is_trickle = demand_kw - shed_kw < np.minimum(0.1 * demand_kw, 1e-4 * demand_kw.sum())
+        shed_kw = np.where(is_trickle, demand_kw, shed_kw)
         with suppress(NoValidResult):
             return net.at_least_lift(net.simulate(task.step, setting, shed_kw, near), task.applies)
         return None
