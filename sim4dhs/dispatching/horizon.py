@@ -67,7 +67,7 @@ class Planner:
         self, tangents: list[list[Tangent]], power_kw: Floats, progress: Callable[[str], None]
     ) -> Plan:
         """`tangents` has a list for each step, the latest last."""
-        steps, switches = len(tangents), self.units.switches.any()
+        steps, switches = len(tangents), bool(self.units.switches.any())
         at_once = switches and steps <= _ONE_WINDOW_STEPS
         whole = self._solved(tangents, power_kw, range(steps), None, at_once)
         if switches and not at_once:

@@ -56,8 +56,8 @@ def linear_run(lp: DispatchModel, values: Values, replayed: int | None, has_wate
     served_kw = period.demand_kw[:count] - deficit_kw
     fed_kw = np.maximum(produced_kw * period.connection_efficiency - dumped_kw, 0.0)
     lacking_kw = deficit_kw @ circuit.is_customer + uncovered_kw.sum(axis=1)
-    is_full = produced_kw > period.capacity_kw[:count] - 1e-3
-    is_full = is_full[:, circuit.is_producer].all(axis=1)
+    at_capacity = produced_kw > period.capacity_kw[:count] - 1e-3
+    is_full = at_capacity[:, circuit.is_producer].all(axis=1)
     in_pipes = "the linear model's flow or pressure limit" if has_water else "pipe capacity"
     chosen = steps_to_replay((period.demand_kw + period.lost_kw)[:count].sum(axis=1), replayed)
     simulated, short, findings = replay(period, chosen, served_kw, fed_kw, has_water)

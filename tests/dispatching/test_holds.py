@@ -9,6 +9,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import sim4dhs
+from sim4dhs.cli import main
 from tests.support.controlled import controlled_network
 from tests.support.dispatch import PRICED, produced_kw, rerun, source, steady_at
 from tests.support.networks import bottleneck_network, make_case, pipe, sink
@@ -160,3 +161,12 @@ def test_a_sources_heat_in_a_plain_series_is_what_is_available():
     result = sim4dhs.dispatch(case, series(**{"at A.heat_kw": [100, 700]}))
     assert result.series["at A.heat_kw"].tolist() == pytest.approx([100, 500])
     assert result.series["at A.capacity_kw"].tolist() == [100, 700]
+
+
+def test_the_command_fails_but_saves_a_dispatch_that_does_not_hold(capsys, tmp_path):
+    sim4dhs.save(make_case(THIN, [sink("A", 500)], [PRICED], {"rating_bar": 1}), tmp_path / "case")
+    with pytest.raises(SystemExit) as stop:
+        main(["dispatch", str(tmp_path / "case"), "--out", str(tmp_path / "out")])
+    assert stop.value.code == 1
+    assert "does not hold" in capsys.readouterr().out
+    assert sim4dhs.load_results(tmp_path / "out").steps["fault"][0] == "rating"

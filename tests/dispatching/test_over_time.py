@@ -112,3 +112,14 @@ def test_a_start_cost_needs_a_least_load():
 def test_a_linear_model_says_that_stores_rest():
     result = sim4dhs.dispatch(with_tank(), two_levels(), model="energy")
     assert any("stores rest" in text for text in result.summary["warnings"])
+
+
+def test_ctrl_c_while_stores_are_planned_keeps_the_dispatch_without_them():
+    def interrupt(message):
+        if message.startswith("Planning"):
+            raise KeyboardInterrupt
+
+    with pytest.raises(sim4dhs.errors.Interrupted) as stop:
+        sim4dhs.dispatch(with_tank(), two_levels(), power_price=0, progress=interrupt)
+    assert stop.value.partial.summary["cost"] == pytest.approx(200)
+    assert any("so they rest" in text for text in stop.value.partial.summary["warnings"])

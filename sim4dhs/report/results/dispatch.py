@@ -78,7 +78,8 @@ def _verdict_text(dispatch: Dispatch) -> str:
     served = "the heat that is delivered" if summary["deficit_mwh"] else "every sink"
     return (
         f"Every step was run in the steady simulator: it keeps all limits, and {served} has "
-        "enough pressure. The search is local, so it does not prove that no schedule is better."
+        "enough pressure. The search is local, so it does not prove that no schedule is better. "
+        "Over time, delays can leave a sink short where a limit binds; simulate --series shows it."
     )
 
 
@@ -175,6 +176,8 @@ def page_of(dispatch: Dispatch) -> Page:
     if "store_saving" in summary:
         paragraphs["Storage"] = store_text(dispatch)
         saved = {"saved by storage": number(summary["store_saving"])}
+        if summary["store_saving"] < 0 < summary["store_avoided_deficit_mwh"]:
+            saved = {"more delivered with storage": mwh_text(summary["store_avoided_deficit_mwh"])}
     return Page(
         dispatch.case,
         "Dispatch of the sources",
