@@ -201,7 +201,7 @@ class StepSearch:
         net, box = self.network, self.proposer.box(task)
         units, scale_kw = self.proposer.units(task.step), net.scale_kw[task.step]
         choice, last_move = np.clip(start, *box), 0 * start
-        point, best, stalled, gained = None, None, 0, 0
+        point, best, stalled, fruitless = None, None, 0, 0
         for turn in range(_MOST_ROUNDS):
             if (reached := self._simulated(task, choice, point)) is None:
                 if point is None:
@@ -210,11 +210,9 @@ class StepSearch:
                 self._reach = np.where(last_move != 0, np.abs(last_move), self._reach)
                 continue
             point, found = reached, self._judged(task, reached)
-            if best is None or found.beats(best, scale_kw):
-                if best is None or best.excess or not 0 < 0.98 * best.shed_kw < found.shed_kw:
-                    gained = turn
-                best = found
-            if best.shed_kw and not best.excess and turn - gained >= _PATIENCE:
+            fruitless = self._fruitless_rounds(fruitless, found, best)
+            best = found if found.beats(best, scale_kw) else best
+            if fruitless >= _PATIENCE:
                 break
             choice = np.concatenate([point.setting, point.shed_kw])
             proposal = self._proposal(
@@ -237,6 +235,23 @@ class StepSearch:
                 break
             choice, last_move = proposal.choice, move
         return best
+
+    def _fruitless_rounds(self, before: int, found: Found, best: Found | None) -> int:
+        """A breach on the way to something clearly better does not count."""
+        if best is None or best.excess:
+            return 0
+        if best.shed_kw:
+            gains = found.shed_kw < (1 - _SHED_TOLERANCE) * best.shed_kw
+            is_promising = found.shed_kw < best.shed_kw / 2
+        else:
+            heat_kw = HEAT_TOLERANCE * self.network.scale_kw[found.task.step]
+            gains = is_promising = (
+                found.cost < best.cost - _COST_TOLERANCE * abs(best.cost)
+                or found.unfollowed_kw < best.unfollowed_kw - heat_kw
+            )
+        if found.excess:
+            return before + (not is_promising)
+        return 0 if gains else before + 1
 
     def _simulated(self, task: Task, choice: Floats, near: Point | None) -> Point | None:
         net, near = self.network, near or (self._last[-1] if self._last else None)
