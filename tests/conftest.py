@@ -42,3 +42,10 @@ def browser():
         pytest.skip("no Chromium on PATH")
     with sync_playwright() as driver:
         yield driver.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def brief_workbench(monkeypatch):
+    """`sim4dhs open` starts its server, opens no browser, and ends at once."""
+    for name in ("open_browser", "wait"):
+        monkeypatch.setattr(f"sim4dhs.workbench.server.Workbench.{name}", lambda _: None)

@@ -1,6 +1,5 @@
 """`sim4dhs open`."""
 
-import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
@@ -34,5 +33,4 @@ def open_(
         print(f"It saves into {folder}. Keep this window open; Ctrl-C ends it.", flush=True)
         if browser:
             workbench.open_browser()
-        while True:
-            time.sleep(3600)
+        workbench.wait()

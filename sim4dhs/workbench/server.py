@@ -5,6 +5,7 @@ import os
 import secrets
 import socket
 import threading
+import time
 import webbrowser
 from contextlib import suppress
 from pathlib import Path
@@ -58,6 +59,11 @@ class Workbench:
                 file.write(f'<meta http-equiv="refresh" content="0;{html.escape(self.url)}">')
             link = self._launcher.as_uri()
             threading.Thread(target=webbrowser.open, args=[link], daemon=True).start()
+
+    def wait(self) -> None:
+        """For Ctrl-C, which on Windows would not end the joining of a thread."""
+        while True:
+            time.sleep(3600)
 
     def __enter__(self) -> Self:
         threading.Thread(target=self._server.serve_forever, args=[0.05], daemon=True).start()

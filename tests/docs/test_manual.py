@@ -17,7 +17,7 @@ COMMANDS = [words for words, c in commands(app).items() if not hasattr(c, "comma
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES)
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch, brief_workbench):
     monkeypatch.chdir(tmp_path)
     names = {}
     for language, code in BLOCK.findall((DOCS / page).read_text("utf-8")):

@@ -20,14 +20,15 @@ def block(language):
 
 
 @pytest.mark.slow
-def test_the_placement_study_prints_the_table_shown(tmp_path, monkeypatch, capsys):
+def test_the_placement_study_prints_the_table_shown(tmp_path, monkeypatch, capsys, brief_workbench):
     shutil.copytree(ROOT / "cases" / "town", tmp_path / "cases" / "town")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("COLUMNS", "200")
-    (line,) = (line for line in block("sh").splitlines() if line.startswith("./run sim4dhs "))
-    with pytest.raises(SystemExit) as stop:
-        main(shlex.split(line, comments=True)[2:])
-    assert stop.value.code == 0
+    for line in block("sh").splitlines():
+        if line.startswith("./run sim4dhs "):
+            with pytest.raises(SystemExit) as stop:
+                main(shlex.split(line, comments=True)[2:])
+            assert stop.value.code == 0, line
     printed = [line.split() for line in capsys.readouterr().out.splitlines()]
     shown = [line.split() for line in block("text").splitlines() if line.strip() != "..."]
     assert shown[1:]
