@@ -36,7 +36,7 @@ def _follow_tutorial(page: Page) -> None:
     page.set_input_files("#files", _layers_with_an_unusual_column())
     page.wait_for_selector("#questions")
     page.screenshot(
-        path=IMAGES / "workbench-import.png", clip={"x": 0, "y": 0, "width": 780, "height": 480}
+        path=IMAGES / "workbench-import.png", clip={"x": 0, "y": 0, "width": 390, "height": 480}
     )
     _press(page, "Start again")
     _press(page, "town")

@@ -143,7 +143,8 @@ def _without_stores(setup: Setup) -> Setup:
     circuit, drive, models = setup.circuit, setup.drive, setup.substations
     if not (count := len(circuit.stores)):
         return setup
-    sinks, sources = (t.take(np.arange(len(t) - count)) for t in (circuit.sinks, circuit.sources))
+    sinks = circuit.sinks.take(np.arange(len(circuit.sinks) - count))
+    sources = circuit.sources.take(np.arange(len(circuit.sources) - count))
     by_element = (f.name for f in fields(drive) if f.name.startswith(("sink_", "source_")))
     return replace(
         setup,

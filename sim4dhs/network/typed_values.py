@@ -55,9 +55,9 @@ class Findings:
         is_error: bool = True,
     ) -> None:
         """Add a problem for each marked row; `{}` in `cause` stands for the row's value."""
-        if not where.any():
+        if not (where := np.asarray(where)).any():
             return
-        for row, value in values[np.asarray(where)].items():
+        for row, value in values[where].items():
             shown = f"{value:g}" if isinstance(value, float) else str(value)
             self.add(table, cause.replace("{}", shown), row, values.name, is_error)
 
@@ -69,6 +69,8 @@ class Findings:
     def usable(self, table: str, frame: pd.DataFrame, *columns: str) -> Bools:
         """Marks the rows on which a check of these columns would tell something new."""
         spoilt = self.spoilt_rows(table, *columns)
+        if not spoilt:
+            return np.ones(len(frame), dtype=bool)
         return ~frame.index.isin(spoilt - {None}) & (None not in spoilt)
 
 
@@ -125,12 +127,15 @@ def _check_ranges(table: str, spec: Field, values: pd.Series, findings: Findings
 def typed_column(table: str, spec: Field, raw: pd.Series, findings: Findings) -> pd.Series:
     if spec.kind == "number":
         if pd.api.types.is_float_dtype(raw):
-            given = values = raw.astype(float)
+            given = raw.astype(float)
+            numbers = given.to_numpy()
         else:
             given = as_texts(raw)
-            values = given.map(_as_number).astype(float)
-        values = values.where(np.isfinite(values))
-        findings.add_rows(table, given, values.isna() & given.notna(), "'{}' is not a number")
+            numbers = np.array([_as_number(text) for text in given], dtype=float)
+        is_finite = np.isfinite(numbers)
+        values = pd.Series(np.where(is_finite, numbers, np.nan), raw.index, name=raw.name)
+        is_odd = ~is_finite & pd.notna(given.to_numpy())
+        findings.add_rows(table, given, is_odd, "'{}' is not a number")
         _check_ranges(table, spec, values, findings)
     elif spec.kind == "flag":
         given = as_texts(raw)
@@ -191,6 +196,12 @@ def typed_table(table: str, raw: pd.DataFrame, findings: Findings) -> pd.DataFra
     return pd.DataFrame(columns, index=raw.index)
 
 
+def _is_unremarkable(spec: Field, value: float) -> bool:
+    """Most values are, and need none of the slower checks."""
+    is_inside = all(low <= value <= high for low, high in (spec.allowed, spec.usual))
+    return is_inside and bool(np.isfinite(value)) and not spec.choices
+
+
 def typed_settings(section: str, raw: Mapping[str, Any], findings: Findings) -> dict[str, Any]:
     """Every setting of a section, with its default or None where it has no usable value."""
     specs = {spec.name: spec for spec in SETTINGS[section]}
@@ -204,8 +215,11 @@ def typed_settings(section: str, raw: Mapping[str, Any], findings: Findings) -> 
     settings = {}
     for name, spec in specs.items():
         given = raw.get(name)
-        if given is None and name in misspelt:
+        if given is None and (name in misspelt or not spec.required):
             settings[name] = spec.default
+            continue
+        if isinstance(given, float) and _is_unremarkable(spec, given):
+            settings[name] = float(given)
             continue
         cell = pd.Series([None if given is None else str(given)], name=name, dtype=object)
         value = typed_column(section, spec, cell, findings).iloc[0]

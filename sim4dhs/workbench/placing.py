@@ -10,6 +10,7 @@ from sim4dhs.errors import Interrupted, Sim4dhsError
 from sim4dhs.io.store.output_folder import OutputFolder
 from sim4dhs.placement.results import Placement
 from sim4dhs.report.page import page_of
+from sim4dhs.report.results.placement.words import as_optimised
 from sim4dhs.shell import command_line
 from sim4dhs.workbench.variant import Origin, Variant
 
@@ -70,10 +71,11 @@ class Run:
         for count, plan in ({0: placement.today} | placement.plans).items():
             arguments = str(self.folder), "--plan", str(count)
             self._plans[count] = Variant(Origin(f"Plan {count}", plan.case, arguments))
-        page, sweep = page_of(placement), placement.sweep
+        page, sweep = page_of(placement), as_optimised(placement)
         assert page
         shown = sweep[["sources", "undersupplied_sinks", "compliant_share", "gap", "status"]]
         rows = shown.astype(object).where(shown.notna() & (shown != float("inf")), None)
+        rows["isInModel"] = sweep["bound_from"] == "enumeration"
         self._about = {"headline": page.headline, "plans": rows.to_dict("records")}
         self._about["warnings"] = placement.summary["warnings"]
         self.placement, self._failure = placement, ""

@@ -32,10 +32,10 @@ async function followRun() {
   }
 }
 
-function planRow({ sources, undersupplied_sinks, compliant_share, gap, status }) {
+function planRow({ sources, undersupplied_sinks, compliant_share, gap, status, isInModel }) {
   const pick = button(String(sources), () => goTo(`place/${sources}`));
   pick.setAttribute("aria-pressed", sources === chosenPlan());
-  const cells = [pick, number(undersupplied_sinks), percent(compliant_share), gap === null ? "–" : percent(gap), status];
+  const cells = [pick, number(undersupplied_sinks), percent(compliant_share), gap === null ? "–" : percent(gap) + (isInModel ? "*" : ""), status];
   return element("tr", "", ...cells.map((cell) => element("td", "", cell)));
 }
 
