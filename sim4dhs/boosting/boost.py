@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from sim4dhs import display
 from sim4dhs.boosting.linear import best_by_milp, possible_levers
-from sim4dhs.boosting.problem import SIDES, Attempt, BoostProblem, Costs, Measures
+from sim4dhs.boosting.problem import SIDES, Attempt, BoostProblem, Measures
 from sim4dhs.boosting.pump_sites import flow_divides, house_connections
 from sim4dhs.boosting.set_points import SET_POINT_COLUMNS, with_set_points
 from sim4dhs.boosting.tree import plans_on_tree
@@ -21,6 +21,7 @@ from sim4dhs.network import catalogue
 from sim4dhs.network.building import build_circuit
 from sim4dhs.network.case import Case, with_rows
 from sim4dhs.physics.units import BAR, Bools
+from sim4dhs.placement.costs import Costs
 from sim4dhs.placement.place import check_share, place, source_counts, with_capacity
 from sim4dhs.placement.problem import zone_limits_pa
 from sim4dhs.placement.results import SITE_COLUMNS, with_added_sources

@@ -1,11 +1,10 @@
 """The boosting problem: measures, their costs, the pressure limits, and what makes a plan valid."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sim4dhs.errors import InputError, NoValidResult
+from sim4dhs.errors import NoValidResult
 from sim4dhs.network import catalogue
 from sim4dhs.network.building import build_circuit
 from sim4dhs.network.case import Case
@@ -13,6 +12,7 @@ from sim4dhs.network.circuit import Circuit
 from sim4dhs.physics import water
 from sim4dhs.physics.pumping import pump_power_w
 from sim4dhs.physics.units import ATMOSPHERE_PA, BAR, KILO, MILLI, Bools, Floats, Ints
+from sim4dhs.placement.costs import Costs
 from sim4dhs.steady.audit import audit_state
 from sim4dhs.steady.believable import refuse_impossible
 from sim4dhs.steady.frozen import frozen
@@ -23,43 +23,6 @@ from sim4dhs.steady.state import COMPLIANCE_TOLERANCE_PA, State
 SIDES = {"supply": (1.0, 0.0), "return": (0.0, 1.0), "both": (0.5, 0.5)}
 MARGIN_PA = 2.0  # aim inside each limit, clear of rounding
 _PRESSURE_BREACHES = ("max_dp", "rating", "boiling")
-
-
-@dataclass(frozen=True)
-class Costs:
-    """In any one currency. A measure for which no cost is given is not used."""
-
-    source: float | None = None
-    source_kw: float | None = None
-    pump: float | None = None
-    pump_kw: float | None = None
-    upgrade: float | None = None
-    upgrade_m: float | None = None
-    upgrade_m_dn: float | None = None
-
-    @classmethod
-    def checked(cls, given: Mapping[str, float]) -> "Costs":
-        known = [f.name for f in fields(cls)]
-        for name, value in given.items():
-            if name not in known:
-                raise InputError(f"Unknown cost '{name}'; choose from {', '.join(known)}.")
-            if not 0 <= value < np.inf:
-                raise InputError(f"The cost '{name}' must be 0 or more, not {value:g}.")
-        return cls(**given)
-
-    def allows(self, measure: str) -> bool:
-        return any(v is not None for name, v in vars(self).items() if name.startswith(measure))
-
-    def of_sources(self, heat_kw: Floats) -> Floats:
-        return (self.source or 0.0) + (self.source_kw or 0.0) * heat_kw
-
-    def of_pumps(self, power_kw: Floats) -> Floats:
-        return (self.pump or 0.0) + (self.pump_kw or 0.0) * power_kw
-
-    def of_upgrades(self, length_m: Floats, dn: Floats) -> Floats:
-        return (self.upgrade or 0.0) + length_m * (
-            (self.upgrade_m or 0.0) + (self.upgrade_m_dn or 0.0) * dn
-        )
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Where a source may be added."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -9,15 +10,37 @@ from scipy.spatial import KDTree
 from sim4dhs.errors import InputError, name_some
 from sim4dhs.network import sides
 from sim4dhs.network.case import Case
-from sim4dhs.network.circuit import Circuit, Sites, Terminals
+from sim4dhs.network.circuit import Circuit, Terminals
 from sim4dhs.network.geography import positions_m
 from sim4dhs.physics.units import KILO
+from sim4dhs.placement.costs import Costs, PricedSites
 from sim4dhs.reduction.split import split
 
 
+@dataclass(frozen=True)
+class Terms:
+    """What a plan may spend, and the connections to plots that the case was given as candidates."""
+
+    costs: Costs = field(default_factory=Costs)
+    budget: float = np.inf
+    connections: pd.DataFrame | None = None  # by `node`
+    bare: Case | None = None  # the case without those connections
+
+    @property
+    def plot_of(self) -> Mapping[str, str]:
+        return {} if self.connections is None else self.connections["plot"].to_dict()
+
+
+NO_TERMS = Terms()
+
+
 def candidate_sites(
-    case: Case, circuit: Circuit, require: Collection[str] = (), exclude: Collection[str] = ()
-) -> Sites:
+    case: Case,
+    circuit: Circuit,
+    require: Collection[str] = (),
+    exclude: Collection[str] = (),
+    terms: Terms = NO_TERMS,
+) -> PricedSites:
     """The case's candidates, or else the whole primary network, sorted by name."""
     for names, verb in ((require, "required"), (exclude, "excluded")):
         if unknown := sorted(set(names) - set(circuit.node_ids)):
@@ -39,14 +62,39 @@ def candidate_sites(
             "in candidates.csv, or pass --capacity-kw."
         )
     supply_c = table["supply_temp_c"].astype(float).fillna(case.operation.supply_temp_c)
-    sites = Sites(
+    plot_of = terms.plot_of
+    sites = PricedSites(
         *sides.terminals(circuit.node_ids, table),
         table["node"].to_numpy(object),
         capacity_kw.to_numpy() * KILO,
         supply_c.to_numpy(),
         required,
+        *_prices(table, ~barred, terms),
+        pd.factorize(table["node"].map(plot_of))[0] if plot_of else np.arange(len(table)),
     ).take(~barred)
     return sites.take(np.lexsort((circuit.node_of(sites.back).astype(str), sites.id.astype(str))))
+
+
+def _prices(table: pd.DataFrame, used: np.ndarray, terms: Terms) -> list[np.ndarray]:
+    """Fixed and per kW. A term that nobody gives is 0; one that only some sites have is a slip."""
+    prices, is_priced = [], False
+    for column, name in (("fixed_cost", "source"), ("cost_per_kw", "source_kw")):
+        price = table.reindex(columns=[column])[column].astype(float)
+        if (common := getattr(terms.costs, name)) is not None:
+            price = price.fillna(common)
+        is_priced |= (is_given := price[used].notna().any())
+        if is_given and (lacking := table["node"][used & price.isna()].tolist()):
+            raise InputError(
+                f"Candidate {name_some(lacking)} has no {column}, but others have. Give it one in "
+                f"candidates.csv, or pass --cost {name}=PRICE."
+            )
+        prices.append(price.fillna(0.0).to_numpy())
+    if terms.budget < np.inf and used.any() and not is_priced:
+        raise InputError(
+            "A budget needs the cost of a source: pass --cost source=PRICE or --cost "
+            "source_kw=PRICE, or give the candidates a fixed_cost or a cost_per_kw."
+        )
+    return prices
 
 
 def _primary_pairs(case: Case, circuit: Circuit) -> Terminals:

@@ -1,6 +1,7 @@
 """The siting problem: candidates, limits and objective, and what makes a plan valid."""
 
 from collections.abc import Collection
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,7 +12,8 @@ from sim4dhs.network.building import build_circuit
 from sim4dhs.network.case import Case
 from sim4dhs.network.circuit import Circuit, Sources, Terminals
 from sim4dhs.physics.units import BAR, KILO, Bools, Floats
-from sim4dhs.placement.candidates import candidate_sites
+from sim4dhs.placement.candidates import NO_TERMS, Terms, candidate_sites
+from sim4dhs.placement.costs import ROUNDING, PricedSites
 from sim4dhs.reduction.reduced import ReducedNetwork, reduce_network
 from sim4dhs.steady.audit import Audit, Reading
 from sim4dhs.steady.believable import refuse_impossible
@@ -94,6 +96,18 @@ def zone_limits_pa(case: Case, today: State) -> Floats:
     return highest_pa
 
 
+def _affordable(sites: PricedSites, budget: float) -> PricedSites:
+    """Each with no more capacity than the budget buys beside the required sites."""
+    if (needed := sites.costs(np.flatnonzero(sites.required), np.zeros(1)).sum()) > budget:
+        raise InputError(
+            f"The required sites cost at least {needed:,.2f}, but the budget is {budget:,.2f}."
+        )
+    every = np.arange(len(sites))
+    left = budget - sites.fixed_cost[sites.required].sum() - sites.fixed_cost * ~sites.required
+    sites = replace(sites, capacity_w=sites.bought_w(every, left))
+    return sites.take((left >= -ROUNDING * budget) & (sites.capacity_w > 0))
+
+
 class SitingProblem:
     """With `design`, this is that problem at `load_factor` times its load, under its limits."""
 
@@ -105,11 +119,13 @@ class SitingProblem:
         exclude: Collection[str] = (),
         design: "SitingProblem | None" = None,
         load_factor: float = 1.0,
+        terms: Terms = NO_TERMS,
     ) -> None:
+        self.terms, self.budget = terms, terms.budget
         self.case = case if load_factor == 1 else case.with_load_factor(load_factor)
         self.objective, self.design = check_objective(objective), design or self
         self.circuit, self.load_factor = build_circuit(self.case), load_factor
-        sites = candidate_sites(self.case, self.circuit, require, exclude)
+        sites = candidate_sites(self.case, self.circuit, require, exclude, terms)
         self.base = solve(self.circuit)
         refuse_impossible(self.base)
         zone = self.circuit.zone[sites.supply]
@@ -123,6 +139,8 @@ class SitingProblem:
                 "cut off, or existing feed-in is curtailed there already."
             )
         self.sites, self.cut_off_sites = sites.take(usable), sites.id[~is_live].tolist()
+        if self.budget < np.inf:
+            self.sites = _affordable(self.sites, self.budget)
         self.has_curtailed_sites = bool((is_live & ~has_room).any())
 
         self.points = self.circuit.dp_points()
@@ -154,6 +172,38 @@ class SitingProblem:
     def keep_sites(self, which: Bools) -> None:
         """Narrow the candidates, before any site set is formed."""
         self.sites = self.sites.take(which)
+
+    def with_sites(self, **columns: Floats) -> "SitingProblem":
+        """The same problem with other values in some columns of its sites."""
+        other = copy(self)
+        other.sites = replace(self.sites, **columns)
+        return other
+
+    def with_budget(self, budget: float) -> "SitingProblem":
+        """The same sites, for a budget that is no larger."""
+        other = copy(self)
+        other.budget = budget
+        return other
+
+    @cached_property
+    def is_restricted(self) -> bool:
+        """Whether some sets of sites cannot be built."""
+        return self.budget < np.inf or self.sites.has_rivals
+
+    @property
+    def shares_money(self) -> bool:
+        """Whether the sources of a plan compete for what their capacities cost."""
+        return self.budget < np.inf and bool(self.sites.cost_per_kw.any())
+
+    @property
+    def is_priced(self) -> bool:
+        return self.budget < np.inf or bool((self.sites.fixed_cost + self.sites.cost_per_kw).any())
+
+    def allows(self, sites: SiteSet) -> bool:
+        return not self.is_restricted or bool(self.sites.allows(np.array(sites, int), self.budget))
+
+    def cost(self, sites: SiteSet, heat_w: Floats) -> float:
+        return float(self.sites.costs(np.array(sites, int), heat_w).sum())
 
     @property
     def required(self) -> SiteSet:
@@ -240,6 +290,8 @@ class SitingProblem:
             excess_pa.max() <= slack_pa
             and (state.accepted_share >= self.base.accepted_share * (1 - 1e-7)).all()
         )
+        if self.is_restricted:
+            fits &= self.allows(sites) and self.cost(sites, heat_w) <= self.budget * (1 + ROUNDING)
         caused = self.new_breaches(state) if fits and sites else set()
         self.refused_for |= caused
         connected_w = state.demand_w * ~state.circuit.sinks.is_cut_off

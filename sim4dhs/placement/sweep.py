@@ -44,7 +44,7 @@ class Sweep:
             for count in counts
             if count not in self.counts
         ]
-        self.most = min(max(counts), len(problem.sites))
+        self.most = min(max(counts), problem.sites.most_built(problem.budget))
         self.prove = prove or all_candidates
         self.hit_deadline = self.bound_cut_short = False
         self.planner, self.bounds = Planner(problem, self.out_of_time), Bounds(problem)

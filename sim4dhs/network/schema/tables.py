@@ -34,6 +34,16 @@ _CONTROL_POINT = (
     node("control_return_node", "The same on the return side, if it differs", required=False),
 )
 
+SITE_COSTS = (
+    Field("fixed_cost", "number", "Of a source here; else `--cost source`", allowed=(0, 1e15)),
+    Field(
+        "cost_per_kw",
+        "number",
+        "Of the capacity that is built; else `--cost source_kw`",
+        allowed=(0, 1e12),
+    ),
+)
+
 TABLES: dict[str, tuple[Field, ...]] = {
     "nodes": (
         _ID,
@@ -236,6 +246,7 @@ TABLES: dict[str, tuple[Field, ...]] = {
         _SOURCE_TEMP,
         Field("required", "flag", "True: part of every plan with added sources", default=False),
         _RETURN_NODE,
+        *since(2, *SITE_COSTS),
     ),
     "pumps": (
         _ID,

@@ -10,8 +10,9 @@ from math import comb
 
 import numpy as np
 
-from sim4dhs.physics.units import KILO, Floats, Ints
+from sim4dhs.physics.units import KILO, Bools, Floats, Ints
 from sim4dhs.placement.bounds.envelope import has_known_losses, most_sink_heat_w
+from sim4dhs.placement.costs import ROUNDING
 from sim4dhs.placement.problem import SitingProblem, Trial
 from sim4dhs.placement.search.scanning import HEAT_ROUNDS, Batch, batches
 from sim4dhs.placement.search.screening import Screen
@@ -19,6 +20,7 @@ from sim4dhs.reduction.equivalents import polynomial
 
 MARGIN = 5e-3  # of the range from today's lowest Δp to the limit
 _BACKFLOW = 1e-3  # of the total flow
+_MOST_SPLITS = 64
 _CHUNK_WORK = 1e8
 _MOST_IN_A_CHUNK = 20_000
 
@@ -27,6 +29,23 @@ def fits_enumeration(problem: SitingProblem) -> bool:
     circuit = problem.circuit
     is_fixed = not circuit.controls and not np.isnan(circuit.sinks.heat_w).any()
     return has_known_losses(circuit) and (problem.counts_compliance or is_fixed)
+
+
+def _is_no_repeat(sets: Ints) -> Bools:
+    return np.diff(sets, axis=1, prepend=-1) != 0
+
+
+def _covering_splits(size: int, most: float) -> Floats:
+    """Rows of shares, so that every way to split a sum among `size` is at most one of them.
+
+    Rounded up to multiples of 1/steps, the shares of a split add up to under steps + size of those.
+    """
+    steps = 1
+    while size > 1 and comb(steps + size - 1, size - 1) <= most:
+        steps += 1
+    total = steps + size - 1
+    cuts = [(0, *inner, total) for inner in combinations(range(1, total), max(size - 1, 0))]
+    return np.diff(cuts, axis=1) / steps
 
 
 class _Favoured(Batch):
@@ -48,9 +67,15 @@ class _Favoured(Batch):
 
 class Enumeration:
     """The sets of `count` among some sites. After `run`, `sets` has those that may be as good as
-    the plan, best first, and `values` what each can reach at most."""
+    the plan, best first, and `values` what each can reach at most.
 
-    def __init__(self, problem: SitingProblem, plan: Trial, count: int, sites: Ints) -> None:
+    Where some sets cannot be built, a further site may not be there for the taking. So smaller sets
+    are tried too, each filled up with repeats of its last site, which feed nothing.
+    """
+
+    def __init__(
+        self, problem: SitingProblem, plan: Trial, count: int, sites: Ints, most_work: float = 0.0
+    ) -> None:
         self.screen, self.floor = Screen(problem, plan), plan.value - 1e-9 * abs(plan.value)
         self._required, optional = problem.required, np.setdiff1d(sites, problem.required)
         # Each set starts from the flows of the one before, which should be its neighbour.
@@ -59,8 +84,12 @@ class Enumeration:
         self._free = min(count - len(self._required), len(optional))
         self._size = self._free + len(self._required)
         self._cost = self.screen.cost_per_set(self._size)
-        self.set_count = comb(len(optional), self._free)
+        fewest = int(not self._required) if problem.is_restricted else self._free
+        self._frees = range(min(fewest, self._free), self._free + 1)
+        self.set_count = sum(comb(len(optional), free) for free in self._frees)
         self.work = min(self.set_count, 10**30) * self._cost
+        most_splits = min(most_work / max(self.work, 1.0), _MOST_SPLITS) * problem.shares_money
+        self._splits = _covering_splits(self._size, most_splits)
         lowest_pa = problem.points.dp_pa(problem.base.pressure_pa).min()
         self.margin_pa = MARGIN * max(problem.span_pa, problem.zone_limit_pa.max() - lowest_pa)
         self._sink_kw = most_sink_heat_w(problem) / KILO
@@ -70,24 +99,54 @@ class Enumeration:
         extremes, kept = self._extremes(), []
         for sets in self._chunks():
             checkpoint()
-            batch = _Favoured(self.screen, sets, self._sink_kw, self.margin_pa)
-            batch.taken, batch.existing, batch.theta_k = extremes
-            values = batch.values(rounds=1)
+            values = np.full(len(sets), -np.inf)
+            for batch in self._batches(sets):
+                batch.taken, batch.existing, batch.theta_k = extremes
+                values = np.maximum(values, batch.values(rounds=1))
             kept.append((sets[values >= self.floor], values[values >= self.floor]))
+        if not kept:
+            return
         self._keep(*map(np.concatenate, zip(*kept, strict=True)))
         # A much cooler source may do best below its limit, so its temperatures bound nothing.
         if len(self.sets) and self.screen.has_like_sources:
-            self._refine(1 + int(refining_work / self.screen.cost_with_heat), checkpoint)
+            work = self.screen.cost_with_heat * len(self._splits)
+            self._refine(1 + int(refining_work / work), checkpoint)
+
+    def _batches(self, sets: Ints) -> Iterator[_Favoured]:
+        """One for each way to share the money that is left for capacity."""
+        problem = self.screen.problem
+        for split in self._splits:
+            batch = _Favoured(self.screen, sets, self._sink_kw, self.margin_pa)
+            if problem.is_restricted:
+                counts = _is_no_repeat(sets)
+                left = problem.budget - (problem.sites.fixed_cost[sets] * counts).sum(axis=1)
+                batch.limit_to(problem.sites.bought_w(sets, left[:, None] * split) * counts)
+            yield batch
 
     def _keep(self, sets: Ints, values: Floats) -> None:
         order = np.argsort(-values, kind="stable")[: (values >= self.floor).sum()]
         self.sets, self.values = sets[order], values[order]
 
     def _chunks(self) -> Iterator[Ints]:
-        every = ((*self._required, *some) for some in combinations(self._optional, self._free))
+        problem = self.screen.problem
+        every: Iterator[tuple[int, ...]] = (
+            (*self._required, *some)
+            for free in self._frees
+            for some in combinations(self._optional, free)
+        )
+        if problem.is_restricted:
+            every = (sites + sites[-1:] * (self._size - len(sites)) for sites in every)
         rows = int(np.clip(_CHUNK_WORK / self._cost, 1, _MOST_IN_A_CHUNK))
         while len(flat := np.fromiter(chain.from_iterable(islice(every, rows)), int)):
-            yield flat.reshape(-1, self._size)
+            sets = flat.reshape(-1, self._size)
+            if problem.is_restricted:
+                counts, sites = _is_no_repeat(sets), problem.sites
+                is_paid = (sites.fixed_cost[sets] * counts).sum(1) <= problem.budget * (
+                    1 + ROUNDING
+                )
+                sets = sets[is_paid & (sites.clashes(sets) == (~counts).sum(axis=1))]
+            if len(sets):
+                yield sets
 
     def _extremes(self) -> tuple[Floats, Floats, Floats]:
         """The offtakes' least flows, the existing sources' largest, and the warmest return."""
@@ -104,7 +163,7 @@ class Enumeration:
             screen.primary.sources.heat_w[screen.feeding] / screen.primary.heat_capacity_j_per_kgk
         )
         for back, fed, own_k in (
-            (screen.sites.back, screen.capacity, screen.site_k),
+            (screen.sites.back, screen.capacity * (not screen.problem.shares_money), screen.site_k),
             (screen.watched.back, np.nan_to_num(heat), screen.source_k[screen.feeding]),
         ):
             back_k = np.interp(fed / np.maximum(own_k - mean_k[-1], 0.1), flow, mean_k)
@@ -119,11 +178,13 @@ class Enumeration:
         screen, values, done = self.screen, self.values.copy(), 0
         for sets in batches(screen, self.sets[:most_sets]):
             checkpoint()
-            batch = _Favoured(screen, sets, self._sink_kw, self.margin_pa)
-            closer, before = batch.values(HEAT_ROUNDS), values[done : done + len(sets)]
-            # Water that runs back through a plant has no temperature that means anything.
-            plant_flow = batch.flow[:, len(screen.primary.pipes) :].min(axis=1)
-            is_sound = plant_flow >= -_BACKFLOW * screen.total_kg_per_s
-            np.minimum(before, closer, out=before, where=is_sound)
+            closer, before = np.full(len(sets), -np.inf), values[done : done + len(sets)]
+            for batch in self._batches(sets):
+                found = batch.values(HEAT_ROUNDS)
+                # Water that runs back through a plant has no temperature that means anything.
+                plant_flow = batch.flow[:, len(screen.primary.pipes) :].min(axis=1)
+                is_sound = plant_flow >= -_BACKFLOW * screen.total_kg_per_s
+                closer = np.maximum(closer, np.where(is_sound, found, np.inf))
+            np.minimum(before, closer, out=before)
             done += len(sets)
         self._keep(self.sets, values)

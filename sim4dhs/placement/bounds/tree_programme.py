@@ -34,6 +34,7 @@ class _Node:
     site: int  # -1 without one
     site_rows: int = 0
     required: bool = False
+    savings: list[int] = field(default_factory=list)  # per row of its source's feed-in
     shifts: Ints = field(default_factory=lambda: np.zeros((1, 2), int))  # per row, through the pipe
     value: Array = field(default_factory=lambda: np.zeros(0, np.int32))
     children: list["_Node"] = field(default_factory=list)
@@ -49,6 +50,9 @@ class TreeProgramme:
     """Runs on construction. `checkpoint` is called often, and may raise to stop it.
 
     A `close` run takes finer steps of pressure. It keeps no tables, so it gives only `bound`.
+
+    With `budget_value`, the whole budget is worth that much of the objective, and a plan is
+    credited with what it leaves unspent. Such a run too gives only `bound`.
     """
 
     def __init__(
@@ -57,7 +61,9 @@ class TreeProgramme:
         most_sources: int,
         checkpoint: Callable[[], None] = lambda: None,
         close: bool = False,
+        budget_value: float = 0.0,
     ) -> None:
+        self._budget_value, self._whole_budget = budget_value, 0
         self.most, self._checkpoint, self._is_close = most_sources, checkpoint, close
         self._site_count = len(envelope.problem.sites)
         self._nodes = self._lay_out(envelope)
@@ -66,7 +72,7 @@ class TreeProgramme:
             node.table = self._through_pipe(
                 self._at_node(node), node, self._parent_columns[id(node)]
             )
-            for child in node.children if close else ():
+            for child in node.children if close or budget_value else ():
                 child.table = []
         self._root = [int(array[0, 0]) for array in self._at_node(self._nodes[0])]
 
@@ -81,7 +87,11 @@ class TreeProgramme:
 
     def bound(self, count: int) -> float:
         """No valid plan with at most `count` sources has a higher objective."""
-        return float(self._unscaled(np.array(max(self._root[: count + 1]))))
+        # Each source was credited with the whole budget less its own cost, to stay above zero.
+        values = self._unscaled(np.array(self._root[: count + 1]))
+        return float(
+            (values - (np.arange(len(values)) - 1) * self._whole_budget * self._unit).max()
+        )
 
     def _unscaled(self, values: np.ndarray) -> Floats:
         return np.where(values >= 0, values * self._unit + self._offset, -np.inf)
@@ -136,7 +146,21 @@ class TreeProgramme:
         for vertex in forest.order[~on_tree[forest.order] & (forest.parent[forest.order] >= 0)]:
             home[vertex] = home[forest.parent[vertex]]
         self._set_values(envelope, nodes, home, base_pa, ceiling_pa, step_pa)
+        if self._budget_value:
+            self._set_savings(envelope, nodes, step_kg_per_s)
         return list(nodes.values())
+
+    def _set_savings(self, envelope: Envelope, nodes: dict[int, _Node], step: float) -> None:
+        """A source whose flow has label i feeds more than i − 1 steps, and pays for that heat."""
+        sites, budget = envelope.problem.sites, envelope.problem.budget
+        most = 2 * maxplus.FULL_SCALE / self.most
+        self._whole_budget = int(min(self._budget_value / self._unit, most))
+        for node in (node for node in nodes.values() if node.site >= 0):
+            flow = np.maximum(np.arange(node.site_rows + 1) - 1, 0) * step
+            heat_kw = flow / envelope.site_kg_per_s[node.site] * sites.capacity_w[node.site] / KILO
+            cost = sites.fixed_cost[node.site] + sites.cost_per_kw[node.site] * heat_kw
+            saved = np.ceil(self._whole_budget * np.maximum(1 - cost / budget, 0.0) + 1e-3)
+            node.savings = saved.astype(int).tolist()
 
     def _set_values(
         self,
@@ -189,13 +213,19 @@ class TreeProgramme:
         value, rows = np.ascontiguousarray(node.value[columns]), len(node.shifts)
         table = []
         for count in range(min(len(merged) - (node.site < 0), self.most) + 1):
-            options = [] if node.required else [(a, 0) for a in merged[count : count + 1]]
+            options = [] if node.required else [(a, 0, 0) for a in merged[count : count + 1]]
             if count and node.site >= 0:
-                options.append((merged[count - 1], node.site_rows))
-            needed = max((len(array) + offset for array, offset in options), default=1)
+                saved = node.savings or [0] * (node.site_rows + 1)
+                fed = (
+                    [*np.flatnonzero(np.diff(saved)).tolist(), node.site_rows]
+                    if node.savings
+                    else []
+                )
+                options += [(merged[count - 1], row, saved[row]) for row in fed or [node.site_rows]]
+            needed = max((len(array) + offset for array, offset, _ in options), default=1)
             best = maxplus.impossible(min(needed, rows), len(value))
-            for array, offset in options:
-                maxplus.raise_rows(best, array, offset, value)
+            for array, offset, saving in options:
+                maxplus.raise_rows(best, array, offset, value + saving if saving else value)
             # Less surplus is always possible: a source may turn down, and sinks may draw more.
             table.append(maxplus.running_max(best, False))
         return table

@@ -21,6 +21,7 @@ from sim4dhs.steady.state import COMPLIANCE_TOLERANCE_PA, are_compliant
 _ROUNDING = 1e-9
 _REFINING_SHARE = 0.15
 _MOST_RIVALS = 200
+_BUDGET_VALUES = (0.5, 0.25, 0.8)  # as shares of the most that sources can gain
 
 
 class Bounds:
@@ -35,6 +36,7 @@ class Bounds:
         self._envelope = Envelope(problem) if has_envelope else None
         self._programme: TreeProgramme | None = None
         self._close: TreeProgramme | None = None
+        self._priced: list[TreeProgramme] = []
         self._enumerated: dict[int, Enumeration] = {}
         self._site_bounds = np.full((1, len(problem.sites)), np.inf)
         self._ceiling_pa = problem.limit_pa(sinks) + COMPLIANCE_TOLERANCE_PA
@@ -49,6 +51,14 @@ class Bounds:
         if holds and self._envelope and fits_tree_programme(self._envelope):
             self._programme = TreeProgramme(self._envelope, most_sources, checkpoint)
             self._site_bounds = self._programme.site_bounds()
+            gain = self._programme.bound(most_sources) - self._problem.today.value
+            is_priced = 0 < self._problem.budget < np.inf and most_sources > 1 and gain > 0
+            for share in _BUDGET_VALUES if is_priced else ():
+                self._priced.append(
+                    TreeProgramme(
+                        self._envelope, most_sources, checkpoint, budget_value=share * gain
+                    )
+                )
 
     def close_in(self, most_sources: int, checkpoint: Callable[[], None]) -> None:
         """Run the tree programme again, with finer steps."""
@@ -62,13 +72,13 @@ class Bounds:
         sites = np.flatnonzero(self.may_reach(count, plan.value))
         if not (len(sites) and fits_enumeration(self._problem)):
             return []
-        enumeration = Enumeration(self._problem, plan, count, sites)
+        enumeration = Enumeration(self._problem, plan, count, sites, most_work)
         if enumeration.work > most_work:
             return []
         enumeration.run(most_work * _REFINING_SHARE, checkpoint)
         self._enumerated[count] = enumeration
         better = enumeration.sets[enumeration.values > plan.value][:_MOST_RIVALS]
-        return [tuple(sorted(sites)) for sites in better.tolist()]
+        return [tuple(sorted(set(sites))) for sites in better.tolist()]
 
     def _sound(self, count: int, value: float) -> Enumeration | None:
         """A model that does not reach a simulated plan is off, and bounds nothing."""
@@ -88,7 +98,7 @@ class Bounds:
     def bound(self, count: int) -> tuple[float | None, str]:
         """On the objective of plans with at most `count` sources, and what proves it."""
         if self._programme:
-            runs = [self._programme]
+            runs = [self._programme, *self._priced]
             runs += [self._close] if self._close and count <= self._close.most else []
             return min(run.bound(count) for run in runs), "tree programme"
         if not self._problem.counts_compliance:

@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sim4dhs.network.circuit import Circuit, Sites, Terminals
+from sim4dhs.network.circuit import Circuit, Terminals
 from sim4dhs.physics.units import KILO, Bools, Floats
+from sim4dhs.placement.costs import PricedSites
 from sim4dhs.placement.problem import SiteSet, SitingProblem, Trial
 from sim4dhs.reduction.reduced import PrimaryState, ReducedNetwork, reduce_network
 from sim4dhs.steady.state import are_compliant
@@ -18,7 +19,7 @@ class MinlpJob:
     """Terminals are in the primary network's numbers."""
 
     reduced: ReducedNetwork
-    sites: Sites
+    sites: PricedSites
     most_built: int
     counts_compliance: bool
     sink_kw: Floats
@@ -33,6 +34,7 @@ class MinlpJob:
     margin_pa: float  # by which every pressure limit is eased, to cover the model's error
     compliant_today: Bools
     cutoff: float  # the start's value in the simulator
+    budget: float = np.inf
 
 
 def _hot_sides(circuit: Circuit) -> dict[str, list[str]]:
@@ -91,4 +93,5 @@ def minlp_job(
         MARGIN_PA,
         problem.base.compliant,
         start.value,
+        problem.budget,
     )

@@ -32,6 +32,7 @@ class PlacementMinlp:
         first = len(job.reduced.primary.sources)
         self._feeder = {name: first + at for at, name in enumerate(self._site_names())}
         self._add_sites()
+        self._add_plots_and_budget()
         self._add_pressure_limits()
         self._add_objective()
 
@@ -56,6 +57,19 @@ class PlacementMinlp:
         m.branch_first = list(m.built.values())
         if len(sites):
             m.most_built = pyo.Constraint(expr=sum(m.built.values()) <= self.job.most_built)
+
+    def _add_plots_and_budget(self) -> None:
+        m, sites, names = self.model, self.job.sites, np.array(list(self._feeder), object)
+        m.one_per_plot = pyo.ConstraintList()
+        for plot in np.flatnonzero(np.bincount(sites.plot) > 1):
+            m.one_per_plot.add(sum(m.built[site] for site in names[sites.plot == plot]) <= 1)
+        prices = zip(names, sites.fixed_cost.tolist(), sites.cost_per_kw.tolist(), strict=True)
+        m.cost = pyo.Expression(
+            expr=sum(fixed * m.built[s] + per_kw * m.added_kw[s] for s, fixed, per_kw in prices)
+        )
+        if self.job.budget < np.inf and (sites.fixed_cost + sites.cost_per_kw).any():
+            unit = self.job.budget / KILO or 1.0  # so that no currency upsets the tolerances
+            m.within_budget = pyo.Constraint(expr=m.cost / unit <= self.job.budget / unit)
 
     def _add_pressure_limits(self) -> None:
         m, job = self.model, self.job

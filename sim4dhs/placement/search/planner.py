@@ -11,6 +11,7 @@ from sim4dhs.placement.search.local import SiteSearch, with_site, without_site
 from sim4dhs.placement.search.scanning import estimate, scan
 from sim4dhs.placement.search.screening import Screen
 from sim4dhs.placement.search.sizing import feed_in_on, with_less_feed_in
+from sim4dhs.placement.search.spending import best_splits
 
 RUNNERS_UP = 3
 _SEARCH_WORK = 2.4e8  # per number of sources, in `Screen.cost_per_site`; under a second
@@ -68,20 +69,26 @@ class Planner:
         if coarse.candidate_count < len(self.problem.sites) and not self._out_of_time():
             around = tuple(sorted({site for sites in sets[:_SIMULATED] for site in sites}))
             sets = self.searcher(screen, around).best_sets(count, sets[:1])
-        best = self.keep_required(fewer.best)
+        sets = list(filter(self.problem.allows, sets))
+        best = start = self.keep_required(fewer.best)
         for sites in self._most_promising(screen, sets):
             if best is fewer.best or not self._out_of_time():
                 best = self.better(best, self.sized(sites, screen))
         if not screen.has_like_sources and self._is_cheap() and self.problem.counts_compliance:
             for trial in () if self._out_of_time() else with_less_feed_in(self.problem, best):
                 best = self.better(best, trial)
+        if self.problem.budget < np.inf and best.value <= start.value and start is fewer.best:
+            best = start  # no money is spent on a source that gains nothing
         return Found(best, good_sets=sets[:_ESTIMATED_CLOSELY])
 
     def challenge(self, found: Found, rivals: list[SiteSet]) -> Found:
         """Simulate those of the sets whose estimates beat the plan."""
         best, screen = found.best, Screen(self.problem, found.best)
         rivals = rivals[: 1 + int(_SEARCH_WORK / screen.cost_with_heat)]
-        scores = estimate(screen, np.array(rivals), with_heat=True).score
+        scores, sizes = np.zeros(len(rivals)), np.array([len(sites) for sites in rivals])
+        for size in np.unique(sizes):
+            sets = np.array([sites for sites in rivals if len(sites) == size])
+            scores[sizes == size] = estimate(screen, sets, with_heat=True).score
         order = np.argsort(-scores, kind="stable")[:_ESTIMATED_CLOSELY].tolist()
         for at in order:
             if scores[at] > best.value + 1e-5 * abs(best.value) and not self._out_of_time():
@@ -98,7 +105,7 @@ class Planner:
         return idle or trial
 
     def sized(self, sites: SiteSet, screen: Screen) -> Trial | None:
-        if sites and sites not in self._sized:
+        if sites and sites not in self._sized and self.problem.allows(sites):
             self._sized[sites] = feed_in_on(screen, sites)
         return self._sized.get(sites)
 
@@ -125,7 +132,7 @@ class Planner:
         sets = [sites for sites in sets[: scale * _ESTIMATED_CLOSELY] if sites]
         if self._out_of_time() or not sets:
             return sets[:1]
-        closely = estimate(screen, np.array(sets), with_heat=True).score
+        closely = best_splits(screen, np.array(sets))[0]
         most = 1 if self.problem.is_huge else scale * _SIMULATED
         return [sets[at] for at in np.argsort(-closely, kind="stable")[:most]]
 

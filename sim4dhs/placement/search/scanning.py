@@ -6,7 +6,7 @@ import numpy as np
 
 from sim4dhs.compiled import floats
 from sim4dhs.physics.heat import retained_shares
-from sim4dhs.physics.units import BAR, Floats, Ints
+from sim4dhs.physics.units import BAR, KILO, Floats, Ints
 from sim4dhs.placement.problem import SiteSet
 from sim4dhs.placement.search.screening import Screen
 from sim4dhs.placement.search.settling import settle_sets
@@ -15,6 +15,7 @@ from sim4dhs.steady.transport import Streams, mix
 
 HEAT_ROUNDS = 3
 _BATCH_VALUES = 40_000
+_RULED_OUT = -1e13
 _NO_ROWS = np.zeros((0, 0))
 
 
@@ -45,9 +46,39 @@ def scan(screen: Screen, fixed: SiteSet, others: Ints, with_heat: bool = False) 
 
 
 def estimate(screen: Screen, sets: Ints, with_heat: bool) -> Estimates:
-    parts = []
+    """A set that cannot be built scores below all others, and the lower the further it is off.
+    One whose feed-in costs too much has all of it cut by one share."""
+    problem, sites = screen.problem, screen.problem.sites
+    if not problem.is_restricted:
+        return estimate_at(screen, sets, with_heat)
+    left = sites.left_for_capacity(sets, problem.budget)
+    off = sites.clashes(sets) + np.maximum(-left, 0.0) / (sites.fixed_cost.max() or 1.0)
+    found = Estimates(_RULED_OUT * (1 + off), np.zeros(len(sets)), np.zeros(sets.shape))
+
+    def fill(rows: Ints, capacity_w: Floats | None) -> None:
+        if len(rows):
+            part = estimate_at(screen, sets[rows], with_heat, capacity_w)
+            for column, values in zip(vars(found).values(), vars(part).values(), strict=True):
+                column[rows] = values
+
+    fill(np.flatnonzero(off == 0), None)
+    money = found.heat_w / KILO * sites.cost_per_kw[sets]
+    over = np.flatnonzero((off == 0) & (money.sum(axis=1) > left))
+    share = left[over] / money[over].sum(axis=1)
+    fill(over, sites.bought_w(sets[over], money[over] * share[:, None]))
+    return found
+
+
+def estimate_at(
+    screen: Screen, sets: Ints, with_heat: bool, capacity_w: Floats | None = None
+) -> Estimates:
+    """`capacity_w` has a row for each set, in place of the sites' own."""
+    parts, done = [], 0
     for some in batches(screen, sets) if with_heat else [sets]:
         batch = Batch(screen, some)
+        if capacity_w is not None:
+            batch.limit_to(capacity_w[done : done + len(some)])
+        done += len(some)
         batch.run(HEAT_ROUNDS if with_heat else 1)
         parts.append((batch.compliant_kw, batch.dp_heat_bar_kw, batch.heat_w))
     compliant_kw, dp_heat, heat_w = map(np.concatenate, zip(*parts, strict=True))
@@ -75,6 +106,11 @@ class Batch:
         self.existing = at.source_flow_kg_per_s[None, screen.feeding]
         self.theta_k = at.theta_k[None]
         self.sink_dp_pa = _NO_ROWS  # filled if it is given rows
+        self._capacity = screen.capacity[self.chosen]
+
+    def limit_to(self, capacity_w: Floats) -> None:
+        capacity = capacity_w / self.screen.primary.heat_capacity_j_per_kgk
+        self._capacity = np.minimum(self._capacity, capacity)
 
     def run(self, rounds: int) -> None:
         screen = self.screen
@@ -93,7 +129,7 @@ class Batch:
         results = settle_sets(
             self.network,
             self.chosen,
-            floats(screen.capacity[self.chosen] / np.maximum(spread_k, 0.1) * (spread_k > 0.1)),
+            floats(self._capacity / np.maximum(spread_k, 0.1) * (spread_k > 0.1)),
             floats(without + screen.flows_for(screen.watched, self.existing)),
             floats(-reduced.sink_dp_pa(0 * self.taken, self.taken)),
             self.x,

@@ -15,6 +15,7 @@ from sim4dhs.physics.units import BAR, KILO, Floats
 from sim4dhs.placement.problem import SiteSet, SitingProblem, Trial
 from sim4dhs.placement.search.scanning import HEAT_ROUNDS, Batch
 from sim4dhs.placement.search.screening import Screen
+from sim4dhs.placement.search.spending import best_splits
 from sim4dhs.steady.linearised import Linearised
 
 _MARGIN_BAR = 1e-4  # aim inside each limit, as a linear step lands a little off
@@ -52,6 +53,9 @@ def best_feed_in(problem: SitingProblem, sites: SiteSet, guess_w: Floats) -> Tri
     has_choice = bool(trials) and not _each_at_own_limit(problem, trials[-1])
     if problem.counts_compliance and local and has_choice and _could_serve_more(local):
         trials += _iterate(problem, sites, trials[-1].heat_w, _most_compliant)[0]
+    if problem.counts_compliance and has_choice and problem.shares_money and len(sites) > 1:
+        # The most pressure for the money may lie far from the split that serves most.
+        trials += _iterate(problem, sites, guess_w, _most_compliant)[0]
     return max((t for t in trials if t.is_valid), key=lambda t: t.score, default=None)
 
 
@@ -61,8 +65,10 @@ def feed_in_on(screen: Screen, sites: SiteSet) -> Trial | None:
     problem, chosen = screen.problem, screen.problem.sites.take(np.array(sites))
     head_pa = screen.network.site_head_pa.copy()
     is_simple = not (problem.circuit.pipes.one_way.any() or screen.mixes_temperatures)
+    bought_w = best_splits(screen, np.array([sites]))[1] if problem.shares_money else np.inf
     for _ in range(_CORRECTIONS):
         batch = Batch(screen, np.array([sites]))
+        batch.limit_to(np.asarray(bought_w))
         batch.network = batch.network._replace(site_head_pa=head_pa, tolerance_pa=1.0)
         batch.run(HEAT_ROUNDS)
         heat_w = _rounded(batch.heat_w[0], chosen.capacity_w)
@@ -191,6 +197,11 @@ def _linearise(problem: SitingProblem, trial: Trial, radius: float) -> _Local:
         [points.dp_pa(pressure_pa).T / BAR, in_zone @ -flow[:, len(circuit.sinks) + plants].T]
     )
     room = np.concatenate([room_bar, in_zone @ state.source_flow_kg_per_s[plants]])
+    if problem.shares_money:
+        price = problem.sites.cost_per_kw[list(trial.sites)]
+        unit = price.max() or 1.0  # the row is in kW, of which the margin is nothing to speak of
+        slopes = np.vstack([slopes, price * capacity_w / KILO / unit])
+        room = np.append(room, (problem.budget - problem.cost(trial.sites, trial.heat_w)) / unit)
     # A limit that is met, however narrowly, is not tightened: some can never be moved away from.
     room = np.where(room > -1e-8, np.maximum(room - _MARGIN_BAR, 0.0), room - _MARGIN_BAR)
     slopes[np.abs(slopes) < 1e-9] = 0.0

@@ -31,7 +31,7 @@ def leanest_plan(
             :_SETS_PER_CAPACITY
         ]:
             estimate = scan(screen, sites[:-1], np.array(sites[-1:]), with_heat=True)
-            if estimate.compliant_kw[0] >= target_kw:
+            if problem.allows(sites) and estimate.compliant_kw[0] >= target_kw:
                 reaching.append(sites)
         too_small, enough = (too_small, share) if reaching else (share, enough)
         for sites in reaching:
