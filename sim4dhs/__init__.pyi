@@ -24,6 +24,8 @@ from .io.store.series_file import save_series as save_series
 from .loads.models import LoadModel as LoadModel
 from .loads.models import fit_loads as fit_loads
 from .loads.models import split_load as split_load
+from .margins.plans import plans_with_margins as plans_with_margins
+from .margins.simulation import with_margins as with_margins
 from .network.case import Case as Case
 from .network.series import Series as Series
 from .operation.operate import operate as operate
@@ -39,6 +41,8 @@ from .placement.place import place as place
 from .placement.results import Placement as Placement
 from .placement.study.study import Study as Study
 from .placement.study.study import study as study
+from .reliability.outages import Outages as Outages
+from .reliability.outages import outages as outages
 from .report.notebook import figures as figures
 from .retrofitting.results import Retrofit as Retrofit
 from .retrofitting.retrofit import retrofit as retrofit

@@ -11,6 +11,7 @@ COMMANDS = (
     "place",
     "study",
     "boost",
+    "outages",
     "simulate",
     "example",
     "import_",
@@ -35,6 +36,7 @@ RESULTS = {
     "Timeline": "timeline",
     "LoadModel": "load_model",
     "Schedule": "schedule",
+    "Outages": "outages",
 }
 
 

@@ -33,6 +33,16 @@ def simulate(
     remove_pump: Annotated[list[str] | None, _change("ID", "Switch a pump off.")] = None,
     shut: Annotated[list[str] | None, _change("PIPE", "Shut a pipe.")] = None,
     resize: Annotated[list[str] | None, _change("PIPE=DN", "Give a pipe another size.")] = None,
+    add_load: Annotated[list[str] | None, _change("NODE=KW", "Add a sink.")] = None,
+    max_supply_temp: Annotated[
+        float | None, typer.Option(metavar="°C", help="Turn every hotter source down to this.")
+    ] = None,
+    margins: Annotated[
+        bool,
+        typer.Option(
+            "--margins", help="Also find the lowest supply temperature and each main's spare load."
+        ),
+    ] = False,
     series: arguments.SeriesFile = None,
     step_min: arguments.StepMin = None,
     substations: arguments.Substations = None,
@@ -50,6 +60,10 @@ def simulate(
     )
     if series is not None and pressure_driven:
         raise sim4dhs.InputError("--pressure-driven is for steady states; it takes no --series.")
+    if margins and (series is not None or pressure_driven):
+        raise sim4dhs.InputError("--margins takes neither --series nor --pressure-driven.")
+    if series is not None and max_supply_temp is not None:
+        raise sim4dhs.InputError("--max-supply-temp is for steady states; it takes no --series.")
     from sim4dhs.cli.session import (
         Session,
         open_case,
@@ -66,6 +80,8 @@ def simulate(
         remove_pumps=remove_pump or (),
         shut_pipes=shut or (),
         pipe_sizes=arguments.named_numbers("--resize", resize),
+        add_loads=arguments.named_numbers("--add-load", add_load),
+        max_supply_temp_c=max_supply_temp,
     )
     if series is not None:
         inputs = open_series(series, reading, case, network)
@@ -84,4 +100,9 @@ def simulate(
         )
         return
     session = Session(context, sim4dhs.Simulation, out, case)
-    session.run(lambda: sim4dhs.simulate(network, pressure_driven=pressure_driven))
+
+    def work() -> sim4dhs.Simulation:
+        state = sim4dhs.simulate(network, pressure_driven=pressure_driven)
+        return sim4dhs.with_margins(state, progress=session.progress) if margins else state
+
+    session.run(work)

@@ -32,6 +32,8 @@ def what_if(
     remove_pumps: Collection[str] = (),
     shut_pipes: Collection[str] = (),
     pipe_sizes: Mapping[str, float] | None = None,
+    add_loads: Mapping[str, float] | None = None,
+    max_supply_temp_c: float | None = None,
 ) -> Case:
     """A copy of the case with these changes, ready for `simulate`.
 
@@ -42,6 +44,10 @@ def what_if(
     remove_sources, remove_pumps: the ids of those that go out of service.
     shut_pipes: the ids of the pipes that get a shut valve.
     pipe_sizes: the new DN, by pipe. The pipe becomes that of the catalogue.
+    add_loads: the heat in kW, by node. Each is a sink with the case's return temperature and
+        `min_dp_bar`, and no diversity.
+    max_supply_temp_c: every hotter source is turned down to it, whether it has a temperature of
+        its own or the case's.
     """
     tables: dict[str, Any] = {}
     if remove_sources or add_sources:
@@ -55,6 +61,11 @@ def what_if(
         tables["valves"] = with_rows(case.valves, pd.DataFrame(shut).assign(in_service=True))
     if pipe_sizes:
         tables["pipes"] = resized(case.pipes, pipe_sizes)
+    if add_loads:
+        loads = [_load(case, node, kw) for node, kw in add_loads.items()]
+        tables["sinks"] = with_rows(case.sinks, pd.DataFrame(loads))
+    if max_supply_temp_c is not None:
+        tables |= _turned_down(case, tables.get("sources", case.sources), max_supply_temp_c)
     changed = case.replace(**tables) if tables else case
     if not add_boosters:
         return changed
@@ -114,20 +125,41 @@ def _limit_bar(case: Case, zone: int) -> float:
     return case.placement.max_dp_bar or float(np.nanmax(plants_pa)) / BAR
 
 
-def _source(case: Case, node: str, capacity_kw: float) -> dict[str, Any]:
+def _turned_down(case: Case, sources: pd.DataFrame, most_c: float) -> dict[str, Any]:
+    if not np.isfinite(most_c):
+        raise InputError(f"The highest supply temperature must be a number of °C, not {most_c}.")
+    return {
+        "sources": sources.assign(supply_temp_c=sources["supply_temp_c"].clip(upper=most_c)),
+        "operation": {"supply_temp_c": min(case.operation.supply_temp_c, most_c)},
+    }
+
+
+def _standing_at(case: Case, node: str, noun: str) -> dict[str, Any]:
     _check_known(case.nodes, "node", [node])
-    if not 0 < capacity_kw < np.inf:
-        raise InputError(f"The source at '{node}' needs a capacity above 0 kW.")
     circuit = build_circuit(case)
     points, vertex = circuit.dp_points(), circuit.node_ids.get_loc(node)
     if not len(backs := circuit.node_of(points.back[points.supply == vertex])):
-        raise InputError(f"No source can stand at '{node}': it lacks a supply or a return side.")
-    zone = circuit.zone[vertex]
+        raise InputError(f"No {noun} can stand at '{node}': it lacks a supply or a return side.")
+    return {"node": node, "return_node": None if node in backs else backs[0]}
+
+
+def _load(case: Case, node: str, heat_kw: float) -> dict[str, Any]:
+    place = _standing_at(case, node, "load")
+    if not 0 <= heat_kw < np.inf:
+        raise InputError(f"The load at '{node}' needs a heat of 0 kW or more.")
+    return {"id": f"new load at {node}", **place, "heat_kw": heat_kw, "diversity_factor": 1.0}
+
+
+def _source(case: Case, node: str, capacity_kw: float) -> dict[str, Any]:
+    place = _standing_at(case, node, "source")
+    if not 0 < capacity_kw < np.inf:
+        raise InputError(f"The source at '{node}' needs a capacity above 0 kW.")
+    circuit = build_circuit(case)
+    zone = circuit.zone[circuit.node_ids.get_loc(node)]
     plant_row = circuit.sources.row[circuit.main_plants[zone]]
     return {
         "id": f"added at {node}",
-        "node": node,
-        "return_node": None if node in backs else backs[0],
+        **place,
         "control": "limited",
         "dp_bar": _limit_bar(case, zone),
         "capacity_kw": capacity_kw,

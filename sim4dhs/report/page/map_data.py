@@ -12,11 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sim4dhs.network.building import build_circuit
 from sim4dhs.network.case import Case
 from sim4dhs.network.geography import DEGREES, transformed, utm_zone
-from sim4dhs.physics.units import Bools, Floats
-from sim4dhs.reduction.split import split
+from sim4dhs.physics.units import Floats
+from sim4dhs.reduction.mains import is_main
 from sim4dhs.report.figures import elements
 from sim4dhs.report.figures.layout import Layout, case_layout
 from sim4dhs.report.page.content import View
@@ -24,6 +23,7 @@ from sim4dhs.steady.results import Simulation
 
 _DEGREE_DIGITS = 7  # a centimetre
 _PLANE_DIGITS = 2
+_LAYERS = {"spare": "spare_load_kw", "outage": "outage_loss_kw"}
 
 
 class MapFrame:
@@ -33,7 +33,7 @@ class MapFrame:
         self._nodes, self._layout = pd.Index(state.case.nodes["id"]), case_layout(state.case)
         self.geometry = _geometry(state.case, self._nodes, self._layout)
         self.geometry["sinks"]["kind"] = elements.sink_kinds(state).tolist()
-        self.geometry["pipes"]["primary"] = _is_primary(state).astype(int).tolist()
+        self.geometry["pipes"]["primary"] = is_main(state).astype(int).tolist()
 
     @cached_property
     def key(self) -> str:
@@ -89,14 +89,18 @@ def _geometry(case: Case, nodes: pd.Index, layout: Layout) -> dict[str, Any]:
     }
 
 
-def _is_primary(state: Simulation) -> Bools:
-    """As a placement marked it, or else by the case's `primary_min_dn`."""
-    if "primary" in state.pipes and state.pipes["primary"].dtype == bool:  # not a user's column
-        return state.pipes["primary"].to_numpy()
-    circuit = build_circuit(state.case)
-    on_mains, pipes = split(circuit, state.case.placement.primary_min_dn).is_primary, circuit.pipes
-    rows = pipes.row[on_mains[pipes.tail] & on_mains[pipes.head]]
-    return np.isin(np.arange(len(state.pipes)), rows)
+def _layers(pipes: pd.DataFrame) -> dict[str, Any]:
+    """What only some results have. A user's own column of such a name holds text."""
+    layers: dict[str, Any] = {
+        key: _rounded(pipes[column], 1)
+        for key, column in _LAYERS.items()
+        if column in pipes and pipes[column].dtype.kind == "f"
+    }
+    if "spare" in layers and "spare_load_limit" in pipes:
+        layers["spareLimit"] = [
+            t if isinstance(t, str) else None for t in pipes["spare_load_limit"]
+        ]
+    return layers
 
 
 def _degrees(points: Floats, case: Case) -> Floats:
@@ -140,6 +144,7 @@ def _values(view: View, nodes: pd.Index, layout: Layout) -> dict[str, Any]:
             "velocity": _rounded(pipes["velocity_m_per_s"], 2),
             "temp": _rounded(temp_c, 1),
             "flow": _rounded(pipes["mass_flow_kg_per_s"].abs(), 2),
+            **_layers(pipes),
         },
         "sinks": {
             "compliant": sinks["compliant"].astype(int).tolist(),

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from sim4dhs.report.figures.maps import map_figure
 from sim4dhs.report.figures.profiles import profile_figure
 from sim4dhs.report.figures.style import base_state_name, counted, kw_text, share_text
+from sim4dhs.report.margins import margin_sentences, spare_load_figures, spare_load_table
 from sim4dhs.report.page import wording
 from sim4dhs.report.page.content import Page, Table, View
 from sim4dhs.report.page.state_tables import headed, state_tables
@@ -51,11 +52,14 @@ def show(simulation: Simulation) -> None:
         f"Full supply takes {lift}{number(summary['required_pump_power_kw'], 1)} kW of pump power. "
         f"The pipes lose {number(summary['heat_loss_kw'], 1)} kW."
     )
+    for sentence in margin_sentences(simulation).values():
+        print(sentence)
 
 
 def figures_of(simulation: Simulation) -> Iterator[tuple[str, Figure]]:
     yield "map", map_figure(simulation)
     yield "pressure-profile", profile_figure(simulation)
+    yield from spare_load_figures(simulation)
 
 
 def page_of(simulation: Simulation) -> Page:
@@ -88,6 +92,7 @@ def page_of(simulation: Simulation) -> Page:
             "lost from the pipes": heat_text(summary["heat_loss_kw"]),
         },
         paragraphs=paragraphs
+        | margin_sentences(simulation)
         | {
             "Pumping": f"The pumps take {kw_text(summary['pump_power_kw'])}."
             + (f" {wording.lift_sentence(simulation)}" if short else ""),
@@ -100,7 +105,7 @@ def page_of(simulation: Simulation) -> Page:
                 "",
                 base_state_name(simulation.case).replace("Today", "As it is"),
                 simulation,
-                tables=state_tables(simulation),
+                tables=[*state_tables(simulation), spare_load_table(simulation)],
             )
         ],
         assumptions=assumptions,

@@ -56,7 +56,10 @@ function offerSearch(data, network) {
 }
 
 function start(data) {
-  for (const view of data.views) view.pipes.primary = data.pipes.primary;
+  for (const view of data.views) {
+    view.pipes.primary = data.pipes.primary;
+    for (const key in QUANTITIES) view.pipes[key] ??= data.pipes.id.map(() => null);
+  }
   const network = new NetworkMap(byId("map"), data);
   const [scenario, colouring] = [byId("scenario"), byId("colouring")];
   const siblings = (name) => data.views.filter((view) => view.scenario === name);
@@ -79,7 +82,7 @@ function start(data) {
     show(views.includes(current) ? current : (views.find((view) => view.step === current.step) ?? views[0]));
   }
 
-  offerColourings(colouring, current);
+  offerColourings(colouring, ...data.views);
   for (const name of new Set(data.views.map((view) => view.scenario))) scenario.add(new Option(name, name));
   scenario.value = current.scenario;
   scenario.parentElement.hidden = scenario.length < 2;

@@ -36,7 +36,8 @@ function pipeDetails(data, view, at) {
     ["DN", pipes.dn[at]],
     ["Length", data.pipes.length[at], "m"],
     ["Flow", pipes.flow[at], "kg/s"],
-    ...Object.entries(QUANTITIES).map(([key, { name, unit }]) => [name, pipes[key][at], unit]),
+    ...Object.entries(QUANTITIES).map(([key, { name, unit }]) => [name, pipes[key]?.[at] ?? null, unit]),
+    ["Limited by", pipes.spareLimit?.[at] ?? null],
   ]);
   return [
     ...own,

@@ -3,10 +3,12 @@
 // Viridis without its yellow, which marks added sources. Dark is the end that needs attention.
 const RAMP = ["#440154", "#433d84", "#30698e", "#21918c", "#3dbc74", "#9bd93c"];
 const QUANTITIES = {
+  outage: { name: "Heat lost if shut", unit: "kW", digits: 0, highIsDark: true, isSkewed: true },
   dp: { name: "Differential pressure", unit: "bar", digits: 2 },
   gradient: { name: "Pressure gradient", unit: "Pa/m", digits: 0, highIsDark: true },
   velocity: { name: "Velocity", unit: "m/s", digits: 2, highIsDark: true },
   temp: { name: "Supply temperature", unit: "°C", digits: 1 },
+  spare: { name: "Spare load", unit: "kW", digits: 0, isSkewed: true },
 };
 const SOURCE_KINDS = { existing: "Existing source", planned: "Source planned earlier", exchanger: "Heat exchanger" };
 const rootStyle = getComputedStyle(document.documentElement);
@@ -35,19 +37,32 @@ function roundUp(value) {
   return power * [1, 2, 2.5, 5, 10].find((step) => step * power >= value);
 }
 
+function evenBreaks(sorted, digits) {
+  const [low, high] = [0.03, 0.97].map((share) => sorted[Math.floor(share * sorted.length)] ?? 0);
+  const step = roundUp(Math.max((high - low) / RAMP.length, 10 ** -digits));
+  const first = Math.floor(low / step) + 1;
+  const count = Math.min(Math.max(Math.ceil(high / step) - first, 1), RAMP.length - 1);
+  return Array.from({ length: count }, (_, at) => Number(((first + at) * step).toPrecision(12)));
+}
+
+// For values that span powers of ten: next to nothing, and then about as many pipes in each class.
+function skewedBreaks(sorted) {
+  const some = sorted.filter((value) => value >= 1);
+  const count = some.length ? RAMP.length - 2 : 0;
+  const quantile = (_, at) => Number(some[Math.floor(((at + 1) * some.length) / (count + 1))].toPrecision(1));
+  return [...new Set([1, ...Array.from({ length: count }, quantile)])];
+}
+
 // One set of classes for all the views given, so that stepping through them compares like with like.
 function pipeClasses(key, views) {
   if (key === "primary") {
     const keys = [[colour("primary"), "Primary network"], [colour("subnetwork"), "Subnetwork"]];
     return { title: "Pipes", keys, colourOf: (isPrimary) => keys[isPrimary ? 0 : 1][0] };
   }
-  const { name, unit, digits, highIsDark } = QUANTITIES[key];
-  const values = Float64Array.from(views.flatMap((view) => view.pipes[key].filter((v) => v !== null))).sort();
-  const [low, high] = [0.03, 0.97].map((share) => values[Math.floor(share * values.length)] ?? 0);
-  const step = roundUp(Math.max((high - low) / RAMP.length, 10 ** -digits));
-  const first = Math.floor(low / step) + 1;
-  const count = Math.min(Math.max(Math.ceil(high / step) - first, 1), RAMP.length - 1);
-  const breaks = Array.from({ length: count }, (_, at) => Number(((first + at) * step).toPrecision(12)));
+  const { name, unit, digits, highIsDark, isSkewed } = QUANTITIES[key];
+  const values = Float64Array.from(views.flatMap((view) => (view.pipes[key] ?? []).filter((v) => v !== null))).sort();
+  const breaks = isSkewed ? skewedBreaks(values) : evenBreaks(values, digits);
+  const count = breaks.length;
   const ramp = highIsDark ? [...RAMP].reverse() : RAMP;
   const keys = [...breaks, null].map((upper, at) => [
     ramp[Math.round((at * (ramp.length - 1)) / count)],
@@ -107,8 +122,9 @@ function legendOf(data, view, key, classes, sizes) {
   ].filter(Boolean);
 }
 
-function offerColourings(list, view) {
+function offerColourings(list, ...views) {
   // Where supply and return are separate pipes, none of them has a differential pressure.
-  const offered = Object.entries(QUANTITIES).filter(([key]) => view.pipes[key]?.some((value) => value !== null));
+  const hasValues = (key) => views.some((view) => view.pipes[key]?.some((value) => value !== null));
+  const offered = Object.entries(QUANTITIES).filter(([key]) => hasValues(key));
   list.replaceChildren(...offered.map(([key, { name }]) => new Option(name, key)), new Option("Primary network", "primary"));
 }

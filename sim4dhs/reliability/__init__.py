@@ -1,0 +1,1 @@
+"""What is lost when one source, pump or main fails."""
