@@ -12,6 +12,7 @@ from sim4dhs.dispatching.base import DispatchModel, Values
 from sim4dhs.dispatching.energy import EnergyModel
 from sim4dhs.dispatching.hydraulic_passes import HydraulicDispatch
 from sim4dhs.dispatching.inputs import Period, read_period
+from sim4dhs.dispatching.over_time import held_over_time
 from sim4dhs.dispatching.results import Dispatch, assemble
 from sim4dhs.dispatching.runs import linear_run, simulated_run
 from sim4dhs.dispatching.scheduling import Schedule, Scheduler
@@ -53,8 +54,9 @@ def dispatch(
     heating_curve: pairs of outdoor and supply temperature.
     replay: how many steps of a linear model to check in the steady simulator; None for all.
 
-    The hydraulic model finds every step in the steady simulator. Changing any of the following
-    selects eTransport's linear model instead, which has no stores, ramps or starts:
+    The hydraulic model finds every step in the steady simulator, and runs the whole schedule over
+    time. Changing any of the following selects eTransport's linear model instead, which has no
+    stores, ramps or starts:
     max_flow: each pipe's, from "simulation" or "diameter", or from a design load in kW.
     throttling: price the pressure that sinks throttle away, too.
     delay: a change of supply temperature takes time to arrive.
@@ -125,11 +127,12 @@ def _in_the_simulator(
         )
 
     try:
-        return result(scheduler.schedule())
+        schedule = scheduler.schedule()
     except Interrupted as stop:
         note = "Interrupted before the stores were planned, so they rest."
         period = replace(period, warnings=period.warnings + (note,) * bool(len(period.stores)))
         raise Interrupted(result(stop.partial)) from None
+    return held_over_time(scheduler, schedule, result, progress)
 
 
 def _by_linear_model(

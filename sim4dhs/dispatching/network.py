@@ -15,9 +15,8 @@ from sim4dhs.errors import NoValidResult
 from sim4dhs.network.circuit import Circuit
 from sim4dhs.physics import water
 from sim4dhs.physics.units import ATMOSPHERE_PA, BAR, KILO, Bools, Floats
-from sim4dhs.steady.exchangers import solve_coupled
 from sim4dhs.steady.pressures import Boosters, gauge_pressure_pa, source_power_w
-from sim4dhs.steady.solver import _Iteration, solve
+from sim4dhs.steady.solver import solve
 from sim4dhs.steady.state import State
 from sim4dhs.timeseries.stores import circuit_with
 
@@ -38,16 +37,10 @@ class Point:
 
 def _solved_from(near: State, circuit: Circuit) -> State:
     """A trial gives up early: the search can step back, which is quicker than to insist."""
-
-    def briefly(each: Circuit, start: State | None) -> State:
-        try:
-            return _Iteration(each).run(start, _TRIAL_ITERATIONS)
-        except NoValidResult:
-            return _Iteration(each).run(None, 2 * _TRIAL_ITERATIONS)
-
-    if len(circuit.exchangers):
-        return solve_coupled(circuit, briefly, near)
-    return briefly(circuit, near)
+    try:
+        return solve(circuit, near, _TRIAL_ITERATIONS)
+    except NoValidResult:
+        return solve(circuit, None, 2 * _TRIAL_ITERATIONS)
 
 
 class StepNetwork:
@@ -73,6 +66,7 @@ class StepNetwork:
         self.circuit = self._circuit_at(0, np.ones(self.lifts.stop), np.zeros(sinks))
         self.boosters = Boosters(period.case, self.circuit)
         self._lay_out_limits()
+        self.margin_bar = np.zeros((period.steps, 2))  # above the sinks' need, and below max_dp_bar
         self.lift_moves_no_water = not len(base.regulators) and (
             len(self.circuit.sources.plants) == len(self.main)
         )
@@ -154,9 +148,9 @@ class StepNetwork:
         if (state.accepted_share < 1).any():  # the setting is what the sinks take of the feed-in
             setting, taken_kw = setting.copy(), state.source_heat_w[self._feeding] / KILO
             setting[: self.lifts.start] = np.minimum(setting[: self.lifts.start], taken_kw.clip(0))
-        return Point(step, setting, shed_kw, state, self._responses(state))
+        return Point(step, setting, shed_kw, state, self._responses(step, state))
 
-    def _responses(self, state: State) -> Floats:
+    def _responses(self, step: int, state: State) -> Floats:
         circuit, base, case = state.circuit, self.period.full_circuit, self.period.case
         pressure_pa, temp_c, pumps = state.pressure_pa, state.temp_c, self.boosters
         gauge_pa, rating_pa = (
@@ -164,11 +158,11 @@ class StepNetwork:
             case.operation.rating_bar * BAR,
         )
         boiling_pa = water.vapour_pressure_pa(temp_c) - ATMOSPHERE_PA
-        cold = self.needs_warmth
+        cold, (above_bar, below_bar) = self.needs_warmth, self.margin_bar[step]
         parts = [
-            (base.sinks.min_dp_pa - base.sinks.dp_pa(pressure_pa)) / BAR,
+            (base.sinks.min_dp_pa - base.sinks.dp_pa(pressure_pa)) / BAR + above_bar,
             (self._plants.dp_pa(pressure_pa) - self._plants.set_dp_pa) / BAR,
-            self._points.dp_pa(pressure_pa) / BAR - self._most_bar,
+            self._points.dp_pa(pressure_pa) / BAR - self._most_bar + below_bar,
             (gauge_pa - rating_pa)[self._wet] / BAR,
             (boiling_pa - gauge_pa)[self._wet] / BAR,
             self.period.min_supply_c[cold] - temp_c[base.sinks.supply[cold]],
@@ -221,4 +215,6 @@ class StepNetwork:
         pressure_pa = state.flows.pressure_pa + change_bar @ self._raised_pa
         lifted = replace(state, flows=replace(state.flows, pressure_pa=pressure_pa))
         vars(lifted).update(temp_c=state.temp_c, heat_out_w=state.heat_out_w)  # as they were
-        return replace(point, setting=setting, state=lifted, responses=self._responses(lifted))
+        return replace(
+            point, setting=setting, state=lifted, responses=self._responses(point.step, lifted)
+        )

@@ -11,6 +11,7 @@ from sim4dhs.dispatching.replay import replay, steps_to_replay, undersupplied_ta
 from sim4dhs.dispatching.scheduling import END_TOLERANCE, Schedule, Scheduler
 from sim4dhs.physics.storage import kept_share
 from sim4dhs.physics.units import BAR, HOUR_S, KILO, KWH_J, Floats, Ints
+from sim4dhs.timeseries.timeline import audit_over_time
 
 NEGLIGIBLE_KW = 1e-6
 
@@ -102,14 +103,15 @@ def simulated_run(scheduler: Scheduler, schedule: Schedule, electricity: Floats)
     period, circuit, series = net.period, net.period.full_circuit, net.period.inputs.series
     setting, made_kw, fed_kw = (_stacked(schedule, n) for n in ("setting", "made_kw", "fed_kw"))
     times, short = series.times, []
+    audit = audit_over_time(period.case, net.circuit)
     for step, outcome in enumerate(outcomes):
         if outcome.reading:
-            scheduler.audit.check(outcome.reading, step)
+            audit.check(outcome.reading, step)
         short += [
             (times[step], circuit.sinks.id[i], outcome.served_kw[i], dp_bar, temp_c)
             for i, dp_bar, temp_c in outcome.short
         ]
-    findings = scheduler.audit.findings(times, series.step_s)
+    findings = audit.findings(times, series.step_s)
     first_kwh, last_kwh = schedule.content_kwh[[0, -1]]
     missed = np.abs(last_kwh - first_kwh) > END_TOLERANCE * period.stores.capacity_j / KWH_J
     findings["warnings"] += [

@@ -41,7 +41,7 @@ class Scheduler:
         self._period, self._progress = period, progress
         self._search = StepSearch(net, electricity)
         self._planner = Planner(self._search)
-        self.audit = audit_over_time(period.case, net.circuit)
+        self._audit = audit_over_time(period.case, net.circuit)
         self._plans = period.units.tie_steps or len(period.stores) > 0
         self._known: dict[int, Outcome] = {}
         by_step = [period.demand_kw, period.return_c, period.source_supply_c, period.price]
@@ -73,7 +73,7 @@ class Scheduler:
             if best is None:
                 raise
             raise Interrupted(best) from None
-        return replace(min(stored, best, key=self._rank), without_stores=best)
+        return replace(min(stored, best, key=self.rank), without_stores=best)
 
     def _each_alone(self) -> Schedule:
         """Each step at its own best, with the stores at rest."""
@@ -110,7 +110,8 @@ class Scheduler:
         guess: Floats | None = None,
     ) -> Outcome:
         """Equal steps are searched once."""
-        asked = np.concatenate([least_kw, most_kw, store_kw]).round(7) + 0.0
+        margin_bar = self.network.margin_bar[step]
+        asked = np.concatenate([least_kw, most_kw, store_kw, margin_bar]).round(7) + 0.0
         if (key := hash((self._inputs[step], asked.tobytes()))) not in self._known:
             net, none = self.network, np.zeros(len(self.network.has_demand), dtype=bool)
             applies = net.limits_of(step, none)
@@ -118,7 +119,7 @@ class Scheduler:
             task = Task(step, least_kw, most_kw, store_kw, none, applies)
             found = self._search.best(task, guess)
             self._known[key] = (
-                outcome_of(self._search, self.audit, task, found, self._plans)
+                outcome_of(self._search, self._audit, task, found, self._plans)
                 if found
                 else without_steady_state(self._search, task)
             )
@@ -142,16 +143,16 @@ class Scheduler:
             power_kw[1] = np.where(is_refused & (asked_kw > 0), given_kw, power_kw[1])
             made_kw = np.array([outcome.made_kw[net.producers] for outcome in schedule.outcomes])
             off_kw = np.abs(made_kw - plan.made_kw).sum() + np.abs(given_kw - asked_kw).sum()
-            ranks = [self._rank(each) for each in tried[-2:]]
-            is_sound = ranks[-1][:3] <= (*self._rank(start)[:2], 0)
+            ranks = [self.rank(each) for each in tried[-2:]]
+            is_sound = ranks[-1][:3] <= (*self.rank(start)[:2], 0)
             is_as_planned = off_kw < _WORTH_A_PLAN * net.scale_kw.sum()
             gain = abs(ranks[0][-1] - ranks[-1][-1]) if turn > 1 else np.inf
             is_same = ranks[0][:3] == ranks[-1][:3] and gain <= _WORTH_A_PLAN * abs(ranks[0][-1])
             if (is_sound and is_as_planned) or (is_same and not ranks[-1][2]):
                 break
-        return min(tried, key=self._rank)
+        return min(tried, key=self.rank)
 
-    def _rank(self, schedule: Schedule) -> tuple[int, int, int, float]:
+    def rank(self, schedule: Schedule) -> tuple[int, int, int, float]:
         """Steps that do not hold, the deficit, stores that end off their start, and the cost."""
         planner, outcomes = self._planner, schedule.outcomes
         missed_kwh = np.abs(schedule.content_kwh[-1] - schedule.content_kwh[0])

@@ -22,6 +22,8 @@ _MOST_ROUNDS = 40
 _MOST_CONCESSIONS = 8
 _WHOLE_RANGE = 100.0
 _OFFERS = (1.05, 1.2, 1.6)
+_TWIN_LOAD = 0.015  # steps count as twins within this share of the load
+_TWIN_REACH = 5e-4  # of the load, beyond what it differs by
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,10 @@ class Found:
     cost: float
     given_up: int = 0  # limits
     offered_share: float = 1.0  # of the feed-in; the sinks refuse what is above 1
+
+    @property
+    def is_sound(self) -> bool:
+        return not (self.excess or self.given_up or self.shed_kw or self.unfollowed_kw > 1e-6)
 
     def beats(self, other: "Found | None", scale_kw: float) -> bool:
         if other is None:
@@ -57,9 +63,20 @@ class StepSearch:
         self._reach = np.zeros(0)
         self._merit = b""
         self._needed_at_kw: dict[int, float] = {}  # a load that needed each second plant
+        self._twins: dict[int, tuple[float, Floats, Bools]] = {}  # load, setting and what is shut
 
     def best(self, task: Task, guess: Floats | None = None) -> Found | None:
         """None if no setting that was tried has a steady state."""
+        kind, scale_kw = self._kind(task), self.network.scale_kw[task.step]
+        if found := self._like_twin(task, kind) or self._searched(task, guess):
+            found = self._from_cold(found)
+            self._last = [point := found.point]
+            self._trail.append((scale_kw, np.concatenate([point.setting, point.shed_kw])))
+            if found.is_sound:
+                self._twins[kind] = scale_kw, point.setting, found.task.most_kw == 0
+        return found
+
+    def _searched(self, task: Task, guess: Floats | None) -> Found | None:
         net, scale_kw = self.network, self.network.scale_kw[task.step]
         found = self._conceding(task, self._start(task, guess))
         was_short = bool(self._last) and self._last[-1].shed_kw.any()
@@ -86,11 +103,38 @@ class StepSearch:
                     found, task = other, shut
                 elif other and other.shed_kw > 1.5 * found.shed_kw:
                     self._needed_at_kw[at] = scale_kw
-        if found:
-            found = self._from_cold(found)
-            self._last = [point := found.point]
-            self._trail.append((scale_kw, np.concatenate([point.setting, point.shed_kw])))
         return found
+
+    def _kind(self, task: Task) -> int:
+        """The same for steps that differ so little that their best settings lie side by side."""
+        net, step, period = self.network, task.step, self.network.period
+        price, demand_kw = self.proposer.price[step], net.demand_kw[step]
+        rounded = [
+            [np.log(net.scale_kw[step]) / _TWIN_LOAD],
+            100 * len(demand_kw) * demand_kw / max(demand_kw.sum(), 1e-9),
+            2 * period.source_supply_c[step],
+            2 * period.return_c[step],
+            10 * np.arcsinh(price),
+            [3 * np.log(self.proposer.electricity[step])],
+        ]
+        exact = [np.sign(price[:, None] - price).ravel(), task.least_kw, task.most_kw]
+        exact.append(task.store_kw)
+        return hash(np.concatenate([np.concatenate(rounded).round(), *exact]).tobytes())
+
+    def _like_twin(self, task: Task, kind: int) -> Found | None:
+        """A short search around the setting of a twin, with the same second plants shut."""
+        if kind not in self._twins:
+            return None
+        net, (load_kw, setting, is_shut) = self.network, self._twins[kind]
+        applies, ratio = task.applies.copy(), net.scale_kw[task.step] / load_kw
+        applies[net.rows["plant"]] &= ~is_shut[net.second_plants]
+        task = replace(task, most_kw=np.where(is_shut, 0.0, task.most_kw), applies=applies)
+        choice = np.concatenate([setting, np.zeros(len(net.has_demand))])
+        choice[net.fed] *= ratio
+        reach, self._reach = self._reach, np.full(len(choice), _WHOLE_RANGE)
+        self._reach[net.fed] = _TWIN_REACH + abs(ratio - 1)
+        found, self._reach = self._descend(task, choice), reach
+        return found if found and found.is_sound else None
 
     def _from_cold(self, found: Found) -> Found:
         """Where a main plant just idles, the same setting may have a second steady state, in which

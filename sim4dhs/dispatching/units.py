@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sim4dhs.errors import InputError, name_some
 from sim4dhs.network.circuit import Columns
 from sim4dhs.physics.units import HOUR_S, Bools, Floats, Ints
 
@@ -34,17 +33,6 @@ def read_units(sources: pd.DataFrame, step_s: float) -> Units:
         sources[name].fillna(0.0).to_numpy(float)
         for name in ("min_load_kw", "min_run_h", "start_cost")
     )
-    faults = {
-        "has min_run_h or start_cost, so it needs min_load_kw, the least that it gives while it "
-        "runs": ((run_h > 0) | (start_cost > 0)) & (load_kw == 0),
-        "has a min_load_kw above its capacity_kw": load_kw > sources["capacity_kw"].to_numpy(float),
-        "has min_heat_kw, so it never stops; leave out that or min_load_kw": (load_kw > 0)
-        & (sources["min_heat_kw"].to_numpy(float) > 0),
-    }
-    for text, is_faulty in faults.items():
-        if is_faulty.any():
-            names = name_some(sources["id"][is_faulty].tolist())
-            raise InputError(f"sources.csv: source {names} {text}.")
     return Units(
         sources["ramp_kw_per_h"].fillna(np.inf).to_numpy(float) * hours,
         load_kw,

@@ -45,6 +45,7 @@ def check_all(
     _check_sinks(tables["sinks"], tables["sources"], findings)
     _check_exchangers(tables["sinks"], tables["sources"], findings)
     _check_sources(tables["sources"], placement, findings)
+    _check_least_loads(tables["sources"], findings)
     check_fittings(tables, findings)
     if "stores" in tables:
         _check_stores(tables, findings)
@@ -167,6 +168,19 @@ def _check_sources(sources: pd.DataFrame, placement: Mapping[str, Any], findings
         above = plants & (sources["dp_bar"] > placement["max_dp_bar"])
         cause = "{} is above [placement] max_dp_bar, so no plan can keep that limit"
         findings.add_rows("sources", sources["dp_bar"], above, cause, is_error=False)
+
+
+def _check_least_loads(sources: pd.DataFrame, findings: Findings) -> None:
+    load_kw = sources["min_load_kw"]
+    has_none = ~(load_kw > 0) & findings.usable("sources", sources, "min_load_kw")
+    for column in ("min_run_h", "start_cost"):
+        cause = "{} needs min_load_kw, the least that the source gives while it runs"
+        findings.add_rows("sources", sources[column], has_none & (sources[column] > 0), cause)
+    most_kw = sources["capacity_kw"]
+    findings.add_rows("sources", load_kw, load_kw > most_kw, "{} exceeds capacity_kw")
+    never_stops = (load_kw > 0) & (sources["min_heat_kw"] > 0)
+    cause = "a source with min_heat_kw never stops; leave out that or min_load_kw"
+    findings.add_rows("sources", load_kw, never_stops, cause)
 
 
 def _check_stores(tables: Tables, findings: Findings) -> None:

@@ -6,6 +6,7 @@ on the whole network take over.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -39,19 +40,22 @@ _FRICTION_PER_K = 0.04  # the most that friction changes: laminar flow near 0 °
 _LEAST_SOURCE_SPAN_J_PER_KG = 400.0  # 0.1 K; keeps a source that is too cold from endless flow
 
 
-def solve(circuit: Circuit, start: State | None = None) -> State:
+def solve(
+    circuit: Circuit, start: State | None = None, most_iterations: int = MAX_ITERATIONS
+) -> State:
     """The converged state, or `NoValidResult`. A `start` has the same pipes, sinks and plants."""
+    solve_zones = partial(_solve_zones, most_iterations=most_iterations)
     if len(circuit.exchangers):
-        return solve_coupled(circuit, _solve_zones, start)
-    return _solve_zones(circuit, start)
+        return solve_coupled(circuit, solve_zones, start)
+    return solve_zones(circuit, start)
 
 
-def _solve_zones(circuit: Circuit, start: State | None) -> State:
+def _solve_zones(circuit: Circuit, start: State | None, most_iterations: int) -> State:
     if not circuit.sources.is_critical.any():
-        return _Iteration(circuit).run(start, MAX_ITERATIONS)
+        return _Iteration(circuit).run(start, most_iterations)
 
     def briefly(each: Circuit, near: State | None) -> State:
-        return _Iteration(each).run(near, 5 * _BRIEF_ITERATIONS if near else MAX_ITERATIONS)
+        return _Iteration(each).run(near, 5 * _BRIEF_ITERATIONS if near else most_iterations)
 
     try:
         return _Iteration(circuit).run(start, _BRIEF_ITERATIONS)

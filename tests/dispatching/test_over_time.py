@@ -103,10 +103,18 @@ def test_the_rules_hold_across_the_windows_of_a_rolling_horizon():
     assert result.summary["store_end_mwh"] == pytest.approx(0.4, abs=1e-4)
 
 
-def test_a_start_cost_needs_a_least_load():
-    case = make_case([pipe("P", "A")], [sink("A", 500)], [PRICED | {"start_cost": 5}])
-    with pytest.raises(sim4dhs.InputError, match=r"'plant'.*needs min_load_kw"):
-        sim4dhs.dispatch(case)
+@pytest.mark.parametrize(
+    ("rules", "cause"),
+    [
+        ({"start_cost": 5}, "start_cost.*needs min_load_kw"),
+        ({"min_run_h": 2}, "min_run_h.*needs min_load_kw"),
+        ({"min_load_kw": 9, "capacity_kw": 8}, "min_load_kw.*exceeds capacity_kw"),
+        ({"min_load_kw": 9, "min_heat_kw": 8}, "never stops"),
+    ],
+)
+def test_rules_that_contradict_are_refused_with_the_case(rules, cause):
+    with pytest.raises(sim4dhs.InputError, match=cause):
+        make_case([pipe("P", "A")], [sink("A", 500)], [PRICED | rules])
 
 
 def test_a_linear_model_says_that_stores_rest():

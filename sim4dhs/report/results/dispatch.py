@@ -30,6 +30,8 @@ def cost_text(dispatch: Dispatch) -> str:
     text = f"Delivering {delivered} costs {number(summary['cost'])}"
     if failed := summary.get("failed_steps"):
         text += f", but the dispatch does not hold in {counted(failed, 'step')}"
+    elif failed := summary.get("failed_steps_over_time"):
+        text += f", but over time the dispatch does not hold in {counted(failed, 'step')}"
     return text
 
 
@@ -76,11 +78,20 @@ def _verdict_text(dispatch: Dispatch) -> str:
         steps = counted(summary["failed_steps"], "step")
         return f"The dispatch does not hold in the steady simulator in {steps}: {name_some(times)}."
     served = "the heat that is delivered" if summary["deficit_mwh"] else "every sink"
-    return (
-        f"Every step was run in the steady simulator: it keeps all limits, and {served} has "
-        "enough pressure. The search is local, so it does not prove that no schedule is better. "
-        "Over time, delays can leave a sink short where a limit binds; simulate --series shows it."
-    )
+    text = f"Every step was run in the steady simulator: it keeps all limits, and {served} has "
+    text += "enough pressure. "
+    if (failed := summary.get("failed_steps_over_time")) is None:
+        text += "The schedule was not run over time, where water takes time to arrive."
+    elif failed:
+        times = dispatch.steps.dropna(subset="fault_over_time")["time"].astype(str).tolist()
+        text += "Over time, where water takes time to arrive, it does not hold in "
+        text += f"{counted(failed, 'step')}: {name_some(times)}."
+    else:
+        which = (
+            "The steps without a deficit also hold" if summary["deficit_mwh"] else "It also holds"
+        )
+        text += f"{which} over time, where water takes time to arrive."
+    return f"{text} The search is local, so it does not prove that no schedule is better."
 
 
 def replay_text(dispatch: Dispatch) -> str:
@@ -233,7 +244,7 @@ def _assumptions(dispatch: Dispatch) -> dict[str, str]:
     if _is_simulated(dispatch):
         return assumptions | {
             "Sources": "Within their capacities, and any ramps, least loads and run times",
-            "Model": "A steady state for each step; water takes no time to arrive",
+            "Model": "A steady state for each step, then a check of the schedule over time",
             "Electricity": electricity,
         }
     assumptions["Sources"] = (
