@@ -25,7 +25,7 @@ OWN_PRESSURE, NO_LIMIT = "pressure at the new load", "none up to this load"
 _MOST_TIMES_DEMAND = 10
 _NEAR = 1.02  # a load this close to the estimated limit is taken
 _JUST_UNDER = 0.995  # stays under when it is rounded
-_TRUSTED_STEPS = 4
+_TRUSTED_STEPS = 7
 
 Place = tuple[int, int]  # a supply and a return vertex
 
@@ -72,8 +72,8 @@ class SpareLoads:
         self._is_moving_exact = is_level and not circuit.pipes.one_way.any()
 
     def at(self, place: Place) -> Spare:
-        spare = self._search(self._moved, place)
-        return spare if self._is_moving_exact else self._search(self._rebuilt, place)
+        spare = self._search(self._moved, place, is_close=False)
+        return spare if self._is_moving_exact else self._search(self._rebuilt, place, is_close=True)
 
     def _moved(self, place: Place, kw: float) -> Circuit:
         sinks = self._circuit.sinks
@@ -85,7 +85,9 @@ class SpareLoads:
         node, back = self._circuit.node_of(np.array(place))
         return build_circuit(Variant(self._case, "sinks", node=node, return_node=back, heat_kw=kw))
 
-    def _search(self, circuit_with: Callable[[Place, float], Circuit], place: Place) -> Spare:
+    def _search(
+        self, circuit_with: Callable[[Place, float], Circuit], place: Place, is_close: bool
+    ) -> Spare:
         try:
             base = solve(circuit_with(place, 0.0))
         except NoValidResult:
@@ -99,6 +101,7 @@ class SpareLoads:
             limits.base,
             self._guess_kw,
             self._most_kw,
+            is_close,
         )
         self._guess_kw = max(kw, LEAST_KW)  # the next main is often a neighbour
         limit = limits.binding(good, bad) if bad else NO_LIMIT
@@ -107,37 +110,43 @@ class SpareLoads:
 
 
 def _largest(
-    judge: Callable[[float], Verdict], base: Verdict, guess_kw: float, most_kw: float
+    judge: Callable[[float], Verdict],
+    base: Verdict,
+    guess_kw: float,
+    most_kw: float,
+    is_close: bool,
 ) -> tuple[float, Verdict, Verdict | None]:
     """A load that was simulated and holds, while `BEYOND` times it was simulated and fails.
 
-    Secants through every limit's room propose the loads. Where controls bend them, every other
-    step halves the bracket instead.
+    Secants through every limit's room propose the loads. A control that holds a sink at its limit
+    misleads them; once that shows, the bracket is halved instead.
     """
     low, good, high, bad = 0.0, base, np.inf, None
-    kw, steps = guess_kw, 0
+    kw, trusted = guess_kw, _TRUSTED_STEPS
     while True:
-        verdict, steps = judge(kw), steps + 1
-        is_beyond = kw == max(low * BEYOND, LEAST_KW)
+        verdict, is_beyond = judge(kw), kw == max(low * BEYOND, LEAST_KW)
         if is_beyond and kw >= high:
             return low, good, bad  # the nearer failure tells better what binds
+        if is_beyond and not verdict.holds:
+            return low, good, verdict
+        if verdict.holds and kw >= most_kw:
+            return kw, verdict, None
+        trusted = 0 if is_beyond else trusted - 1
         if not verdict.holds:
-            if is_beyond:
-                return low, good, verdict
             high, bad = kw, verdict
             limit_kw = _secant(low, good, high, bad)
-        elif kw >= most_kw:
-            return kw, verdict, None
-        elif is_beyond and _rounded(kw) != kw:
+        elif _rounded(kw) != kw:
             kw = _rounded(_JUST_UNDER * kw)  # go on from a load that can be typed
             continue
         else:
             limit_kw = _secant(kw, verdict, high, bad) if bad else _secant(low, good, kw, verdict)
             low, good = kw, verdict
-        if np.isnan(limit_kw) or (steps > _TRUSTED_STEPS and steps % 2):
-            limit_kw = np.sqrt(max(low, high / 100) * high) if bad else 4 * low
+        if is_close and low == guess_kw:
+            limit_kw, is_close = low, False
+        elif trusted <= 0 or np.isnan(limit_kw):
+            limit_kw = np.sqrt(max(low, high / 100) * high) if bad else 8 * low
         kw = _rounded(min(_JUST_UNDER * limit_kw, 30 * kw, most_kw))
-        if kw <= max(low * _NEAR, LEAST_KW) or high <= low * _NEAR:
+        if kw <= max(low * _NEAR, LEAST_KW) and kw < most_kw:
             kw = max(low * BEYOND, LEAST_KW)
 
 

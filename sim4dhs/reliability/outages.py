@@ -136,7 +136,8 @@ def _best_standby(
 def _result(today: Simulation, elements: list[tuple[str, str]], done: list[_Outcome]) -> Outages:
     case = today.case
     rows = [each.row for each in done] + [{"status": NOT_RUN}] * (len(elements) - len(done))
-    columns = {"kind": [kind for kind, _ in elements], "id": [name for _, name in elements]}
+    columns: dict[str, list[Any]] = {"kind": [kind for kind, _ in elements]}
+    columns["id"] = [name for _, name in elements]
     columns |= {name: [row.get(name) for row in rows] for name in (*_NUMBERS, *_WORDS)}
     table = pd.DataFrame(columns, dtype=object).astype(dict.fromkeys(_NUMBERS, float))
     harms = {

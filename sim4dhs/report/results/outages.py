@@ -21,7 +21,7 @@ from sim4dhs.report.page.wording import heat_text, listed
 from sim4dhs.report.terminal import number, show_table, state_text
 from sim4dhs.steady.results import Simulation, simulate
 
-_SHOWN, _MAPPED, _LISTED = 10, 5, 50
+_SHOWN, _MAPPED, _LABELLED, _LISTED = 10, 5, 3, 50
 _COLOURS = (style.PRIMARY, style.UNDERSUPPLIED, "#CC79A7")
 _KW_HEADINGS = {"lost_heat_kw": "Lost kW", "cut_off_kw": "Cut off kW"}
 _KW_HEADINGS |= {"short_of_pressure_kw": "Pressure kW", "short_of_capacity_kw": "Capacity kW"}
@@ -124,7 +124,7 @@ def figures_of(result: Outages) -> Iterator[tuple[str, Figure]]:
     if (pumps := case.pumps) is not None:
         nodes["pump"] = dict(zip(pumps["id"], standing_at(case, pumps, "node"), strict=True))
     labels: dict[tuple[str, str], str] = {}
-    for o in losing.groupby("kind").head(_MAPPED).itertuples():
+    for o in losing.groupby("kind").head(_LABELLED).itertuples():
         place = ("pipe", o.id) if o.kind == "pipe" else ("node", nodes[o.kind][o.id])
         labels.setdefault(place, f"{one_line(_name(o), 30)}: {kw_text(o.lost_heat_kw)}")
     title = f"{one_line(case.name, 48)}: outages"
