@@ -128,7 +128,8 @@ class Planner:
         least[:, net.stored], most[:, net.stored] = power_kw
         lp.variables("setting", least.size, least.ravel(), most.ravel(), cost.ravel() * per_mwh)
         cost = (prices.price[at] + prices.dump_price[at] * prices.efficiency) * per_mwh
-        outputs = self.least_kw[at].ravel(), self.most_kw[at].ravel()
+        most_kw = np.maximum(self.most_kw[at] - net.margins[at, 2:], self.least_kw[at])
+        outputs = self.least_kw[at].ravel(), most_kw.ravel()
         lp.variables("made", cost.size, *outputs, cost.ravel())
         for name in ("lacking", "surplus"):
             lp.variables(name, steps * plants, cost=self._penalty)

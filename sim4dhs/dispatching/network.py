@@ -66,7 +66,8 @@ class StepNetwork:
         self.circuit = self._circuit_at(0, np.ones(self.lifts.stop), np.zeros(sinks))
         self.boosters = Boosters(period.case, self.circuit)
         self._lay_out_limits()
-        self.margin_bar = np.zeros((period.steps, 2))  # above the sinks' need, and below max_dp_bar
+        # By step: bar above the sinks' need and below max_dp_bar, then kW below each capacity.
+        self.margins = np.zeros((period.steps, 2 + len(self.producers)))
         self.lift_moves_no_water = not len(base.regulators) and (
             len(self.circuit.sources.plants) == len(self.main)
         )
@@ -158,7 +159,7 @@ class StepNetwork:
             case.operation.rating_bar * BAR,
         )
         boiling_pa = water.vapour_pressure_pa(temp_c) - ATMOSPHERE_PA
-        cold, (above_bar, below_bar) = self.needs_warmth, self.margin_bar[step]
+        cold, (above_bar, below_bar) = self.needs_warmth, self.margins[step, :2]
         parts = [
             (base.sinks.min_dp_pa - base.sinks.dp_pa(pressure_pa)) / BAR + above_bar,
             (self._plants.dp_pa(pressure_pa) - self._plants.set_dp_pa) / BAR,

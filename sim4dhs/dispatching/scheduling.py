@@ -110,8 +110,9 @@ class Scheduler:
         guess: Floats | None = None,
     ) -> Outcome:
         """Equal steps are searched once."""
-        margin_bar = self.network.margin_bar[step]
-        asked = np.concatenate([least_kw, most_kw, store_kw, margin_bar]).round(7) + 0.0
+        margins = self.network.margins[step]
+        most_kw = np.maximum(most_kw - margins[2:], np.minimum(least_kw, most_kw))
+        asked = np.concatenate([least_kw, most_kw, store_kw, margins]).round(7) + 0.0
         if (key := hash((self._inputs[step], asked.tobytes()))) not in self._known:
             net, none = self.network, np.zeros(len(self.network.has_demand), dtype=bool)
             applies = net.limits_of(step, none)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sim4dhs.dispatching.guesses import kind_of_step, with_others_running
 from sim4dhs.dispatching.network import Point, StepNetwork
 from sim4dhs.dispatching.proposal import MARGIN, Proposal, Proposer, Task
 from sim4dhs.dispatching.slopes import Slopes
@@ -22,7 +23,6 @@ _MOST_ROUNDS = 40
 _MOST_CONCESSIONS = 8
 _WHOLE_RANGE = 100.0
 _OFFERS = (1.05, 1.2, 1.6)
-_TWIN_LOAD = 0.015  # steps count as twins within this share of the load
 _TWIN_REACH = 5e-4  # of the load, beyond what it differs by
 
 
@@ -67,7 +67,8 @@ class StepSearch:
 
     def best(self, task: Task, guess: Floats | None = None) -> Found | None:
         """None if no setting that was tried has a steady state."""
-        kind, scale_kw = self._kind(task), self.network.scale_kw[task.step]
+        kind = kind_of_step(self.network, self.proposer, task)
+        scale_kw = self.network.scale_kw[task.step]
         if found := self._like_twin(task, kind) or self._searched(task, guess):
             found = self._from_cold(found)
             self._last = [point := found.point]
@@ -87,6 +88,12 @@ class StepSearch:
             for share in (0.0, 1.0)[: 1 + bool(len(net.feeders))]:
                 other = self._conceding(task, self._cold(task, share))
                 found = other if other and other.beats(found, scale_kw) else found
+        if found and found.is_sound:
+            for setting in with_others_running(net, self.proposer, task, found.point):
+                start = np.concatenate([setting, 0 * found.point.shed_kw])
+                self._reach = np.full(len(start), _WHOLE_RANGE)
+                other = self._descend(task, start)
+                found = other if other and other.beats(found, scale_kw) else found
         # A second plant's dp_bar limits it only while it runs.
         for at, feeder in enumerate(net.second_plants.tolist()):
             row = net.rows["plant"].start + at
@@ -104,22 +111,6 @@ class StepSearch:
                 elif other and other.shed_kw > 1.5 * found.shed_kw:
                     self._needed_at_kw[at] = scale_kw
         return found
-
-    def _kind(self, task: Task) -> int:
-        """The same for steps that differ so little that their best settings lie side by side."""
-        net, step, period = self.network, task.step, self.network.period
-        price, demand_kw = self.proposer.price[step], net.demand_kw[step]
-        rounded = [
-            [np.log(net.scale_kw[step]) / _TWIN_LOAD],
-            100 * len(demand_kw) * demand_kw / max(demand_kw.sum(), 1e-9),
-            2 * period.source_supply_c[step],
-            2 * period.return_c[step],
-            10 * np.arcsinh(price),
-            [3 * np.log(self.proposer.electricity[step])],
-        ]
-        exact = [np.sign(price[:, None] - price).ravel(), task.least_kw, task.most_kw]
-        exact.append(task.store_kw)
-        return hash(np.concatenate([np.concatenate(rounded).round(), *exact]).tobytes())
 
     def _like_twin(self, task: Task, kind: int) -> Found | None:
         """A short search around the setting of a twin, with the same second plants shut."""

@@ -64,7 +64,20 @@ class Slopes:
                 if nudged := self._tried(point, point.setting + change * unit):
                     slopes[:, at] = (nudged.responses - point.responses) / change
                     break
+        for at in range(net.stored.start, net.stored.stop):
+            if not point.setting[at] and slopes[net.plant_heat, at].sum() > -0.5:
+                slopes[:, at] = self._when_flowing(point, at, slopes[:, at])
         return slopes
+
+    def _when_flowing(self, point: Point, at: int, at_rest: Floats) -> Floats:
+        """Of a store behind a standing pipe, which would lose all of a nudge."""
+        net, unit = self._network, np.eye(len(point.setting))[at]
+        most_kw = net.period.stores.discharge_w[at - net.stored.start] / KILO
+        given_kw = min(most_kw, point.responses[net.plant_heat].sum() / 2)
+        nudge_kw = _NUDGE * net.scale_kw[point.step]
+        flowing = self._tried(point, point.setting + max(given_kw, 0.0) * unit)
+        nudged = flowing and self._tried(flowing, flowing.setting + nudge_kw * unit)
+        return (nudged.responses - flowing.responses) / nudge_kw if flowing and nudged else at_rest
 
     def _tried(self, point: Point, setting: Floats) -> Point | None:
         try:

@@ -117,6 +117,34 @@ def test_rules_that_contradict_are_refused_with_the_case(rules, cause):
         make_case([pipe("P", "A")], [sink("A", 500)], [PRICED | rules])
 
 
+def test_a_schedule_at_the_pressure_limit_holds_over_time():
+    line = pipe("P", "A", 1000, dn=80, u_w_per_mk=0.25)
+    case = make_case([line], [sink("A", 500)], [PRICED, source("A", 70, capacity_kw=900)])
+    result = sim4dhs.dispatch(case, series(load_factor=[0.1, 0.1, 1.8, 0.1, 1.8]))
+    assert result.summary["status"] == "feasible"
+    assert rerun(result).summary["undersupplied_sinks"] == 0
+
+
+def test_a_step_that_a_cooled_pipe_spoils_is_named():
+    case = make_case([pipe("P", "A", 2000, dn=80, u_w_per_mk=0.25)], [sink("A", 500)], [PRICED])
+    result = sim4dhs.dispatch(case, series(load_factor=[1] + [0] * 20 + [1] * 3))
+    is_short = rerun(result).steps["undersupplied_sinks"] > 0
+    assert result.summary["status"] == "holds only when steady"
+    assert result.steps["fault_over_time"].notna().tolist() == is_short.tolist()
+    assert "2024-03-30 21:00" in result.summary["warnings"][0]
+
+
+def test_ctrl_c_in_the_check_over_time_keeps_the_steady_dispatch():
+    def interrupt(message):
+        if "over time" in message:
+            raise KeyboardInterrupt
+
+    with pytest.raises(sim4dhs.errors.Interrupted) as stop:
+        sim4dhs.dispatch(with_tank(), two_levels(), power_price=0, progress=interrupt)
+    summary = stop.value.partial.summary
+    assert (summary["status"], summary["cost"]) == ("not fully checked", pytest.approx(140))
+
+
 def test_a_linear_model_says_that_stores_rest():
     result = sim4dhs.dispatch(with_tank(), two_levels(), model="energy")
     assert any("stores rest" in text for text in result.summary["warnings"])

@@ -45,6 +45,8 @@ def energy_text(dispatch: Dispatch) -> str:
         text += f" Pumping makes up {number(summary['pump_cost'])} of the cost."
     if summary.get("start_cost"):
         text += f" Starts make up {number(summary['start_cost'])} of the cost."
+    if summary.get("repair_cost", 0.0) >= 0.5:
+        text += f" Margins for the water's delay make up {number(summary['repair_cost'])}."
     if causes := summary.get("deficit_causes_mwh"):
         parts = "; ".join(f"{cause}, {mwh_text(mwh)}" for cause, mwh in causes.items())
         text += f" {mwh_text(summary['deficit_mwh'])} are not delivered. By cause: {parts}."

@@ -199,7 +199,8 @@ def page_of(timeline: Timeline) -> Page:
     pressure = f"The lowest Δp is {worst['min_dp_bar']:.2f} bar, at {worst['time']:%Y-%m-%d %H:%M}."
     if "max_dp_bar" in summary:
         pressure += f" The highest is {summary['max_dp_bar']:.2f} bar."
-    if (lift_bar := steps["required_lift_bar"].max()) > 0:
+    if (lift_bar := steps["required_lift_bar"].max()) > 0 and summary["undersupplied_sinks"]:
+        lift_bar = max(lift_bar, 0.01)
         pressure += f" Serving every sink at all times takes up to {lift_bar:.2f} bar more lift."
     assumptions = wording.case_assumptions(timeline.case)
     assumptions["Network"] = assumptions["Network"].removesuffix(", in one steady state")
