@@ -38,7 +38,9 @@ _NOTHING_TO_DO = (
 
 @dataclass(frozen=True)
 class Aggregation:
-    """`aggregated` stands for `case`, and `series` is the series mapped through `load_split`.
+    """The result of `aggregate`: the smaller case, and how well it matches the full one.
+
+    `aggregated` stands for `case`, and `series` is the series mapped through `load_split`.
 
     `errors` has a row for each number of branches tried. `comparison` has the plant in both
     networks at each step.

@@ -42,7 +42,9 @@ _SERVICE_HINT = (
 
 @dataclass(frozen=True)
 class Boost:
-    """`plan` is the simulation with all measures, and `plan.case` that plan as a case.
+    """The result of `boost`: the measures that it chose, and the network before and after.
+
+    `plan` is the simulation with all measures, and `plan.case` that plan as a case.
 
     `mixes` has the best pumps and upgrades for each choice of sources that was tried.
     """

@@ -22,7 +22,9 @@ DOES_NOT_HOLD = "does not hold"
 
 @dataclass(frozen=True)
 class Dispatch:
-    """`steps` has a row per step and `source_steps` one per step and source.
+    """The result of `dispatch`: what each source and store does at each step.
+
+    `steps` has a row per step and `source_steps` one per step and source.
 
     `replay` compares steps with the steady simulator; `undersupplied` lists the sinks that fall
     short there. `sinks` has the heat that the dispatch itself could not deliver.

@@ -26,7 +26,9 @@ _TOTALS = ("demand_kw", "plant_kw")  # without and with the pipes' losses
 
 @dataclass(frozen=True)
 class LoadModel:
-    """heat = kw_per_k · max(base − outdoor, 0) + clock_kw, for each meter.
+    """The result of `fit_loads`: each meter's load from the weather and the time.
+
+    heat = kw_per_k · max(base − outdoor, 0) + clock_kw, for each meter.
 
     `meters` has a row per meter and `clock` one per meter and slot. `steps` compares measured and
     fitted heat, summed over the meters that have a reading.

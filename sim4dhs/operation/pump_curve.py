@@ -13,7 +13,10 @@ _LEAST_EFFICIENCY = 0.05  # a data sheet has 0 at no flow, yet the power there i
 
 @dataclass(frozen=True)
 class PumpCurve:
-    """`points` are (flow in m³/h, lift in bar, efficiency) at full speed, joined by lines."""
+    """The main plant's pump, for `operate`.
+
+    `points` are (flow in m³/h, lift in bar, efficiency) at full speed, joined by lines.
+    """
 
     points: Sequence[Sequence[float]]
     converter_efficiency: float = 0.9

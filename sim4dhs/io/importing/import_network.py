@@ -32,7 +32,9 @@ _TOOLS = (stanet, pandapipes, dhnx, opendhn)
 
 @dataclass(frozen=True)
 class Imported:
-    """`notes` has a row for all that was read, assumed, repaired or not modelled.
+    """The result of `import_network`: the case, with the import notes and the ledger.
+
+    `notes` has a row for all that was read, assumed, repaired or not modelled.
 
     `ledger` has a row for each file, table, column and kind of element, with its `status`.
     """

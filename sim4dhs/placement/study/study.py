@@ -40,7 +40,10 @@ _WORST_CASE_COLUMNS = [
 
 @dataclass(frozen=True)
 class Study:
-    """`table` has a row per scenario and number of sources. docs/outputs.md explains the rest."""
+    """The result of `study`: the plans of every scenario, and one plan for them all.
+
+    `table` has a row per scenario and number of sources. docs/outputs.md explains the rest.
+    """
 
     case: Case
     table: pd.DataFrame = field(repr=False)
