@@ -37,8 +37,12 @@ def _losing(result: Outages) -> pd.DataFrame:
 
 def _remark(outage: Any) -> str:
     remarks = [outage.status] * (outage.status != SIMULATED)
-    if pd.notna(outage.breaches):
-        remarks.append(f"breaks limits: {outage.breaches.replace('_', ' ')}")
+    broken = outage.breaches.split(", ") if pd.notna(outage.breaches) else []
+    if outage.overload_kw > 0:
+        remarks.append(f"sources lack {kw_text(outage.overload_kw)}")
+        broken = [kind for kind in broken if kind != "capacity"]
+    if broken:
+        remarks.append(f"breaks limits: {', '.join(broken).replace('_', ' ')}")
     if outage.worse_off_sinks > 0:
         remarks.append(f"{outage.worse_off_sinks:,.0f} undersupplied get less")
     if pd.notna(outage.standby):
@@ -69,6 +73,8 @@ def _causes(outage: Any) -> str:
         if (count := getattr(outage, f"{cause}_sinks"))
     )
     note = f" {outage.note}" * bool(outage.status == NO_PLANT or outage.overload_kw > 0)
+    if outage.overload_kw > 0:
+        note = f" The remaining sources lack {heat_text(outage.overload_kw)} of capacity.{note}"
     return f"The outage of {_name(outage)} leaves {listed(parts)}.{note}"
 
 
