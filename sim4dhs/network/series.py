@@ -49,10 +49,12 @@ class Series:
 
     @property
     def table(self) -> pd.DataFrame:
+        """A copy of the values, with a row for each step."""
         return self._table.copy()
 
     @property
     def times(self) -> pd.DatetimeIndex:
+        """The start of each step."""
         return self._table.index
 
     def __len__(self) -> int:

@@ -36,6 +36,7 @@ class Tariff:
         check_not_negative(**asdict(self))
 
     def charge(self, heat_mwh: Floats, load_factor: Floats, return_c: Floats) -> Floats:
+        """What each day costs, from its heat, load factor and mean return. A bonus is negative."""
         return heat_mwh * (
             self.load_factor_price * (load_factor - 1.0)
             + self.return_price * (return_c - self.neutral_return_temp_c)

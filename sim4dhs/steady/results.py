@@ -51,6 +51,7 @@ class Simulation:
 
     @property
     def warnings(self) -> list[str]:
+        """The texts of the breaches, and whatever else a planner must be told."""
         return list(self.summary["warnings"])
 
     def _repr_html_(self) -> str:
