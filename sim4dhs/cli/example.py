@@ -16,7 +16,7 @@ def example(
 ) -> None:
     """Copy a bundled case to start from.
 
-    The names are town, ishoej, madumvej, broparken and bojic.
+    The names are town, ishoej, madumvej, broparken, bojic and plots.
     """
     from sim4dhs.io.store import examples
 
@@ -26,4 +26,6 @@ def example(
     folder = examples.copy_example(name, out or examples.example(name).name)
     settings = tomllib.loads((folder / "case.toml").read_text("utf-8"))
     following = ["sim4dhs", "retrofit" if "retrofit" in settings else "place", str(folder)]
+    if (folder / "plots.csv").is_file():
+        following += ["--plots", str(folder / "plots.csv")]
     print(f"The case is in {folder}. Next: {shlex.join(following)}")

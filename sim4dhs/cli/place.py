@@ -1,11 +1,13 @@
 """`sim4dhs place`."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
 import sim4dhs
 from sim4dhs.cli import arguments
+from sim4dhs.errors import InputError
 from sim4dhs.model.options import DEFAULT_TIME_LIMIT_S
 
 
@@ -63,6 +65,44 @@ def place(
         int | None,
         typer.Option(metavar="N", help="Give the solver each unproven plan, for N nodes."),
     ] = None,
+    plots: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Plots as the candidates: GIS, CSV or Excel."),
+    ] = None,
+    exclude_area: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Polygons in which no source may stand. Repeatable."),
+    ] = None,
+    crs: Annotated[
+        str | None,
+        typer.Option(
+            metavar="EPSG:CODE", help="Of plots and areas that state none; else the case's."
+        ),
+    ] = None,
+    max_connection_m: Annotated[
+        float | None,
+        typer.Option(metavar="METRES", help="The longest pipe from a plot to a main; else 2000."),
+    ] = None,
+    cost: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=PRICE",
+            help="NAME is source or source_kw; for a plot's connection upgrade, upgrade_m or "
+            "upgrade_m_dn. Repeatable.",
+        ),
+    ] = None,
+    budget: Annotated[
+        float | None, typer.Option(metavar="SUM", help="The most that a plan may cost.")
+    ] = None,
+    staged: Annotated[
+        bool, typer.Option("--staged", help="An order of building: each plan contains the last.")
+    ] = False,
+    stage_load_factors: Annotated[
+        list[str] | None, typer.Option(metavar="1,1.1", help="The load of each stage.")
+    ] = None,
+    stage_temperatures: Annotated[
+        list[str] | None, typer.Option(metavar="80/50,70/45", help="The level of each stage.")
+    ] = None,
 ) -> None:
     """Find where added heat sources should go.
 
@@ -70,11 +110,18 @@ def place(
     is still undersupplied.
     """
     counts = arguments.source_counts(sources)
+    costs = {
+        name.lower().replace("-", "_"): price
+        for name, price in arguments.named_numbers("--cost", cost).items()
+    }
+    factors = arguments.numbers("--stage-load-factors", stage_load_factors)
+    levels = [arguments.temperature_level(text) for text in arguments.listed(stage_temperatures)]
     from sim4dhs.cli.session import Session, open_case
 
     network = open_case(case, temperatures, load_factor, plan)
-    nodes = frozenset(network.nodes["id"])
-    session = Session(context, sim4dhs.Placement, out, case)
+    land = _land(plots, exclude_area, crs, max_connection_m)
+    nodes = frozenset([*network.nodes["id"], *(land["plots"].table["id"] if plots else ())])
+    session = Session(context, sim4dhs.Placement, out, case, plots, *exclude_area or ())
     session.run(
         lambda: sim4dhs.place(
             network,
@@ -92,5 +139,28 @@ def place(
             gap=gap,
             node_limit=node_limit,
             progress=session.progress,
+            costs=costs,
+            budget=budget,
+            staged=staged,
+            stage_load_factors=factors or None,
+            stage_temperatures=levels or None,
+            **land,
         )
     )
+
+
+def _land(
+    plots: Path | None, areas: list[Path] | None, crs: str | None, longest_m: float | None
+) -> dict[str, Any]:
+    if longest_m is not None and not plots:
+        raise InputError("--max-connection-m needs --plots FILE.")
+    if not (plots or areas):
+        if crs is not None:
+            raise InputError("--crs needs --plots FILE or --exclude-area FILE.")
+        return {}
+    from sim4dhs.io.plots_file import load_areas, load_plots
+
+    return {
+        "plots": load_plots(plots, crs=crs) if plots else None,
+        "exclude_area": [load_areas(path, crs=crs) for path in areas or ()] or None,
+    } | ({} if longest_m is None else {"max_connection_m": longest_m})

@@ -3,6 +3,7 @@
 from os import PathLike
 from typing import Any
 
+import geopandas as gpd
 import pandas as pd
 
 from sim4dhs.errors import InputError
@@ -14,6 +15,7 @@ from sim4dhs.io.store.output_folder import OutputFolder
 from sim4dhs.io.store.plans import case_of, state_of
 from sim4dhs.io.store.results_folder import Result, tables_of
 from sim4dhs.network.case import Case
+from sim4dhs.placement.plots.joining import with_connections
 from sim4dhs.steady.results import Simulation
 
 FORMATS = ("gpkg", "geojson", "xlsx", "pandapipes", "case")
@@ -83,4 +85,8 @@ def _layers(state: Case | Simulation, tables: dict[str, pd.DataFrame]) -> dict[s
     if len(tables.get("upgrades", ())):
         layers["upgrades"] = gis_export.lines_layer(case, tables["upgrades"])
     at_nodes = {name: table for name, table in tables.items() if "node" in table and len(table)}
+    if len(plots := tables.get("plots", pd.DataFrame())):
+        shapes = gpd.GeoSeries.from_wkt(plots["geometry"], crs=case.crs)
+        layers["plots"] = gpd.GeoDataFrame(plots.drop(columns=["x", "y"]), geometry=shapes)
+        case = with_connections(case, tables["candidates"])  # the ends of unbuilt ones too
     return layers | {name: gis_export.points_layer(case, table) for name, table in at_nodes.items()}

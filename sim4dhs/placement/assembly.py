@@ -11,9 +11,14 @@ from sim4dhs.physics.units import BAR, KILO
 from sim4dhs.placement import load_range
 from sim4dhs.placement.bounds.upper import Bounds
 from sim4dhs.placement.caveats import caveats
+from sim4dhs.placement.cost_curve import cheaper_plans
 from sim4dhs.placement.plan_runs import PlanRun
+from sim4dhs.placement.plots.findings import plot_findings
 from sim4dhs.placement.problem import SitingProblem
-from sim4dhs.placement.results import PROVEN_GAP, Placement
+from sim4dhs.placement.results import PROVEN_GAP, Placement, with_plot_columns
+from sim4dhs.placement.search.planner import Found
+from sim4dhs.placement.siting import Siting
+from sim4dhs.placement.stages import Stage
 from sim4dhs.placement.sweep import Sweep
 from sim4dhs.placement.verdict import Verdict
 from sim4dhs.steady.results import Simulation
@@ -27,36 +32,56 @@ _FROM_SUMMARY = [
 ]
 
 
-def assemble(sweep: Sweep) -> Placement:
+def assemble(sweep: Sweep, siting: Siting, stages: dict[int, Stage] | None = None) -> Placement:
+    """With `stages`, these are the plans, and `sweep` is that of the case as it is."""
     sweep.progress("Simulating the plans on the full network, from 30 to 110 % load")
-    problem, design = sweep.problem, sweep.problem.design
-    verdicts = {count: sweep.verdicts[count] for count in sweep.counts if count in sweep.verdicts}
-    verdicts = verdicts or {0: sweep.verdicts[0]}
-    trials = {"0": problem.today} | {str(count): v.found.best for count, v in verdicts.items()}
-    trials |= {"target": sweep.leanest} if sweep.leanest else {}
-    for trial in reversed(trials.values()):  # the largest plan first, in case time runs out
-        sweep.runs.of(trial)
-    plans, loads = {name: sweep.runs.of(trial) for name, trial in trials.items()}, sweep.runs.loads
+    problem, design, is_staged = sweep.problem, sweep.problem.design, stages is not None
+    today = Stage(sweep, sweep.verdicts[0])
+    if stages is None:
+        stages = {n: Stage(sweep, sweep.verdicts[n]) for n in sweep.counts if n in sweep.verdicts}
+    stages = stages or {0: today}
+    verdicts = {count: stage.verdict for count, stage in stages.items()}
+    every = {"0": today} | {str(count): stage for count, stage in stages.items()}
+    every |= {"target": Stage(sweep, Verdict(Found(sweep.leanest)))} if sweep.leanest else {}
+    for stage in reversed(every.values()):  # the largest plan first, in case time runs out
+        _run_of(stage)
+    plans, loads = {name: _run_of(stage) for name, stage in every.items()}, sweep.runs.loads
 
     rows = [
-        _sweep_row(problem, n, v, plans[str(n)], sweep.options.gap) for n, v in verdicts.items()
+        _sweep_row(s.sweep.problem, n, s.verdict, plans[str(n)], sweep.options.gap)
+        | _about_stage(s, plans[str(n)])
+        for n, s in stages.items()
     ]
-    sites = [plans[str(count)].sites.assign(sources=count) for count in verdicts]
+    tables = [plans[str(count)].sites.assign(sources=count) for count in verdicts]
+    sites = pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+    if is_staged:
+        sites["built_in_stage"] = sites.groupby("node")["sources"].transform("min")
     ranges = pd.concat([plans[str(n)].held.table(n) for n in verdicts], ignore_index=True)
     named = {name: p for name, p in plans.items() if name == "0" or len(p.sites)}
     found = load_range.findings({name: plan.held for name, plan in named.items()}, loads)
-    warnings = [*found["warnings"], *design.circuit.cut_off, *sweep.warnings, *caveats(problem)]
+    sweeps = list(dict.fromkeys(stage.sweep for stage in every.values()))
+    said = (text for each in sweeps for text in (*each.warnings, *caveats(each.problem)))
+    warnings = [*siting.warnings, *found["warnings"], *design.circuit.cut_off, *dict.fromkeys(said)]
     warnings += [text for name, plan in named.items() for text in _about_set_heat(name, plan)]
     if problem is design and (steep := load_range.steep_losses(ranges)):
         warnings.append(steep)
+    more = {}
+    if siting.plots is not None:
+        sweep.progress("Trying each plot alone")
+        last = stages[max(stages)].sweep.problem
+        more["plots"] = plot_findings(last, siting.plots, sites, sweep.is_over)
+    if problem.budget < np.inf and problem is design and not is_staged:
+        sweep.progress("Searching what smaller budgets would buy")
+        trials = [verdict.found.best for verdict in verdicts.values()]
+        more["cost_curve"] = cheaper_plans(problem, trials, sweep.is_over)
     return Placement(
-        design.case,
+        problem.terms.bare or design.case,
         pd.DataFrame(rows),
-        pd.concat([table for table in sites if len(table)] or sites[:1], ignore_index=True),
+        sites,
         _runner_up_table(problem, verdicts),
         (sweep.bounds if problem is design else Bounds(design)).sinks_beyond_help(),
         _subnetwork_table(problem),
-        _candidate_table(sweep, verdicts),
+        _candidate_table(sweep, {} if is_staged else verdicts),
         plans["0"].at_design,
         {count: plans[str(count)].at_design for count in verdicts},
         plans["target"].at_design if "target" in plans else None,
@@ -71,11 +96,37 @@ def assemble(sweep: Sweep) -> Placement:
             "headroom": round(problem.load_factor - 1, 12),
             "controls_not_in_model": problem.circuit.controls,
             "target": _target_summary(sweep, plans.get("target")),
+            "budget": problem.budget if problem.budget < np.inf else None,
+            "costs": {name: v for name, v in vars(problem.terms.costs).items() if v is not None},
+            "staged": is_staged,
             "breaches": found["breaches"],
             "warnings": warnings,
         },
         ranges,
+        **more,
     )
+
+
+def _run_of(stage: Stage) -> PlanRun:
+    return stage.sweep.runs.of(stage.verdict.found.best, stage.built_w)
+
+
+def _about_stage(stage: Stage, plan: PlanRun) -> dict[str, Any]:
+    """Its cost and, in an order of building, what it gives up at the load it was chosen for."""
+    about: dict[str, Any] = (
+        {"cost": float(plan.sites["cost"].sum())} if "cost" in plan.sites else {}
+    )
+    if stage.free is None or stage.conditions is None:
+        return about
+    free, own_kw = stage.free.found.best, plan.trial.compliant_kw
+    return about | {
+        "free_heat_kw": free.compliant_kw,
+        "given_up_kw": round(free.compliant_kw - own_kw, 6),
+        "share_of_free": own_kw / free.compliant_kw if free.compliant_kw else 1.0,
+        "free_sites": " + ".join(stage.sweep.problem.sites.id[list(free.sites)]) or None,
+        "demand_kw": plan.at_design.summary["demand_kw"],
+        **vars(stage.conditions),
+    }
 
 
 def _about_set_heat(name: str, plan: PlanRun) -> list[str]:
@@ -90,12 +141,14 @@ def _about_set_heat(name: str, plan: PlanRun) -> list[str]:
 def _candidate_table(sweep: Sweep, verdicts: dict[int, Verdict]) -> pd.DataFrame:
     sites = sweep.problem.sites
     table = {"node": sites.id, "capacity_kw": sites.capacity_w / KILO, "required": sites.required}
+    if sweep.problem.is_priced:
+        table |= {"fixed_cost": sites.fixed_cost, "cost_per_kw": sites.cost_per_kw}
     for count, verdict in verdicts.items():
         if count:
             table[f"ruled_out_for_{count}"] = ~sweep.bounds.may_reach(
                 count, verdict.found.best.value
             )
-    return pd.DataFrame(table)
+    return with_plot_columns(sweep.problem, pd.DataFrame(table))
 
 
 def _target_summary(sweep: Sweep, run: PlanRun | None) -> dict[str, Any] | None:

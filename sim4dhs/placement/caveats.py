@@ -17,6 +17,8 @@ def caveats(problem: SitingProblem) -> list[str]:
     found = [*about_aggregation(problem.case), *_obstacles(problem)]
     if problem.cut_off_sites:
         found.append(f"Candidate {name_some(problem.cut_off_sites)} is cut off, and is left out.")
+    if problem.budget < np.inf and not len(problem.sites):
+        found.append(f"The budget of {problem.budget:,.2f} buys no source at any candidate.")
     if problem.refused_for:
         found.append(
             "Some feed-in was cut back or refused, as it would cause a breach of the kind "
@@ -47,7 +49,7 @@ def _obstacles(problem: SitingProblem) -> Iterator[str]:
     if problem.today.serves_all:
         return
     few, count = max(2, _FEW_CANDIDATES * circuit.node_count), len(problem.sites)
-    if case.candidates is None and count <= few < circuit.node_count:
+    if case.candidates is None and problem.budget == np.inf and count <= few < circuit.node_count:
         yield (
             f"Only {count} of {circuit.node_count} nodes are candidates, as the rest lie behind "
             f"pipes below DN{case.placement.primary_min_dn:g}. For more, lower primary_min_dn in "

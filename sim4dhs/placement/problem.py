@@ -26,6 +26,7 @@ _CONTROL_SLACK_PA = 5e-3
 _HUGE_PIPES = 50_000
 _NOTABLY_WORSE = 1.01
 _TIE_BREAK = 1e-10  # kW per bar·kW: too little to outweigh any sink
+_COST_TIE_BREAK_KW = 1e-3  # for the dearest site: more than that tie-break, less than a sink
 
 SiteSet = tuple[int, ...]  # sorted positions in `SitingProblem.sites`
 
@@ -299,5 +300,7 @@ class SitingProblem:
         dp_heat = state.sink_dp_pa @ connected_w / BAR / KILO
         value = compliant_kw if self.counts_compliance else dp_heat
         score = self.score(compliant_kw, dp_heat)
+        if self.counts_compliance and sites and (dearest := self.sites.fixed_cost.max()):
+            score -= _COST_TIE_BREAK_KW * self.sites.fixed_cost[list(sites)].sum() / dearest
         is_valid = fits and not caused
         return Trial(sites, heat_w, state, is_valid, float(value), float(score), bool(caused))

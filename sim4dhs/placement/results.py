@@ -9,7 +9,10 @@ import pandas as pd
 from sim4dhs import display
 from sim4dhs.network.case import Case, with_rows
 from sim4dhs.physics.units import BAR, KILO
+from sim4dhs.placement.cost_curve import CURVE_COLUMNS
 from sim4dhs.placement.load_range import RANGE_COLUMNS
+from sim4dhs.placement.plots.findings import PLOT_COLUMNS
+from sim4dhs.placement.plots.joining import CONNECTION_COLUMNS, with_connections
 from sim4dhs.placement.problem import SitingProblem, Trial
 from sim4dhs.placement.set_points import Running, set_points
 from sim4dhs.steady.results import Simulation
@@ -23,6 +26,8 @@ SHOWN_COLUMNS = [
     "compliant_share",
     "headroom_share",
     "undersupplied_sinks",
+    "cost",
+    "share_of_free",
     "gap",
     "status",
     "sites",
@@ -52,6 +57,13 @@ class Placement:
     range: pd.DataFrame = field(
         repr=False, default_factory=lambda: pd.DataFrame(columns=RANGE_COLUMNS, dtype=float)
     )
+    # Empty without plots, and without a budget.
+    plots: pd.DataFrame = field(
+        repr=False, default_factory=lambda: pd.DataFrame(columns=PLOT_COLUMNS)
+    )
+    cost_curve: pd.DataFrame = field(
+        repr=False, default_factory=lambda: pd.DataFrame(columns=CURVE_COLUMNS)
+    )
 
     def _repr_html_(self) -> str:
         today = "{undersupplied_sinks:,} of {sinks:,} sinks undersupplied"
@@ -80,7 +92,18 @@ def site_table(
         (running or set_points(problem, trial, lambda: False)).set_pa / BAR,
         np.full(len(sites), _stated_limit_bar(problem)),
     ]
-    return pd.DataFrame(dict(zip(SITE_COLUMNS, values, strict=True)))
+    table = pd.DataFrame(dict(zip(SITE_COLUMNS, values, strict=True)))
+    if problem.is_priced:
+        table["cost"] = sites.fixed_cost + sites.cost_per_kw * table["capacity_kw"]
+    return with_plot_columns(problem, table)
+
+
+def with_plot_columns(problem: SitingProblem, table: pd.DataFrame) -> pd.DataFrame:
+    """With plots, each `node` is the end of a connection that the case itself does not hold."""
+    if (options := problem.terms.connections) is None:
+        return table
+    columns = CONNECTION_COLUMNS + ["connection_cost"] * problem.is_priced
+    return table.join(options[columns], on="node")
 
 
 def _stated_limit_bar(problem: SitingProblem) -> float:
@@ -100,6 +123,7 @@ def with_added_sources(case: Case, sites: pd.DataFrame) -> Case:
     """
     if sites.empty:
         return case
+    case = with_connections(case, sites)
     sites = sites.reindex(columns=SITE_COLUMNS).astype({"dp_bar": float, "max_dp_bar": float})
     has_set_heat = sites["dp_bar"].isna()
     added = sites[_SOURCE_COLUMNS].assign(

@@ -46,7 +46,7 @@ class Sweep:
         ]
         self.most = min(max(counts), problem.sites.most_built(problem.budget))
         self.prove = prove or all_candidates
-        self.hit_deadline = self.bound_cut_short = False
+        self.hit_deadline = self.bound_cut_short = self.is_interrupted = False
         self.planner, self.bounds = Planner(problem, self.out_of_time), Bounds(problem)
         self.verdicts = {0: Verdict(Found(problem.today), problem.today.value, "no choice")}
         self.closing = Closing(
@@ -59,6 +59,10 @@ class Sweep:
     def out_of_time(self) -> bool:
         self.hit_deadline |= time.monotonic() >= self.deadline
         return self.hit_deadline
+
+    def is_over(self) -> bool:
+        """For work that can be left out, after the plans are found."""
+        return self.is_interrupted or time.monotonic() >= self.deadline
 
     def run(self) -> None:
         if self.most and (self.problem.required or not self._is_solved(self.problem.today)):

@@ -17,6 +17,7 @@ from sim4dhs.io.store.output_folder import RUN_FILE, OutputFolder
 from sim4dhs.io.text.csv_text import unguarded
 from sim4dhs.network.case import Case
 from sim4dhs.placement.results import Placement, with_added_sources
+from sim4dhs.placement.stages import Conditions
 from sim4dhs.registry import RESULTS
 from sim4dhs.steady.results import Simulation
 
@@ -135,15 +136,18 @@ class _Reader:
         return kind(**cases, **states, **self._tables(kind, prefix))
 
     def placement(self) -> Placement:
-        """Its plans share one case."""
+        """Its plans share one case, which a stage may have at its own load and temperatures."""
         case, parts = case_folder.load(self.folder / CASE_FOLDER), self._tables(Placement)
         sites, target = parts["sites"], parts["summary"]["target"] or {}
 
-        def plan(prefix: str, added: pd.DataFrame) -> Simulation:
-            return Simulation(with_added_sources(case, added), **self._tables(Simulation, prefix))
+        def plan(prefix: str, added: pd.DataFrame, of: Case = case) -> Simulation:
+            return Simulation(with_added_sources(of, added), **self._tables(Simulation, prefix))
 
-        counts = parts["sweep"]["sources"].tolist()
-        plans = {n: plan(plan_folder(n), sites[sites["sources"] == n]) for n in counts}
+        plans, names = {}, [field.name for field in fields(Conditions)]
+        for row in parts["sweep"].to_dict("records"):
+            n, is_stage = row["sources"], parts["summary"].get("staged")
+            own = Conditions(*(row[name] for name in names)).applied_to(case) if is_stage else case
+            plans[n] = plan(plan_folder(n), sites[sites["sources"] == n], own)
         today = plans.get(0) or plan(plan_folder(0), sites[:0])
         leanest = (
             plan("plans/target/", pd.DataFrame(target["sites"])) if "sites" in target else None

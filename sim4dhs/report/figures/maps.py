@@ -15,11 +15,13 @@ from matplotlib.textpath import text_to_path
 from matplotlib.transforms import Affine2D
 
 from sim4dhs.network.case import Case
-from sim4dhs.physics.units import KILO, Floats
+from sim4dhs.physics.units import Floats
 from sim4dhs.report.figures import elements, style
 from sim4dhs.report.figures.glyphs import tolerating_missing_letters
 from sim4dhs.report.figures.labels import place_labels
 from sim4dhs.report.figures.layout import Layout, case_layout
+from sim4dhs.report.figures.plots import PlotMarks
+from sim4dhs.report.figures.scale_bar import draw_scale_bar, round_down
 from sim4dhs.report.figures.style import HEADING_PT, MARGIN_PT, SMALL_PT
 from sim4dhs.steady.results import Simulation
 
@@ -32,7 +34,7 @@ _HEIGHT_RANGE_PT = (200, 560)
 _PADDING_PT = 34  # around the network, for markers and labels
 _FOOTER_PT = 78
 _MOST_NAMED_SOURCES = 8  # more existing sources than this would crowd out the sites' labels
-_MOST_NAMED_PUMPS = 12
+_MOST_NAMED_PUMPS = _MOST_NAMED_PLOTS = 12
 _LABEL_FONT = FontProperties(size=SMALL_PT)
 
 
@@ -94,6 +96,7 @@ def map_figure(
     runners_up: pd.DataFrame | None = None,
     *,
     layout: Layout | None = None,
+    plots: PlotMarks | None = None,
 ) -> Figure:
     """The network with its undersupplied sinks and its sources.
 
@@ -102,20 +105,23 @@ def map_figure(
     """
     title = style.one_line(simulation.case.name if title is None else title, 64)
     panel = _Panel(simulation, title, sites, runners_up)
-    return _figure([panel], layout or case_layout(simulation.case), _MAP_WIDTH_PT)
+    return _figure([panel], layout or case_layout(simulation.case), _MAP_WIDTH_PT, plots)
 
 
-def overview_figure(placement: "Placement", *, layout: Layout | None = None) -> Figure:
+def overview_figure(
+    placement: "Placement", *, layout: Layout | None = None, plots: PlotMarks | None = None
+) -> Figure:
     """Today's network beside the plan with the most sources; alone, if no plan may add any."""
     layout = layout or case_layout(placement.case)
     today = _Panel(placement.today, _base_title(placement.case))
     most = max(placement.plans, default=0)
     if not most:
-        return _figure([today], layout, _MAP_WIDTH_PT)
+        return _figure([today], layout, _MAP_WIDTH_PT, plots)
     sites = placement.sites[placement.sites["sources"] == most]
     title = f"With {style.counted(len(sites), 'added source')}"
     title += f" ({most} allowed)" if len(sites) < most else ""
-    return _figure([today, _Panel(placement.plans[most], title, sites)], layout, _OVERVIEW_WIDTH_PT)
+    panels = [today, _Panel(placement.plans[most], title, sites)]
+    return _figure(panels, layout, _OVERVIEW_WIDTH_PT, plots)
 
 
 def before_and_after(
@@ -211,8 +217,11 @@ def _existing_sources(sources: pd.DataFrame, sites: pd.DataFrame) -> pd.DataFram
     return sources.drop(index=[added[node] for node in sites["node"] if node in added])
 
 
-def _figure(panels: list[_Panel], layout: Layout, width_pt: float) -> Figure:
+def _figure(
+    panels: list[_Panel], layout: Layout, width_pt: float, plots: PlotMarks | None = None
+) -> Figure:
     points = np.concatenate([layout.xy, layout.routes[:, 1], *layout.bends.values()])
+    points = np.concatenate([points, plots.points]) if plots else points
     span = np.ptp(points, axis=0)
     room_pt = np.array([width_pt, _HEIGHT_RANGE_PT[1]]) - 2 * _PADDING_PT
     units_per_pt = float((span / room_pt).max()) or 1.0
@@ -232,12 +241,15 @@ def _figure(panels: list[_Panel], layout: Layout, width_pt: float) -> Figure:
         style.write_heading(figure, left_pt, panel.title, panel.subtitle())
         _draw_pipes(axes, panel, layout)
         _draw_symbols(axes, panel, layout)
-        _draw_labels(axes, panel, layout, corner, units_per_pt, frame_pt)
-    _draw_legend(figure, panels)
+        if plots:
+            plots.draw(axes)
+        _draw_labels(axes, panel, layout, corner, units_per_pt, frame_pt, plots)
+    _draw_legend(figure, panels, plots.keys() if plots else [])
     if layout.in_metres:
-        _draw_scale_bar(figure, units_per_pt)
+        draw_scale_bar(figure, units_per_pt, _FOOTER_PT - 13)
     note_style = {"size": SMALL_PT, "color": style.MUTED, "ha": "right", "style": "italic"}
-    style.write(figure, page_pt[0] - MARGIN_PT, _FOOTER_PT - 14, layout.note, **note_style)
+    note = ". ".join(filter(None, [layout.note, plots.note if plots else ""]))
+    style.write(figure, page_pt[0] - MARGIN_PT, _FOOTER_PT - 14, note, **note_style)
     return figure
 
 
@@ -288,7 +300,13 @@ def _draw_symbols(axes: Axes, panel: _Panel, layout: Layout) -> None:
 
 
 def _draw_labels(
-    axes: Axes, panel: _Panel, layout: Layout, corner: Floats, units_per_pt: float, frame_pt: Floats
+    axes: Axes,
+    panel: _Panel,
+    layout: Layout,
+    corner: Floats,
+    units_per_pt: float,
+    frame_pt: Floats,
+    plots: PlotMarks | None,
 ) -> None:
     named = panel.existing if len(panel.existing) <= _MOST_NAMED_SOURCES else panel.existing[:0]
     texts = [
@@ -299,9 +317,12 @@ def _draw_labels(
     pumps = panel.pumps if len(panel.pumps) <= _MOST_NAMED_PUMPS else panel.pumps[:0]
     texts += [f"{style.one_line(p.node, 25)}: {p.lift_bar:+.2f} bar" for p in pumps.itertuples()]
     faces = [style.ADDED] * len(panel.sites) + ["white"] * len(named) + ["#C9EFE3"] * len(pumps)
+    anchors = layout.of([*panel.sites["node"], *named["node"], *pumps["node"]])
+    if plots and len(plots.rows) <= _MOST_NAMED_PLOTS:
+        names, xy = plots.labels(panel.sites.get("plot", ()))
+        texts, faces, anchors = texts + names, faces + ["white"] * len(xy), np.vstack([anchors, xy])
     if not texts:
         return
-    anchors = layout.of([*panel.sites["node"], *named["node"], *pumps["node"]])
     clutter = _clutter(panel, layout)
     with tolerating_missing_letters():
         widths_pt = [
@@ -330,16 +351,17 @@ def _clutter(panel: _Panel, layout: Layout) -> Floats:
     return np.concatenate([on_pipes.reshape(-1, 2), *[on_mains] * 3, *[short] * 10])
 
 
-def _draw_legend(figure: Figure, panels: list[_Panel]) -> None:
+def _draw_legend(figure: Figure, panels: list[_Panel], more: list[Line2D]) -> None:
     last = panels[-1]
     keys = [_COMPLIANT.key()]
     if any(panel.summary["undersupplied_sinks"] for panel in panels):
-        heat_kw = _round_down(0.5 * last.sinks["heat_kw"].max() or 1)
+        heat_kw = round_down(0.5 * last.sinks["heat_kw"].max() or 1)
         label = f"Undersupplied sink (this area: {style.kw_text(heat_kw)})"
         keys.insert(0, _UNDERSUPPLIED.key(label, last.sink_size_pt(np.array([heat_kw]))[0]))
     keys += [_SOURCES[kind].key() for kind in last.existing["symbol"].unique()]
     keys += [_ADDED.key(size_pt=15)] if len(last.sites) else []
     keys += [_RUNNER_UP.key()] if last.runners_up else []
+    keys += more
     fittings = (_PUMP, last.pumps), *last.valves.items(), (_BYPASS, last.bypasses)
     keys += [symbol.key() for symbol, shown in fittings if len(shown)]
     if len(last.upgraded):
@@ -364,19 +386,3 @@ def _draw_legend(figure: Figure, panels: list[_Panel]) -> None:
         handlelength=1.6,
         **style.LEGEND,
     )
-
-
-def _draw_scale_bar(figure: Figure, metres_per_pt: float) -> None:
-    length_m = _round_down(130 * metres_per_pt)
-    right_pt, y_pt = MARGIN_PT + length_m / metres_per_pt, _FOOTER_PT - 13
-    x_in = np.array([MARGIN_PT, MARGIN_PT, right_pt, right_pt]) / style.POINTS_PER_INCH
-    y_in = (y_pt + np.array([5, 0, 0, 5])) / style.POINTS_PER_INCH
-    figure.add_artist(Line2D(x_in, y_in, color=style.INK, lw=1, transform=figure.dpi_scale_trans))
-    text = f"{length_m / KILO:g} km" if length_m >= KILO else f"{length_m:g} m"
-    style.write(figure, right_pt + 5, y_pt - 1, text, size=SMALL_PT, color=style.INK)
-
-
-def _round_down(value: float) -> float:
-    """To 1, 2 or 5 times a power of ten."""
-    power = 10.0 ** np.floor(np.log10(value))
-    return float(power * max((step for step in (2, 5) if step * power <= value), default=1))

@@ -11,7 +11,7 @@ from sim4dhs.io.store.examples import copy_example, example, example_names
 
 
 def test_names_and_spellings():
-    assert example_names() == ["bojic", "broparken", "ishoej", "madumvej", "town"]
+    assert example_names() == ["bojic", "broparken", "ishoej", "madumvej", "plots", "town"]
     assert {example(name).name for name in ("Ishøj", "ishoj", "ISHOEJ")} == {"ishoej"}
     with pytest.raises(InputError, match="choose from bojic, broparken, ishoej"):
         example("../docs")
@@ -28,7 +28,7 @@ def test_an_installed_package_uses_its_own_cases(tmp_path, monkeypatch):
 def test_a_copy_loads_without_warnings(tmp_path, name):
     assert load(copy_example(name, tmp_path)).warnings == ()
     readme = (tmp_path / "README.md").read_text(encoding="utf-8")
-    assert {"town": "synthetic", "bojic": "Bojic"}.get(name, "Bøhm") in readme
+    assert {"town": "synthetic", "plots": "synthetic", "bojic": "Bojic"}.get(name, "Bøhm") in readme
 
 
 def test_a_second_copy_spares_the_users_edits(tmp_path):

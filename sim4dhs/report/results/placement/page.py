@@ -11,7 +11,9 @@ from sim4dhs.report.page import wording
 from sim4dhs.report.page.content import Page, Table, View
 from sim4dhs.report.page.state_tables import headed, state_tables
 from sim4dhs.report.page.wording import heat_text
+from sim4dhs.report.results.placement import decisions
 from sim4dhs.report.results.placement import words as words
+from sim4dhs.report.results.placement.common_network import on_common_network
 from sim4dhs.steady.results import Simulation
 
 _MOST_CAUSES = 15
@@ -33,14 +35,22 @@ def page_of(placement: Placement) -> Page:
         left = plans[best].summary["undersupplied_sinks"]
         key_figures[f"undersupplied with {counted(built, 'added source')}"] = f"{left:,}"
         key_figures["their demand then"] = heat_text(wording.short_kw(plans[best]))
+        if "cost" in placement.sweep:
+            key_figures["its cost"] = f"{placement.sweep.set_index('sources')['cost'][best]:,.0f}"
+    drawn = on_common_network(placement)
     return Page(
         placement.case,
         "Siting of heat sources",
         words.headline(placement),
         key_figures=key_figures,
         paragraphs=words.paragraphs(placement),
-        tables=[_plans_table(placement), _causes(placement)],
-        views=_views(placement, plans),
+        tables=[
+            _plans_table(placement),
+            decisions.stage_table(placement),
+            decisions.plot_table(placement),
+            _causes(placement),
+        ],
+        views=_views(drawn, dict(sorted(({0: drawn.today} | drawn.plans).items()))),
         first_view=list(plans).index(best),
         assumptions=wording.case_assumptions(placement.case) | _assumptions(placement),
         warnings=placement.summary["warnings"],
@@ -60,7 +70,9 @@ def plan_view(
         instead.setdefault(swap.instead_of, []).append(f"{swap.node} ({change})")
     headings = {"node": "Site", "heat_kw": "Feeds kW", "capacity_kw": "Capacity kW"}
     headings |= {"dp_bar": "Set point bar"} if "dp_bar" in sites else {}
-    rows, note = headed(sites, headings | {"supply_temp_c": "Supply °C"}), ""
+    headings |= {"supply_temp_c": "Supply °C"}
+    more = {"connection_m": "Connection m", "connection_dn": "DN", "cost": "Cost"}
+    rows, note = headed(sites, headings | {n: h for n, h in more.items() if n in sites}), ""
     if instead:
         rows["Runners-up"] = [", ".join(instead.get(node, ())) for node in rows["Site"]]
         note = "A runner-up replaces that one site. In brackets: the change in compliant heat."
@@ -109,6 +121,7 @@ def sweep_table(title: str, sweep: pd.DataFrame) -> Table:
     headings |= {"sources": "Added sources", "undersupplied_sinks": "Undersupplied sinks"}
     headings |= {"compliant_heat_kw": "Compliant kW", "compliant_share": "Share %"}
     headings |= {"added_heat_kw": "Added kW", "required_pump_power_kw": "Pump kW"}
+    headings |= {"cost": "Cost"} if "cost" in sweep else {}
     is_in_model = "bound_from" in sweep and bool((sweep["bound_from"] == "enumeration").any())
     gaps = {"gap": "Gap %"} | ({"proven_gap": "Proven gap %"} if is_in_model else {})
     rows, shown = headed(sweep, headings | gaps | {"status": "Status"}), list(gaps.values())
@@ -147,6 +160,8 @@ def _causes(placement: Placement) -> Table:
 def _assumptions(placement: Placement) -> dict[str, str]:
     summary, candidates = placement.summary, placement.candidates
     sites = f"{summary['candidates']:,}"
+    if len(placement.plots):
+        sites += f" connections of {counted(candidates['plot'].nunique(), 'plot')}"
     if len(candidates):
         ends = dict.fromkeys(map(kw_text, candidates["capacity_kw"].agg(["min", "max"])))
         sites += f", with a capacity of {' to '.join(ends)} each"
@@ -161,4 +176,15 @@ def _assumptions(placement: Placement) -> dict[str, str]:
         "Candidate sites": sites,
         "Pressure limit": f"At the design load, no plan raises Δp above {limit}",
         "Solver": summary["solver"],
+    } | _about_money(placement)
+
+
+def _about_money(placement: Placement) -> dict[str, str]:
+    costs, budget = placement.summary.get("costs", {}), placement.summary.get("budget")
+    said = {
+        "Costs": ", ".join(f"{name} = {price:,.10g}" for name, price in costs.items()),
+        "Budget": "" if budget is None else f"{budget:,.0f}",
+        "Connections": "Straight from the plot to a node of the primary network, sized for the "
+        "plot's whole capacity; the plot lies at that node's height" * bool(len(placement.plots)),
     }
+    return {heading: text for heading, text in said.items() if text}

@@ -16,6 +16,7 @@ from sim4dhs.report.page.wording import (
     short_kw,
     supply_sentence,
 )
+from sim4dhs.report.results.placement import decisions
 from sim4dhs.steady.results import Simulation
 
 _SMALL_GAIN = 0.1  # per source, as a share of the heat that is undersupplied today
@@ -24,6 +25,8 @@ _SMALL_GAIN = 0.1  # per source, as a share of the heat that is undersupplied to
 def best_count(placement: Placement) -> int:
     """The fewest sources that give the most compliant heat of the sweep."""
     sweep = placement.sweep
+    if decisions.has_own_conditions(placement):
+        return max(placement.plans)  # the stages cannot be compared
     return int(sweep["sources"][sweep["compliant_heat_kw"].round(6).idxmax()])
 
 
@@ -49,6 +52,11 @@ def headline(placement: Placement) -> str:
 def _main_finding(placement: Placement) -> str:
     today, count = placement.today, best_count(placement)
     plan, built = placement.plans[count], sources_built(placement, count)
+    if decisions.has_own_conditions(placement):
+        return (
+            f"In the last stage, with {counted(built, 'added source')}, "
+            f"{share_text(compliant_share(plan))} of the heat arrives with enough pressure"
+        )
     if not today.summary["undersupplied_sinks"]:
         return f"Every sink has enough pressure {now(placement)}"
     before, after = share_text(compliant_share(today)), share_text(compliant_share(plan))
@@ -69,7 +77,11 @@ def paragraphs(placement: Placement) -> dict[str, str]:
     texts = {base_state_name(placement.case): supply_sentence(placement.today)}
     texts["At other loads"] = over_the_range(placement)
     texts["Headroom"] = about_headroom(placement)
-    if placement.today.summary["undersupplied_sinks"]:
+    texts["The budget"] = decisions.about_budget(placement)
+    texts["The stages"] = decisions.about_stages(placement)
+    if placement.today.summary["undersupplied_sinks"] and not decisions.has_own_conditions(
+        placement
+    ):
         texts["What each source gains"] = _gains(placement)
         texts["Where the gain levels off"] = _levelling_off(placement)
         texts["What remains"] = _remainder(placement)
@@ -138,7 +150,8 @@ def _gains(placement: Placement) -> str:
             f" The plan with {counted(len(sites), 'source')} feeds in "
             f"{heat_text(sites['heat_kw'].sum())} at {listed(sites['node'], 10)}."
         )
-    return text + " Each plan chooses all its sites anew." * (len(steps) > 1)
+    is_anew = len(steps) > 1 and not decisions.is_staged(placement)
+    return text + " Each plan chooses all its sites anew." * is_anew
 
 
 def _levelling_off(placement: Placement) -> str:
@@ -182,6 +195,7 @@ def _cause(placement: Placement, plan: Simulation) -> str:
     everyone = len(sinks) == plan.summary["undersupplied_sinks"]
     which = "these" if everyone else f"{len(sinks):,} of them ({heat_text(sinks['heat_kw'].sum())})"
     text = f"No choice among the candidate sites can help {which}"
+    text += " within the budget" * (placement.summary.get("budget") is not None)
     if len(pipes):
         text += f", because too much is lost in pipe{'s' * (len(pipes) > 1)} {listed(pipes, 5)}"
     if "valve" in stuck and len(valves := stuck["valve"].dropna()):
