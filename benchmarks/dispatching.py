@@ -17,9 +17,12 @@ def year_on_the_town(cases: Cases) -> None:
         plan, path, out = (Path(scratch) / name for name in ("plan", "year.csv", "out"))
         year.to_csv(path)
         command("place", cases["town"], "--sources", 2, "--out", plan)
-        prices = (f"--cost={price}" for price in ("main=40", "second=30", "added=55"))
-        seconds, peak_mb = command("dispatch", plan, "--series", path, *prices, "--out", out)
-    print_table(["steps", "town"], [[f"{len(year):,}", f"{seconds:.0f} s, {peak_mb:.0f} MB"]])
+        rows = []
+        for name, added in (("dearer", 55), ("cheaper", 20)):
+            prices = (f"--cost={price}" for price in ("main=40", "second=30", f"added={added}"))
+            seconds, peak_mb = command("dispatch", plan, "--series", path, *prices, "--out", out)
+            rows.append([name, f"{len(year):,}", f"{seconds:.0f} s, {peak_mb:.0f} MB"])
+    print_table(["added sources", "steps", "town"], rows)
 
 
 def year_on_ishoej(_: Cases) -> None:

@@ -14,7 +14,7 @@ import pandas as pd
 from sim4dhs.dispatching.network import StepNetwork
 from sim4dhs.dispatching.results import Dispatch
 from sim4dhs.dispatching.scheduling import Schedule, Scheduler
-from sim4dhs.errors import Interrupted, NoValidResult, name_some
+from sim4dhs.errors import InputError, Interrupted, NoValidResult, name_some
 from sim4dhs.network.series import Series
 from sim4dhs.physics.units import BAR, KILO, Bools, Floats
 from sim4dhs.steady.audit import DP_TOLERANCE_PA, Audit, Reading
@@ -103,6 +103,7 @@ def held_over_time(
     try:
         check = best_check = _checked(best, scheduler.network, progress)
         for _ in range(_MOST_REPAIRS):
+            is_spent |= check.missed[:, 0] > scheduler.network.most_lift_bar.max()
             if not (misses := (check.missed > 0) & ~is_spent[:, None]).any():
                 break
             progress(f"Repairing {misses.any(axis=1).sum():,} step(s) that do not hold over time")
@@ -124,7 +125,7 @@ def held_over_time(
                 best.summary["repair_cost"] = best.summary["cost"] - steady_cost
     except (KeyboardInterrupt, Interrupted):
         raise Interrupted(_with_verdict(best, best_check, "it was interrupted")) from None
-    except NoValidResult as error:
+    except (InputError, NoValidResult) as error:  # such as a substation model without its data
         return _with_verdict(best, best_check, str(error).rstrip("."))
     return _with_verdict(best, best_check)
 
