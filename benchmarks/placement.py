@@ -19,9 +19,9 @@ from tests.support.enumeration import best_value
 _COLD_S = 30
 
 
-def _place(path: Path) -> tuple[pd.DataFrame, str]:
+def _place(path: Path, *options: str) -> tuple[pd.DataFrame, str]:
     with TemporaryDirectory() as out:
-        seconds, megabytes = command("place", path, "--sources", "0..5", "--out", out)
+        seconds, megabytes = command("place", path, "--sources", "0..5", "--out", out, *options)
         return pd.read_csv(Path(out) / "sweep.csv"), f"{seconds:.0f} s, {megabytes:,.0f} MB"
 
 
@@ -46,6 +46,27 @@ def _show_sweep(path: Path) -> None:
 
 def town(cases: Cases) -> None:
     _show_sweep(cases["town"])
+
+
+def decisions(cases: Cases) -> None:
+    """The town in stages, and within a budget."""
+    budget = "--budget", "5e6", "--cost", "source=5e5", "--cost", "source_kw=600"
+    runs = [_place(cases["town"], *options) for options in ((), ("--staged",), budget)]
+    (free, _), (staged, _), (priced, _) = runs
+    print("Plain: {}. Staged: {}. With a budget: {}.\n".format(*(cost for _, cost in runs)))
+    print_table(
+        ["sources", "free kW", "staged share", "kW within the budget", "its gap"],
+        (
+            [
+                f.sources,
+                f"{f.compliant_heat_kw:,.0f}",
+                f"{s.compliant_heat_kw / f.compliant_heat_kw:.1%}",
+                f"{p.compliant_heat_kw:,.0f}",
+                f"{p.gap:.1%}",
+            ]
+            for f, s, p in zip(*(t.itertuples() for t in (free, staged, priced)), strict=True)
+        ),
+    )
 
 
 def city(cases: Cases) -> None:

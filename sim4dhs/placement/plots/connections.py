@@ -112,14 +112,13 @@ def connect(
     table[["x", "y"]] = plane.to_case(middle)
     table[GEOMETRY] = shapely.to_wkt(shapely.transform(shapes_m, plane.to_case), 9)
     mains, options, findings = Mains(cases, plane, exclude), [], []
-    built = {name.rpartition(" via ")[0] for name in mains.ids}
     for (_, plot), whole_m in zip(table.iterrows(), shapes_m, strict=True):
         shape_m = whole_m if barred_m is None else shapely.difference(whole_m, barred_m)
         if plot["id"] in exclude:
             findings.append(("excluded", "It is excluded by name."))
         elif shape_m.is_empty:
             findings.append(("excluded", "It lies in an excluded area."))
-        elif plot["id"] in built:
+        elif mains.ids.str.startswith(f"{plot['id']} via ").any():
             findings.append(
                 ("built already", "The case holds its connection from an earlier plan.")
             )

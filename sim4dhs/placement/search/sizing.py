@@ -51,11 +51,13 @@ def best_feed_in(problem: SitingProblem, sites: SiteSet, guess_w: Floats) -> Tri
         return _highest_set_points(problem, sites)
     trials, local = _iterate(problem, sites, guess_w, _most_pressure)
     has_choice = bool(trials) and not _each_at_own_limit(problem, trials[-1])
-    if problem.counts_compliance and local and has_choice and _could_serve_more(local):
-        trials += _iterate(problem, sites, trials[-1].heat_w, _most_compliant)[0]
-    if problem.counts_compliance and has_choice and problem.shares_money and len(sites) > 1:
-        # The most pressure for the money may lie far from the split that serves most.
-        trials += _iterate(problem, sites, guess_w, _most_compliant)[0]
+    if problem.counts_compliance and has_choice:
+        starts_w = [trials[-1].heat_w] if local and _could_serve_more(local) else []
+        if problem.shares_money and len(sites) > 1:
+            # The most pressure for the money may lie far from the split that serves most.
+            starts_w = [guess_w, *starts_w[: len(problem.circuit.sinks) <= _MOST_BINARIES]]
+        for start_w in starts_w:
+            trials += _iterate(problem, sites, start_w, _most_compliant)[0]
     return max((t for t in trials if t.is_valid), key=lambda t: t.score, default=None)
 
 
