@@ -120,4 +120,4 @@ def import_(
         add_import_map(imported.case, imported.notes, folder)
     print(report_text(imported.notes, _SHOWN_PER_TOPIC))
     following = command_line(["place", str(out)])
-    print(f"The case, the full report and its map are in {out}. Next: {following}")
+    print(f"The case, the import notes and their map are in {out}. Next: {following}")

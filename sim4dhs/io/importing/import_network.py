@@ -48,7 +48,7 @@ class Imported:
             notes=("text", "size"), first=("text", "first")
         )
         topics = topics.sort_values("kind", kind="stable")
-        notes = display.card("Import report", {}, {"Notes by topic": topics}, most_rows=40)
+        notes = display.card("Import notes", {}, {"Notes by topic": topics}, most_rows=40)
         return self.case._repr_html_() + notes
 
 

@@ -71,9 +71,9 @@ def import_map(case: Case, notes: pd.DataFrame) -> Figure:
     legend = axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1), **style.LEGEND)
     for text in legend.get_texts():
         text.set(**style.PLAIN)
-    rest = f"The import report has {style.counted(int(unshown.sum()), 'more note')} of these kinds"
+    rest = f"import-report.txt has {style.counted(int(unshown.sum()), 'more note')} of these kinds"
     footer = ". ".join(filter(None, [layout.note, rest * bool(is_placed.any() and unshown.any())]))
-    footer = footer or "The import report says what was assumed"
+    footer = footer or "import-report.txt says what was assumed"
     style.write(figure, style.MARGIN_PT, 16, f"{footer}.", size=style.SMALL_PT, color=style.MUTED)
     return figure
 
