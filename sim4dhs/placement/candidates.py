@@ -62,14 +62,15 @@ def candidate_sites(
             "in candidates.csv, or pass --capacity-kw."
         )
     supply_c = table["supply_temp_c"].astype(float).fillna(case.operation.supply_temp_c)
-    plot_of = terms.plot_of
+    plot_of, (fixed_cost, cost_per_kw) = terms.plot_of, _prices(table, ~barred, terms)
     sites = PricedSites(
         *sides.terminals(circuit.node_ids, table),
         table["node"].to_numpy(object),
         capacity_kw.to_numpy() * KILO,
         supply_c.to_numpy(),
         required,
-        *_prices(table, ~barred, terms),
+        fixed_cost,
+        cost_per_kw,
         pd.factorize(table["node"].map(plot_of))[0] if plot_of else np.arange(len(table)),
     ).take(~barred)
     return sites.take(np.lexsort((circuit.node_of(sites.back).astype(str), sites.id.astype(str))))

@@ -20,8 +20,8 @@ class Siting:
 
     def problem(self, case: Case, objective: str, headroom: float = 0.0) -> SitingProblem:
         terms = self.terms
-        if terms.connections is not None:
-            terms, options = replace(terms, bare=case), terms.connections
+        if (options := terms.connections) is not None:
+            terms = replace(terms, bare=case)
             case = with_connections(case, options.reset_index())
             case = case.replace(candidates=as_candidates(options))
         asked = case, objective, self.require, self.exclude

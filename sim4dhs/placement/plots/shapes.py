@@ -44,7 +44,7 @@ def as_shapes(given: Any, are_plots: bool) -> Shapes:
     if not pd.api.types.is_integer_dtype(table.index) or not table.index.is_unique:
         table = table.reset_index(drop=True)
     check = checked_plots if are_plots else checked_areas
-    return check(table, name, crs.to_string() if hasattr(crs, "to_string") else None)
+    return check(table, name, str(crs) if active and crs else None)
 
 
 def checked_plots(

@@ -199,7 +199,11 @@ def _linearise(problem: SitingProblem, trial: Trial, radius: float) -> _Local:
         [points.dp_pa(pressure_pa).T / BAR, in_zone @ -flow[:, len(circuit.sinks) + plants].T]
     )
     room = np.concatenate([room_bar, in_zone @ state.source_flow_kg_per_s[plants]])
+    sink_slopes_bar = circuit.sinks.dp_pa(pressure_pa).T / BAR
+    surplus_bar = (state.sink_dp_pa - circuit.sinks.min_dp_pa) / BAR
     if problem.shares_money:
+        # A split of the money ends right at some sink's limit, and rounding must not lose that one.
+        surplus_bar -= np.abs(sink_slopes_bar) @ (_ROUNDING_W / capacity_w)
         price = problem.sites.cost_per_kw[list(trial.sites)]
         unit = price.max() or 1.0  # the row is in kW, of which the margin is nothing to speak of
         slopes = np.vstack([slopes, price * capacity_w / KILO / unit])
@@ -214,8 +218,8 @@ def _linearise(problem: SitingProblem, trial: Trial, radius: float) -> _Local:
         np.minimum(1.0 - share, radius),
         slopes[reachable],
         room[reachable],
-        circuit.sinks.dp_pa(pressure_pa).T / BAR,
-        (state.sink_dp_pa - circuit.sinks.min_dp_pa) / BAR,
+        sink_slopes_bar,
+        surplus_bar,
         state.sink_heat_w / KILO,
         capacity_w / KILO,
     )

@@ -105,7 +105,11 @@ def cost_figure(placement: "Placement") -> Figure:
     demand_kw = max(plan.summary["demand_kw"] for plan in placement.plans.values())
     unit, unit_kw = style.power_unit(demand_kw)
     figure = style.new_figure(720, 400)
-    style.write_case_heading(figure, placement.case.name, "The compliant heat that money buys")
+    style.write_case_heading(
+        figure,
+        placement.case.name,
+        "The compliant heat that money buys. Each dot gives its number of sources",
+    )
     axes = new_axes(figure, (58, 50, 640, LINES_HEIGHT_PT), f"Compliant heat in {unit}", "Cost")
     plans = sweep[sweep["sources_built"] > 0].drop_duplicates(["cost", "compliant_heat_kw"])
     today = pd.DataFrame([{"cost": 0.0, **placement.today.summary}])
@@ -120,15 +124,9 @@ def cost_figure(placement: "Placement") -> Figure:
     for rows, face, label in ((cheaper, "white", "Smaller budget"), (plans, style.ADDED, "Plan")):
         if len(rows):
             heat = rows["compliant_heat_kw"] / unit_kw
-            axes.plot(rows["cost"], heat, "o", mfc=face, mec=style.INK, ms=7, label=label)
-    for plan in plans.itertuples():
-        at, text = (
-            (plan.cost, plan.compliant_heat_kw / unit_kw),
-            counted(plan.sources_built, "source"),
-        )
-        axes.annotate(
-            text, at, (-7, 3), textcoords="offset points", ha="right", size=style.SMALL_PT
-        )
+            axes.plot(rows["cost"], heat, "o", mfc=face, mec=style.INK, ms=11, label=label)
+            for at in zip(rows["cost"], heat, rows["sources_built"], strict=True):
+                axes.text(*at, ha="center", va="center_baseline", size=7.5, color=style.INK)
     axes.axhline(demand_kw / unit_kw, color=style.MUTED, ls="dashed", lw=1, label="Demand")
     if budget is not None:
         axes.axvline(budget, color=style.INK, ls="dotted", lw=1.2, label="Budget")
