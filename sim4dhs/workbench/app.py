@@ -57,6 +57,14 @@ def make_app(bench: Bench, tiles: Tiles) -> Flask:
     app.config["MAX_FORM_PARTS"] = MOST_FILES
     bundles, one_at_a_time = _bundles(), threading.Lock()
 
+    def refuse_outdated_page() -> None:
+        """It would change, save or download a state other than the one that it shows."""
+        if request.args.get("revision", bench.revision, type=int) != bench.revision:
+            raise InputError(
+                "Nothing was done, because the workbench was changed in another browser tab. "
+                "This page now shows the present state."
+            )
+
     @app.get("/")
     def page() -> str:
         limits = {"most_mb": MOST_UPLOAD_MB, "most_files": MOST_FILES}
@@ -77,20 +85,29 @@ def make_app(bench: Bench, tiles: Tiles) -> Flask:
 
     @app.post("/upload")
     def upload() -> Response:
+        files = [(file.filename, file.stream) for file in request.files.getlist("files")]
         with one_at_a_time:
-            bench.upload([(file.filename, file.stream) for file in request.files.getlist("files")])
-        return state()
+            refuse_outdated_page()
+            bench.upload(files)
+            bench.revision += 1
+            return jsonify(state_of(bench, request.args))
 
     @app.post("/download")
     def download() -> Response:
         with one_at_a_time:
+            refuse_outdated_page()
             return send_file(_call(bench.download).resolve(), as_attachment=True)
 
     @app.post("/<action>")
     def act(action: str) -> Response:
         with one_at_a_time:
-            _call(getattr(bench, action) if action in _ACTIONS else abort(404))
-        return state()
+            if action not in _ACTIONS:
+                abort(404)
+            if action != "stop":
+                refuse_outdated_page()
+            _call(getattr(bench, action))
+            bench.revision += 1
+            return jsonify(state_of(bench, request.args))
 
     @app.errorhandler(Sim4dhsError)
     def refuse(error: Sim4dhsError) -> Response:

@@ -31,6 +31,7 @@ class Bench:
         self.history: list[Variant] = []
         self.undone: list[Variant] = []
         self.commands: list[list[str]] = []
+        self.revision = 0  # counts the actions, so that a page can be known to be outdated
         self._is_passing = False  # the last change is part of a drag that goes on
 
     @property
@@ -50,7 +51,7 @@ class Bench:
         self.today = self.reference = today
         self.run, self.commands = None, [*earlier_commands, today.command]
         if isinstance(item, Placement):
-            self.run = Run(path, ["report", str(path)])
+            self.run = Run(path, ["report", str(path)], today, None)
             self.run.adopt(item)
 
     def open_example(self, name: object) -> None:
@@ -89,7 +90,10 @@ class Bench:
 
     def change(self, changes: Any, is_passing: object = False) -> None:
         """One that is passing is replaced by the next, so that a whole drag is undone at once."""
-        self._go_to(replace(self.current, changes=Changes.from_page(changes)), bool(is_passing))
+        try:
+            self._go_to(replace(self.current, changes=Changes.from_page(changes)), bool(is_passing))
+        finally:  # a drag also ends where its last step is refused
+            self._is_passing &= bool(is_passing)
 
     def _go_to(self, variant: Variant, is_passing: bool = False) -> None:
         _simulated(variant)
@@ -113,7 +117,7 @@ class Bench:
     def save_variant(self, name: object) -> None:
         folder = self.folder.new("variants", name)
         sim4dhs.save(self.current.simulation.case, folder)
-        exporting = ["export", "results", "--format", "case", "--out", str(folder)]
+        exporting = ["export", self.current.results, "--format", "case", "--out", str(folder)]
         self.commands = [self.current.command, exporting]
 
     def _saved(self, name: object) -> Variant:
@@ -147,11 +151,13 @@ class Bench:
         if start.changes != Changes():  # a command can only start from what is saved
             folder = self.folder.next_numbered("variants")
             self.save_variant(folder.name)
-            start = self._saved(folder.name)
+            saved = self._saved(folder.name).origin
+            start = Variant(replace(saved, title=f"{start.title} (variant {folder.name})"))
         command = ["place", *start.origin.arguments, "--sources", f"0..{most_sources}"]
         for name, value in given.items():
             command += [f"--{name.replace('_', '-')}", f"{value:.12g}"]
-        run = Run(out, [*command, "--out", str(out)])
+        asked = {"most": most_sources, "isFromWhatIf": bool(from_what_if), **given}
+        run = Run(out, [*command, "--out", str(out)], start, asked)
         run.start(start.origin.case, range(most_sources + 1), **given)
         self.run, self.commands = run, [run.command]
 
@@ -172,18 +178,18 @@ class Bench:
         """The "report", "gpkg" or "xlsx" of a plan of the run, or else of the what-if."""
         if format not in ("report", "gpkg", "xlsx"):
             raise InputError(f"There is no download '{format}'.")
-        out, source, item = self.folder.next_numbered("downloads"), ["results"], None
+        out, source, item = self.folder.next_numbered("downloads"), [self.current.results], None
         if plan is not None and self.plan(plan) and self.run:
             item, source = self.run.placement, [str(self.run.folder)]
-        self.commands = [] if item else [self.current.command]
+        before = [] if item else [self.current.command]
         result = item or self.current.simulation
         if format == "report":
-            self.commands.append(["report", *source])
+            self.commands = [*before, ["report", *source]]
             with DRAWING:
                 return sim4dhs.write_report(result, out)
         picked = ["--plan", str(plan)] if item else []
-        self.commands.append(["export", *source, *picked, "--format", str(format)])
         sim4dhs.export(result, out, str(format), plan=plan)
+        self.commands = [*before, ["export", *source, *picked, "--format", str(format)]]
         return out / f"network.{format}"
 
 

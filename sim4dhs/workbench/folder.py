@@ -18,6 +18,11 @@ def checked_name(name: object) -> str:
     return name
 
 
+def no_option(path: Path) -> Path:
+    """The path in a form that a command cannot take for an option."""
+    return path.absolute() if str(path).startswith("-") else path
+
+
 def _is_device(name: str) -> bool:
     stem = PureWindowsPath(name).name.partition(".")[0].strip()
     return bool(re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", stem, re.IGNORECASE))
@@ -27,7 +32,7 @@ class WorkingFolder:
     """It has a part each for "uploads", "cases", "variants", "runs" and "downloads"."""
 
     def __init__(self, path: Path, opened: Path | None = None) -> None:
-        self.path = path.expanduser()
+        self.path = no_option(path.expanduser())
         if opened and self.path.resolve().is_relative_to(opened.expanduser().resolve()):
             raise InputError(
                 f"The working folder {path} lies in {opened}, which must stay as it is. "

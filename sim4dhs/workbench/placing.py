@@ -2,6 +2,7 @@
 
 import threading
 import time
+from math import isclose
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +13,36 @@ from sim4dhs.placement.results import Placement
 from sim4dhs.report.page import page_of
 from sim4dhs.report.results.placement.words import as_optimised
 from sim4dhs.shell import command_line
+from sim4dhs.steady.results import Simulation
 from sim4dhs.workbench.variant import Origin, Variant
 
 DRAWING = threading.Lock()  # Matplotlib's settings are shared by all threads
 
 
-class Run:
-    """`placement` is there once the run has ended with plans, and they are saved in `folder`."""
+def _other_level(plan: Simulation, today: Simulation) -> str:
+    """The load and the temperatures of a later stage, where they are not today's."""
+    now_kw, then_kw = (state.summary["demand_kw"] for state in (today, plan))
+    now, then = (
+        f"{state.case.operation.supply_temp_c:g}/{state.case.operation.return_temp_c:g} °C"
+        for state in (today, plan)
+    )
+    parts = (
+        [f"{100 * then_kw / now_kw:.4g} % load"] if now_kw and not isclose(then_kw, now_kw) else []
+    )
+    parts += [then] * (then != now)
+    return f" at {' and '.join(parts)}" if parts else ""
 
-    def __init__(self, folder: Path, command: list[str]) -> None:
-        self.folder, self.command = folder, command
+
+class Run:
+    """`placement` is there once the run has ended with plans, and they are saved in `folder`.
+
+    `asked` is what the page's form said, if the run began there.
+    """
+
+    def __init__(
+        self, folder: Path, command: list[str], before: Variant, asked: dict[str, Any] | None
+    ) -> None:
+        self.folder, self.command, self.before, self._asked = folder, command, before, asked
         self.placement: Placement | None = None
         self._plans: dict[int, Variant] = {}
         self._about: dict[str, Any] = {}
@@ -70,7 +91,8 @@ class Run:
     def adopt(self, placement: Placement) -> None:
         for count, plan in ({0: placement.today} | placement.plans).items():
             arguments = str(self.folder), "--plan", str(count)
-            self._plans[count] = Variant(Origin(f"Plan {count}", plan.case, arguments))
+            title = f"Plan {count}{_other_level(plan, placement.today)}"
+            self._plans[count] = Variant(Origin(title, plan.case, arguments))
         page, sweep = page_of(placement), as_optimised(placement)
         assert page
         shown = sweep[["sources", "undersupplied_sinks", "compliant_share", "gap", "status"]]
@@ -88,6 +110,9 @@ class Run:
     def for_page(self) -> dict[str, Any]:
         is_running = self.is_running
         return {
+            "folder": str(self.folder),
+            "asked": self._asked,
+            "startsFrom": self.before.origin.title,
             "isRunning": is_running,
             "isStopping": is_running and self._is_stopping,
             "steps": self._steps[-6:],

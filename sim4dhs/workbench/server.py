@@ -18,7 +18,7 @@ from sim4dhs.errors import InputError
 from sim4dhs.report.page.tiles import tile_source
 from sim4dhs.workbench.app import make_app
 from sim4dhs.workbench.bench import Bench
-from sim4dhs.workbench.folder import WorkingFolder
+from sim4dhs.workbench.folder import WorkingFolder, no_option
 from sim4dhs.workbench.guard import LOOPBACK, guarded
 
 
@@ -38,7 +38,7 @@ class Workbench:
         self._bench, token = Bench(WorkingFolder(folder, opened)), secrets.token_urlsafe(32)
         application = guarded(make_app(self._bench, tile_source(tiles)), token)
         if opened:
-            self._bench.open(opened)
+            self._bench.open(no_option(opened))
         try:
             with socket.create_server((LOOPBACK, port)) as listener:
                 port = listener.getsockname()[1]

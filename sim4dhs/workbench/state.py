@@ -17,7 +17,7 @@ from sim4dhs.shell import command_line
 from sim4dhs.steady.results import Simulation
 from sim4dhs.steady.what_if import about_own_temperatures
 from sim4dhs.workbench.bench import Bench
-from sim4dhs.workbench.variant import Variant
+from sim4dhs.workbench.variant import Changes, Variant
 
 _FIGURES = ("sinks", "undersupplied_sinks", "compliant_heat_kw", "demand_kw", "min_dp_bar")
 
@@ -26,6 +26,7 @@ def state_of(bench: Bench, asked: Mapping[str, str]) -> dict[str, Any]:
     """`asked` says what the map is to show, which geometry the page has, and the chosen sink."""
     shown = _shown(bench, asked.get("showing", ""))
     return {
+        "revision": bench.revision,
         "folder": str(bench.folder.path),
         "examples": example_names(),
         "cases": bench.folder.names("cases"),
@@ -44,6 +45,10 @@ def _shown(bench: Bench, showing: str) -> Variant | None:
     if showing.removeprefix("plan ").isdecimal() and bench.run and bench.run.placement:
         count = int(showing.removeprefix("plan "))
         return bench.plan(min(count, max(bench.run.placement.plans)))
+    if showing == "start of run" and bench.run:
+        return bench.run.before
+    if showing == "today":
+        return bench.today
     if showing == "reference":
         return bench.reference
     return bench.current if bench.history else None
@@ -79,16 +84,28 @@ def _planned(case: Case, table: str, columns: list[str]) -> list[list[Any]]:
     return rows[is_planned(rows["id"]) & rows["in_service"]][columns].fillna(0).to_numpy().tolist()
 
 
+def _about_replaced(changes: Changes) -> list[str]:
+    kinds = (
+        ("source", changes.remove_sources, changes.add_sources, "set point and temperature"),
+        ("booster", changes.remove_pumps, changes.add_boosters, "set point"),
+    )
+    return [
+        f"A plan's {noun} that you move or resize gets the {settings} of a newly added one."
+        for noun, removed, added, settings in kinds
+        if added and is_planned(removed).any()
+    ]
+
+
 def _map(variant: Variant, asked: Mapping[str, str]) -> dict[str, Any]:
     simulation, frame = variant.simulation, variant.origin.frame
     ids = simulation.sources["id"]
     breaches = [breach["text"] for breach in simulation.breaches]
     remarks = [text for text in simulation.warnings if text not in breaches]
     remarks += about_own_temperatures(simulation.case) if variant.changes.temperatures else []
+    remarks += _about_replaced(variant.changes)
     sink = np.flatnonzero(simulation.sinks["id"] == asked.get("sink"))
-    is_changed = bool(variant.changes.arguments)
     return {
-        "title": variant.origin.title + ", with your changes" * is_changed,
+        "title": variant.title,
         "geometryKey": frame.key,
         "geometry": None if asked.get("geometry") == frame.key else frame.geometry,
         "view": frame.values(View("", "", simulation, added_sources=ids[is_planned(ids)].tolist())),

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache
 from math import isfinite
+from pathlib import Path
 from typing import Any
 
 import sim4dhs
@@ -12,6 +13,7 @@ from sim4dhs.report.page.map_data import MapFrame
 from sim4dhs.steady.results import Simulation
 
 Pairs = tuple[tuple[str, float], ...]
+_RESULTS = "results"  # where `simulate` writes by default
 _OPTIONS = {
     "add_sources": "--add-source",
     "add_boosters": "--add-booster",
@@ -52,7 +54,7 @@ class Changes:
     def from_page(cls, given: Any) -> "Changes":
         readers: dict[Any, Any] = {
             Pairs: lambda pairs: tuple((str(name), number(value)) for name, value in pairs),
-            tuple[str, ...]: lambda names: tuple(map(str, names)),
+            tuple[str, ...]: lambda names: tuple(dict.fromkeys(map(str, names))),
             tuple[float, ...]: lambda both: (number(both[0]), number(both[1])) if both else (),
             float: number,
         }
@@ -87,12 +89,24 @@ class Variant:
     changes: Changes = Changes()
 
     @property
+    def title(self) -> str:
+        return self.origin.title + ", with your changes" * (self.changes != Changes())
+
+    @property
     def simulation(self) -> Simulation:
         return _simulated(self)
 
     @property
+    def results(self) -> str:
+        """The folder into which `command` writes, which must not hold its input."""
+        inputs = (Path(path).resolve() for path in self.origin.arguments[:1])
+        is_taken = any(path.is_relative_to(Path(_RESULTS).resolve()) for path in inputs)
+        return "what-if" if is_taken else _RESULTS
+
+    @property
     def command(self) -> list[str]:
-        return ["simulate", *self.origin.arguments, *self.changes.arguments]
+        out = [] if self.results == _RESULTS else ["--out", self.results]
+        return ["simulate", *self.origin.arguments, *self.changes.arguments, *out]
 
 
 @lru_cache(4)

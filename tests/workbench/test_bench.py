@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -68,6 +69,40 @@ def test_a_change_that_fails_leaves_the_what_if_as_it_was(client, change):
     assert client.state() == before
 
 
+def test_a_drag_that_ends_in_a_refusal_keeps_its_own_undo_step(client):
+    client.change(is_passing=True, temperatures=[80, 60])
+    assert client.change(temperatures=[80, 90])["error"]
+    client.change(load_factor=0.5)
+    assert client.act("undo")["whatIf"]["changes"]["temperatures"] == [80, 60]
+
+
+def test_an_outdated_page_can_neither_change_nor_save_nor_download(client, tmp_path):
+    earlier = client.state()
+    present = client.change(load_factor=0.5)
+    for action, arguments in {
+        "change": {"changes": earlier["whatIf"]["changes"]},
+        "save_variant": {"name": "mine"},
+        "download": {"format": "xlsx", "plan": None},
+    }.items():
+        answer = client.act(f"{action}?revision={earlier['revision']}", **arguments)
+        assert "another browser tab" in answer["error"]
+    assert client.state() == present and not (tmp_path / "work").exists()
+    assert client.act(f"undo?revision={present['revision']}")["map"] == earlier["map"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["results", "-case"])
+def test_the_commands_shown_run_whatever_the_case_is_called(opened, tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    opened.rename(name)
+    with Workbench(Path(name), Path("-work")) as workbench:
+        client = Client(workbench.url)
+        client.change(load_factor=0.5)
+        client.post("download", format="xlsx", plan=None)
+        run_shown(client.state())
+    assert pd.read_excel("export/network.xlsx", "sinks")["heat_kw"].tolist() == [100, 200]
+
+
 def test_a_variant_serves_for_comparison(client):
     client.change(shut_pipes=["P-A"])
     client.act("save_variant", name="shut")
@@ -110,11 +145,28 @@ def test_a_placement_starts_from_the_what_if_and_can_be_taken_and_downloaded(cli
     client.act("place", most_sources=1, from_what_if=True, options={"capacity_kw": 350})
     plans = client.finished_run()["result"]["plans"]
     assert [plan["undersupplied_sinks"] for plan in plans] == [1, 0]
+    start = client.state("showing=start+of+run")
+    assert start["run"]["asked"] == {"most": 1, "isFromWhatIf": True, "capacity_kw": 350}
+    assert start["map"]["title"] == "Today, with your changes (variant 1)"
+    assert client.state("showing=today")["map"]["figures"]["demand_kw"] == 600
     state = client.act("take_plan", count=1)
     assert state["whatIf"]["sources"] == [["added at B", "B", 350]]
     assert state["map"]["figures"]["demand_kw"] == pytest.approx(660)
     book = pd.read_excel(io.BytesIO(client.post("download", format="xlsx", plan=1)[2]), None)
     assert book["sinks"]["compliant"].all()
+    resized = client.change(remove_sources=["added at B"], add_sources=[["B", 380]])
+    assert "of a newly added one" in " ".join(resized["map"]["remarks"])
+
+
+@pytest.mark.slow
+def test_the_title_of_a_stage_names_its_load(opened, tmp_path):
+    stages = ["--staged", "--sources", "0..1", "--stage-load-factors", "1.1"]
+    line = shlex.join(["sim4dhs", "place", str(opened), *stages, "--out", str(tmp_path / "stages")])
+    run_shown({"commands": [line]})
+    with Workbench(tmp_path / "stages", tmp_path / "work") as workbench:
+        shown = Client(workbench.url).state("showing=plan+1")["map"]
+    assert shown["title"] == "Plan 1 at 110 % load"
+    assert shown["figures"]["demand_kw"] == pytest.approx(660)
 
 
 def test_stop_ends_a_run_like_ctrl_c(client, monkeypatch):

@@ -59,7 +59,7 @@ function wantedView() {
   const showing = {
     network: "import",
     "what-if": byId("show-reference").checked ? "reference" : "what-if",
-    place: `plan ${chosenPlan()}`,
+    place: shownForPlacing(),
   }[currentTab()];
   return { showing, geometry: geometryKey, sink: chosenSink() ?? "" };
 }
@@ -131,5 +131,11 @@ byId("tiles").onchange = ({ target }) => network.showTiles(target.checked);
 byId("error").lastChild.onclick = () => showError("");
 byId("copy").onclick = () => navigator.clipboard.writeText(byId("command").textContent);
 window.onhashchange = refresh;
-// The first answer says which tab is open, and with that what its map is to show.
-refresh().then(() => currentTab() !== "what-if" && refresh());
+document.onvisibilitychange = () => document.hidden || refresh(); // another browser tab may have acted
+// The second click of a double click would repeat the action, or hit whatever has moved under it.
+byId("panel").addEventListener("click", (event) => {
+  if (event.detail < 2 || !event.target.matches("button:not(#undo, #redo)")) return;
+  event.preventDefault();
+  event.stopPropagation();
+}, { capture: true });
+refresh();

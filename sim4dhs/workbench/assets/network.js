@@ -55,7 +55,7 @@ function ledgerRows(ledger) {
 
 function renderNetwork() {
   const { importing, examples, cases } = state;
-  const opener = (action) => (name) => button(name, async () => (await act(action, { name })) && goTo("what-if"));
+  const opener = (action) => (name) => button(name, async () => (await act(action, { name })) && showWhatIf());
   byId("examples").replaceChildren(...examples.map(opener("open_example")));
   byId("cases").replaceChildren(...cases.map(opener("open_case")));
   byId("saved-cases").hidden = !cases.length;
@@ -121,5 +121,5 @@ function setUpNetwork() {
     const choices = Object.entries(values).map(([option, text]) => [option, text.trim(), null]);
     choose(choices.filter(([, text]) => text), choices);
   });
-  onSubmit("save-import", async ({ name }) => (await act("save_import", { name: name.trim() })) && goTo("what-if"));
+  onSubmit("save-import", async ({ name }) => (await act("save_import", { name: name.trim() })) && showWhatIf());
 }

@@ -2,12 +2,31 @@
 
 const POLL_MS = 400;
 let isPolling = false;
+let filledFor = "";
 
 // Until one is chosen, the largest.
 function chosenPlan() {
   const counts = state?.run?.result?.plans.map(({ sources }) => sources) ?? [];
   const asked = Number(location.hash.split("/")[1]);
   return counts.includes(asked) ? asked : counts.at(-1);
+}
+
+// Without plans, the map shows the network to which the sources will be added.
+function shownForPlacing() {
+  if (state?.run?.result) return `plan ${chosenPlan()}`;
+  if (state?.run?.isRunning) return "start of run";
+  return byId("place-form").elements.from.value || "today";
+}
+
+// After a reload, or in another browser tab, the form is to say what the run was asked.
+function fillForm({ folder, asked }) {
+  if (!asked || folder === filledFor) return;
+  filledFor = folder;
+  const { most, capacity, headroom, from } = byId("place-form").elements;
+  most.value = asked.most;
+  capacity.value = asked.capacity_kw ?? "";
+  headroom.value = Number((100 * (asked.headroom ?? 0)).toPrecision(12));
+  from.value = asked.isFromWhatIf ? "what-if" : "";
 }
 
 function renderProgress(run) {
@@ -25,11 +44,11 @@ async function followRun() {
       renderProgress(run);
       await new Promise((resolve) => setTimeout(resolve, POLL_MS));
     }
-  } finally {
-    await refresh();
-    await refresh(); // the first told which plans there are
-    isPolling = false;
+  } catch {
+    // The refresh says that the server is gone.
   }
+  isPolling = false;
+  refresh();
 }
 
 function planRow({ sources, undersupplied_sinks, compliant_share, gap, status, isInModel }) {
@@ -44,10 +63,12 @@ function renderPlace() {
   const { capacity } = byId("place-form").elements;
   capacity.placeholder = whatIf.capacityKw ?? "";
   capacity.required = whatIf.capacityKw === null;
+  if (run) fillForm(run);
   renderProgress(run);
   byId("result").hidden = !run?.result;
   if (!run?.result) return;
   byId("headline").textContent = run.result.headline.replaceAll(" %", "\u00a0%");
+  byId("plans-start").textContent = run.asked ? `The search started from: ${run.startsFrom}.` : "";
   byId("plans").tBodies[0].replaceChildren(...run.result.plans.map(planRow));
   byId("run-warnings").replaceChildren(...listItems(run.result.warnings));
 }
@@ -58,6 +79,7 @@ function setUpPlace() {
     history.replaceState(null, "", "#place");
     act("place", { most_sources: Number(most), from_what_if: Boolean(from), options });
   });
+  byId("place-form").elements.from.onchange = refresh;
   byId("stop").onclick = () => act("stop");
-  byId("take-plan").onclick = async () => (await act("take_plan", { count: chosenPlan() })) && goTo("what-if");
+  byId("take-plan").onclick = async () => (await act("take_plan", { count: chosenPlan() })) && showWhatIf();
 }

@@ -16,7 +16,7 @@ function showError(text) {
 
 function request(path, body) {
   const isJson = body && !(body instanceof FormData);
-  return fetch(`${path}?${new URLSearchParams(wantedView())}`, {
+  return fetch(`${path}?${new URLSearchParams({ ...wantedView(), revision: state?.revision ?? 0 })}`, {
     method: body ? "POST" : "GET",
     headers: isJson ? { "Content-Type": "application/json" } : {},
     body: isJson ? JSON.stringify(body) : body,
@@ -40,10 +40,13 @@ function inTurn(work) {
 }
 
 async function exchange(path, body) {
+  const { showing } = wantedView();
   const answer = await (await request(path, body)).json();
   if (body || answer.error) showError(answer.error);
   if (!answer.error) state = answer;
-  if (state) render(); // after an error, this puts the controls back
+  // Ask again after a refusal, or if the controls now call for another map than the one that came.
+  if (answer.error ? body : wantedView().showing !== showing) await exchange("state");
+  else if (state) render();
   return !answer.error;
 }
 
@@ -67,10 +70,13 @@ function change(edit, { isPassing = false } = {}) {
 function download(format, plan) {
   return inTurn(async () => {
     const response = await request("download", { format, plan });
-    if (response.headers.get("Content-Type") === "application/json") return showError((await response.json()).error);
-    const href = URL.createObjectURL(await response.blob());
-    Object.assign(element("a", ""), { href, download: format === "report" ? "report.html" : `network.${format}` }).click();
-    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+    const isRefused = response.headers.get("Content-Type") === "application/json";
+    showError(isRefused ? (await response.json()).error : "");
+    if (!isRefused) {
+      const href = URL.createObjectURL(await response.blob());
+      Object.assign(element("a", ""), { href, download: format === "report" ? "report.html" : `network.${format}` }).click();
+      setTimeout(() => URL.revokeObjectURL(href), 60_000);
+    }
     await exchange("state");
   });
 }

@@ -4,6 +4,7 @@ const FIRST_LIFT_BAR = 2;
 const SHARE_OF_DEMAND = 0.15; // for a new source, if the case gives no capacity
 const HOW = {
   "": "Drag an added source or booster to move it. Click a sink for its pressure profile, or a pipe to shut or resize it.",
+  reference: "The map shows what you compare with. Untick “Show that on the map instead” to go on with your what-if.",
   source: "Click on the map where the source is to stand.",
   booster: "Click on the pipe that is to get the booster.",
 };
@@ -94,7 +95,10 @@ function changeRows({ changes, ...planned }) {
     size.onchange = () => change((changes) => put(changes, kind, row, row[1], size.valueAsNumber || 0));
     return line(`${title} ${row[1]}`, "Remove", (changes) => takeAway(changes, kind, row), size, unit);
   }));
-  const listed = (key, text) => changes[key].map((one) => {
+  // One of a plan that was resized is off as well, but its successor has its id and its line.
+  const standing = new Set([...planned.sources, ...planned.boosters].map(([id]) => id));
+  const isListed = (key, one) => !(key.startsWith("remove") && standing.has(one));
+  const listed = (key, text) => changes[key].filter((one) => isListed(key, one)).map((one) => {
     const [name, value] = [one].flat();
     return line(text(name, value), "Take back", (changes) => (changes[key] = without(changes[key], name)));
   });
@@ -138,14 +142,20 @@ function renderChosen(isEditable) {
   byId("profile").replaceChildren(...chart);
 }
 
+function showWhatIf() {
+  byId("show-reference").checked = false;
+  goTo("what-if");
+}
+
 function renderWhatIf() {
   const { whatIf, variants } = state;
   const isEditable = !byId("show-reference").checked;
   for (const kind in MOVABLE) byId(`add-${kind}`).setAttribute("aria-pressed", adding === kind);
   byId("map").classList.toggle("adding", Boolean(adding));
-  byId("how").textContent = HOW[adding];
-  byId("undo").disabled = !whatIf.canUndo;
-  byId("redo").disabled = !whatIf.canRedo;
+  byId("how").textContent = isEditable ? HOW[adding] : HOW.reference;
+  byId("what-if-tab").classList.toggle("comparing", !isEditable);
+  byId("undo").disabled = !isEditable || !whatIf.canUndo;
+  byId("redo").disabled = !isEditable || !whatIf.canRedo;
   const focused = document.activeElement.getAttribute("aria-label");
   byId("changes").replaceChildren(...changeRows(whatIf));
   [...byId("changes").querySelectorAll("input")].find((input) => input.getAttribute("aria-label") === focused)?.focus();
@@ -183,17 +193,25 @@ function setUpWhatIf() {
         changes.temperatures = both.join() === state.whatIf.temperatures.join() ? [] : both;
       }, { isPassing });
     };
-    Object.assign(byId(id), { oninput: slide(true), onchange: slide(false) });
+    // A slider that is let go where it was taken reports no change.
+    const letGo = () => setTimeout(() => isDragging && slide(false)());
+    Object.assign(byId(id), { oninput: slide(true), onchange: slide(false), onpointerup: letGo, onpointercancel: letGo });
   }
   for (const action of ["undo", "redo"]) byId(action).onclick = () => act(action);
   document.onkeydown = (event) => {
     if (currentTab() !== "what-if" || event.target.matches("input:not([type=range], [type=checkbox])")) return;
     if (event.key === "Escape" && adding) byId(`add-${adding}`).click();
-    if (event.key.toLowerCase() === "z" && (event.ctrlKey || event.metaKey)) act(event.shiftKey ? "redo" : "undo");
+    if (event.key.toLowerCase() === "z" && (event.ctrlKey || event.metaKey)) byId(event.shiftKey ? "redo" : "undo").click();
   };
   const chosenVariant = () => ({ name: byId("reference").value || null });
   byId("reference").onchange = () => act("compare_with", chosenVariant());
-  byId("open-variant").onclick = () => act("open_variant", chosenVariant());
-  byId("show-reference").onchange = refresh;
+  byId("open-variant").onclick = () => {
+    byId("show-reference").checked = false;
+    act("open_variant", chosenVariant());
+  };
+  byId("show-reference").onchange = () => {
+    adding = "";
+    refresh();
+  };
   onSubmit("save-variant", async ({ name }) => (await act("save_variant", { name: name.trim() })) && byId("save-variant").reset());
 }
