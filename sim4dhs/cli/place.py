@@ -115,7 +115,10 @@ def place(
         for name, price in arguments.named_numbers("--cost", cost).items()
     }
     factors = arguments.numbers("--stage-load-factors", stage_load_factors)
-    levels = [arguments.temperature_level(text) for text in arguments.listed(stage_temperatures)]
+    try:
+        levels = [arguments.temperature_level(t) for t in arguments.listed(stage_temperatures)]
+    except InputError as error:
+        raise InputError(str(error).replace("--", "--stage-", 1)) from None
     from sim4dhs.cli.session import Session, open_case
 
     network = open_case(case, temperatures, load_factor, plan)

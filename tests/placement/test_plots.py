@@ -98,6 +98,17 @@ def test_plots_that_cannot_help_are_named_with_the_reason():
     assert "9,000 m" in found["reason"][2]
 
 
+def test_a_plot_that_gains_nothing_is_tried_warmer_and_right_on_the_main():
+    case = line().replace(sinks=pd.DataFrame([sink("A", 100), sink("C", 500)]))
+    rows = [plot("warm", 1000, 20, 600), plot("cool", 1000, -20, 600, 58)]
+    found = place(case, 0, plots=pd.DataFrame(rows), exclude=["B", "C"]).plots
+    assert found["verdict"].tolist() == ["helps", "too cold"]
+    assert "at 80 °C instead of 58 °C it would gain 500 kW" in found["reason"][1]
+    far = place(line(), 0, plots=pd.DataFrame([plot("far", 3000, 19e3)]), max_connection_m=2e4)
+    assert far.plots["verdict"].tolist() == ["too far"]
+    assert "without the losses of its" in far.plots["reason"][0]
+
+
 def test_an_area_excludes_nodes():
     area = pd.DataFrame({"geometry": [shapely.box(1900, -10, 3100, 10).wkt]})
     result = place(line(), 1, capacity_kw=300, exclude_area=area, gap=0.9)

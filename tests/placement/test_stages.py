@@ -14,9 +14,9 @@ from tests.support.spending import best_worst_share, small_network
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "loops", "factors"), [(1, 0, [1, 1, 1]), (3, 1, [0.9, 1, 1.2])])
+@pytest.mark.parametrize(("seed", "loops", "factors"), [(10, 0, [1, 1, 1]), (3, 1, [0.9, 1, 1.2])])
 def test_the_worst_stage_is_the_best_by_enumeration(seed, loops, factors, monkeypatch):
-    case = small_network(seed, loops)
+    case = small_network(seed, loops, 6 - loops)
     worst, free_kw = best_worst_share([SitingProblem(case.with_load_factor(f)) for f in factors])
     for all_up_to in (3000, 0):  # every order, and then the search that large networks get
         monkeypatch.setattr(ordering, "_ALL_UP_TO", all_up_to)
