@@ -43,4 +43,9 @@ def _best_for(problem: SitingProblem, plans: list[Trial]) -> Trial | None:
         sets = [s for s in dict.fromkeys(sets) if problem.allows(s) and {*problem.required} <= {*s}]
         if sets := sets[:_MOST_SETS]:
             ranked += zip(best_splits(screen, np.array(sets))[0].tolist(), sets, strict=True)
-    return planner.sized(max(ranked)[1], screen) if ranked else None
+
+    def merit(pair: tuple[float, SiteSet]) -> tuple[float, float]:
+        """Of sets that serve alike, the cheaper."""
+        return round(pair[0], 2), -problem.cost(pair[1], problem.sites.capacity_w[list(pair[1])])
+
+    return planner.sized(max(ranked, key=merit)[1], screen) if ranked else None

@@ -129,7 +129,7 @@ def cost_figure(placement: "Placement") -> Figure:
                 axes.text(*at, ha="center", va="center_baseline", size=7.5, color=style.INK)
     axes.axhline(demand_kw / unit_kw, color=style.MUTED, ls="dashed", lw=1, label="Demand")
     if budget is not None:
-        axes.axvline(budget, color=style.INK, ls="dotted", lw=1.2, label="Budget")
+        axes.axvline(budget, color=style.INK, ls="dotted", lw=1.2, zorder=1, label="Budget")
     axes.set(xlim=(0, right), ylim=(0, 1.1 * demand_kw / unit_kw or 1))
     axes.xaxis.set_major_formatter("{x:,.10g}")
     title_legend(axes)
