@@ -32,6 +32,7 @@ BENCHMARKS = {
     "ring-town": placement.ring_town,
     "city": placement.city,
     "metro": placement.metro,
+    "decisions": placement.decisions,
     "outages": outages.beside_place,
     "retrofit": retrofit.fifty_buildings,
     "operate": operating.two_days,

@@ -14,6 +14,8 @@ from .io.exporting import export as export
 from .io.importing.import_network import Imported as Imported
 from .io.importing.import_network import import_network as import_network
 from .io.importing.ledger import ImportStopped as ImportStopped
+from .io.plots_file import load_areas as load_areas
+from .io.plots_file import load_plots as load_plots
 from .io.store.case_folder import load as load
 from .io.store.case_folder import save as save
 from .io.store.examples import example as example

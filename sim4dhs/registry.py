@@ -7,8 +7,8 @@ import sim4dhs
 
 # In the order of the help. Each is a function, or a group of commands, in cli/<name>.py.
 COMMANDS = (
-    "open_",
     "place",
+    "open_",
     "study",
     "boost",
     "outages",

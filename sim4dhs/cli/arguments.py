@@ -125,7 +125,11 @@ def pairs(option: str, values: list[str] | None) -> dict[str, str]:
 
 
 def named_numbers(option: str, values: list[str] | None) -> dict[str, float]:
-    return {name: number(f"{option} {name}", text) for name, text in pairs(option, values).items()}
+    """A name may hold '=' itself."""
+    if odd := [value for value in values or () if "=" not in value]:
+        raise InputError(f"{option} takes a name and a number joined by '='; not '{odd[0]}'.")
+    parts = (value.rpartition("=") for value in values or ())
+    return {name.strip(): number(f"{option} {name}", text) for name, _, text in parts}
 
 
 def number(option: str, text: str) -> float:

@@ -103,6 +103,12 @@ def place(
     stage_temperatures: Annotated[
         list[str] | None, typer.Option(metavar="80/50,70/45", help="The level of each stage.")
     ] = None,
+    margins: Annotated[
+        bool,
+        typer.Option(
+            "--margins", help="Also find each plan's lowest supply temperature and spare load."
+        ),
+    ] = False,
 ) -> None:
     """Find where added heat sources should go.
 
@@ -125,8 +131,9 @@ def place(
     land = _land(plots, exclude_area, crs, max_connection_m)
     nodes = frozenset([*network.nodes["id"], *(land["plots"].table["id"] if plots else ())])
     session = Session(context, sim4dhs.Placement, out, case, plots, *exclude_area or ())
-    session.run(
-        lambda: sim4dhs.place(
+
+    def work() -> "sim4dhs.Placement":
+        placement = sim4dhs.place(
             network,
             counts,
             objective=objective.lower(),
@@ -149,7 +156,11 @@ def place(
             stage_temperatures=levels or None,
             **land,
         )
-    )
+        if margins:
+            return sim4dhs.plans_with_margins(placement, progress=session.progress)
+        return placement
+
+    session.run(work)
 
 
 def _land(
@@ -161,9 +172,7 @@ def _land(
         if crs is not None:
             raise InputError("--crs needs --plots FILE or --exclude-area FILE.")
         return {}
-    from sim4dhs.io.plots_file import load_areas, load_plots
-
     return {
-        "plots": load_plots(plots, crs=crs) if plots else None,
-        "exclude_area": [load_areas(path, crs=crs) for path in areas or ()] or None,
+        "plots": sim4dhs.load_plots(plots, crs=crs) if plots else None,
+        "exclude_area": [sim4dhs.load_areas(path, crs=crs) for path in areas or ()] or None,
     } | ({} if longest_m is None else {"max_connection_m": longest_m})

@@ -77,7 +77,7 @@ def overshoot(account: Floats, rows: slice | Bools = LIMITS) -> Floats:
 
 def badness(account: Floats) -> tuple[float, int, float]:
     """Serving the sinks comes first, then how many of the audit's limits break, then how far."""
-    broken = np.count_nonzero(account[AUDITED].max(axis=1) > 0)
+    broken = int(np.count_nonzero(account[AUDITED].max(axis=1) > 0))
     mean_excess = float(overshoot(account, AUDITED)) / account.shape[1]
     return float(overshoot(account, SERVICE)), broken, round(mean_excess, 4)
 

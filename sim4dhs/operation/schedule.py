@@ -79,7 +79,7 @@ def schedule_of(
     curve = steps[["time", "supply_temp_c"]][:: len(steps) // rules.hours].reset_index(drop=True)
     curve["measured_temp_c"] = outcomes[MEASURED].curve_c if MEASURED in outcomes else np.nan
     curve["binds"] = _binding(rules, chosen)
-    rows = [
+    rows: list[dict[str, Any]] = [
         {"curve": name} | _figures(fine, rules, each, bool(short) and each is chosen)
         for name, each in outcomes.items()
     ]

@@ -1,6 +1,6 @@
 """The margins of a simulation in words, as a table and as a map. Without any, there is nothing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -52,6 +52,12 @@ def margin_sentences(simulation: Simulation) -> dict[str, str]:
             else f"No main can take new load (limit of {least['id']}: {least['spare_load_limit']})."
         )
     return sentences
+
+
+def plan_margins(plans: Mapping[int, Simulation]) -> dict[str, str]:
+    """One paragraph for each plan that has margins, by heading."""
+    texts = {count: " ".join(margin_sentences(plan).values()) for count, plan in plans.items()}
+    return {f"Margins of plan {count}": text for count, text in texts.items() if text}
 
 
 def spare_load_table(simulation: Simulation) -> Table:

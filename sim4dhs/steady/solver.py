@@ -41,10 +41,10 @@ _LEAST_SOURCE_SPAN_J_PER_KG = 400.0  # 0.1 K; keeps a source that is too cold fr
 
 
 def solve(
-    circuit: Circuit, start: State | None = None, most_iterations: int = MAX_ITERATIONS
+    circuit: Circuit, start: State | None = None, most_iterations: int | None = None
 ) -> State:
     """The converged state, or `NoValidResult`. A `start` has the same pipes, sinks and plants."""
-    solve_zones = partial(_solve_zones, most_iterations=most_iterations)
+    solve_zones = partial(_solve_zones, most_iterations=most_iterations or MAX_ITERATIONS)
     if len(circuit.exchangers):
         return solve_coupled(circuit, solve_zones, start)
     return solve_zones(circuit, start)

@@ -135,7 +135,13 @@ def test_the_command_saves_reports_and_exports_them(tmp_path, capsys):
 
 @pytest.mark.slow
 def test_every_plan_of_a_placement_gets_them(tmp_path):
-    result = sim4dhs.plans_with_margins(sim4dhs.place(bottleneck_network(1), [0, 1]))
+    sim4dhs.save(bottleneck_network(1), tmp_path / "case")
+    out = tmp_path / "out"
+    with pytest.raises(SystemExit):
+        main(["place", str(tmp_path / "case"), "--sources", "0..1", "--margins", "--out", str(out)])
+    assert "Margins of plan 1" in (out / "report.html").read_text("utf-8")
+    assert (out / "plans/1/spare-load.png").is_file()
+    result = sim4dhs.load_results(out)
     plan, lowest_c = result.plans[1], result.sweep["lowest_supply_temp_c"].iloc[-1]
     assert holds(plan, lambda: sim4dhs.what_if(plan.case, max_supply_temp_c=lowest_c))
     assert not holds(plan, lambda: sim4dhs.what_if(plan.case, max_supply_temp_c=lowest_c - 0.5))

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import sim4dhs
 from sim4dhs.cli import main
 from sim4dhs.report.page import page_of
-from tests.compatibility.test_format_1 import assert_same_result
+from tests.support.case_files import assert_same_result
 from tests.support.controlled import controlled_network
 from tests.support.networks import PLANT, make_case, one_sided, pipe, sink
 from tests.support.paths import STORED

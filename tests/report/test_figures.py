@@ -245,7 +245,8 @@ def test_pump_power_chart_shows_the_table(placement):
 
 @pytest.mark.slow
 def test_placement_interrupted_before_any_plan_still_has_figures(placement):
-    empty = replace(placement, sweep=placement.sweep[:0], sites=placement.sites[:0], plans={})
+    tables = {name: getattr(placement, name)[:0] for name in ("sweep", "sites", "range")}
+    empty = replace(placement, **tables, plans={})
     assert list(sim4dhs.figures(empty)) == ["map", "sweep", "pressure-profile", "pump-power"]
 
 

@@ -29,7 +29,7 @@ def test_the_profile_jumps_by_the_lift_and_the_map_tells_valves_apart():
 
 
 def test_the_boost_page_opens_with_the_answer():
-    boost = sim4dhs.boost(STARVED)
+    boost = sim4dhs.boost(STARVED, service_pumps=True)
     assert page_of(boost).headline == "With 1 booster pump, every sink has enough pressure"
     assert set(sim4dhs.figures(boost)) == {"map", "pressure-profile"}
     assert "0 of 2 sinks undersupplied" in boost._repr_html_()

@@ -1,7 +1,10 @@
-"""The files of a small case, and an exact comparison of cases."""
+"""The files of a small case, and an exact comparison of cases and results."""
+
+from dataclasses import fields
 
 import pandas as pd
 
+import sim4dhs
 from sim4dhs.network.schema import TABLES
 
 TOML = """format = 1
@@ -31,3 +34,20 @@ def assert_same(case, other):
         else:
             left, right = getattr(case, table), getattr(other, table)
             pd.testing.assert_frame_equal(left, right, check_exact=True)
+
+
+def assert_same_result(value, other):
+    if isinstance(value, sim4dhs.Case):
+        assert_same(value, other)
+    elif isinstance(value, pd.DataFrame):
+        pd.testing.assert_frame_equal(value, other)
+    elif isinstance(value, dict):
+        assert value.keys() == other.keys()
+        for key in value:
+            assert_same_result(value[key], other[key])
+    elif hasattr(value, "summary"):
+        assert type(value) is type(other)
+        for field in fields(value):
+            assert_same_result(getattr(value, field.name), getattr(other, field.name))
+    else:
+        assert value == other

@@ -22,7 +22,7 @@ from sim4dhs.io.importing.headers import (
     split_unit,
 )
 from sim4dhs.io.importing.known_units import Unit, unit_key
-from sim4dhs.io.importing.ledger import Choice
+from sim4dhs.io.importing.ledger import EMPTY, Choice
 from sim4dhs.io.importing.spelling import squashed
 from sim4dhs.io.importing.suspects import (
     CASING,
@@ -375,7 +375,7 @@ class Recogniser:
                     can_ignore=bool(found.choices),
                 )
             else:
-                ledger.unread(self.file, "column", title)
+                ledger.unread(self.file, "column", title, EMPTY if cells.isna().all() else "")
 
     def suspicion(
         self, position: int, cells: pd.Series, read: Mapping[str, pd.Series]

@@ -32,6 +32,7 @@ from sim4dhs.errors import CaseError, Problem
 Kind = Literal["file", "table", "column", "elements"]  # a layer or a sheet is a table
 Subject = tuple[str, Kind, str]  # a file, and the kind and name of something in it
 Status = Literal["read", "unread", "ignored", "open"]
+EMPTY = "it is empty"  # why a column is unread that needs no word in the notes
 
 
 class Choice(NamedTuple):

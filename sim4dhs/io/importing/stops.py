@@ -7,7 +7,7 @@ from typing import Any
 from sim4dhs.errors import InputError, Problem, name_some
 from sim4dhs.io.importing.draft import Draft, ImportOptions, Note
 from sim4dhs.io.importing.gaps import SUMMED_LOADS
-from sim4dhs.io.importing.ledger import Choice, Entry, ImportStopped, likeliest
+from sim4dhs.io.importing.ledger import EMPTY, Choice, Entry, ImportStopped, likeliest
 from sim4dhs.io.text.slips import is_about_mark
 from sim4dhs.shell import temperature_level
 
@@ -113,7 +113,7 @@ def note_unread(draft: Draft) -> None:
     """One line of the report for the columns of each file that have no effect."""
     titles: dict[tuple[str, str], list[str]] = {}
     for entry in draft.ledger.entries.values():
-        if entry.kind == "column" and entry.status != "read":
+        if entry.kind == "column" and entry.status != "read" and entry.meaning != EMPTY:
             titles.setdefault((entry.file, entry.status), []).append(entry.name)
     for (file, status), names in titles.items():
         how = "ignored as asked" if status == "ignored" else "not read"

@@ -24,6 +24,7 @@ from sim4dhs.report.figures.maps import map_figure, overview_figure
 from sim4dhs.report.figures.plots import PlotMarks
 from sim4dhs.report.figures.profiles import profile_comparison
 from sim4dhs.report.figures.style import counted
+from sim4dhs.report.margins import spare_load_figures
 from sim4dhs.report.results.placement import words as words
 from sim4dhs.report.results.placement.common_network import on_common_network, with_last_routes
 from sim4dhs.report.results.placement.decisions import has_own_conditions, is_staged
@@ -60,6 +61,8 @@ def figures_of(placement: Placement) -> Iterator[tuple[str, Figure]]:
             f"plans/{count}/map",
             map_figure(plan, title, sites, others, layout=layout, plots=plots),
         )
+    for count, plan in placement.plans.items():
+        yield from ((f"plans/{count}/{name}", made) for name, made in spare_load_figures(plan))
 
 
 def sweep_figure(placement: "Placement") -> Figure:
@@ -177,7 +180,7 @@ def pump_power_figure(placement: "Placement") -> Figure:
 def _draw_compliant_heat(axes: Axes, sweep: pd.DataFrame, demand_kw: float, unit_kw: float) -> None:
     counts, heat = sweep["sources"], sweep["compliant_heat_kw"] / unit_kw
     demands = sweep.get("demand_kw", pd.Series(demand_kw, sweep.index)) / unit_kw  # by stage
-    demand = demands.max()
+    demand = demands.max() if len(sweep) else demand_kw / unit_kw
     axes.bar(counts, heat, _BAR_WIDTH, color=style.COMPLIANT, label="Compliant")
     axes.bar(
         counts,

@@ -7,6 +7,7 @@ import pandas as pd
 
 from sim4dhs.placement.results import Placement
 from sim4dhs.report.figures.style import base_state_name, counted, kw_text
+from sim4dhs.report.margins import plan_margins, spare_load_table
 from sim4dhs.report.page import wording
 from sim4dhs.report.page.content import Page, Table, View
 from sim4dhs.report.page.state_tables import headed, state_tables
@@ -43,7 +44,7 @@ def page_of(placement: Placement) -> Page:
         "Siting of heat sources",
         words.headline(placement),
         key_figures=key_figures,
-        paragraphs=words.paragraphs(placement),
+        paragraphs=words.paragraphs(placement) | plan_margins(placement.plans),
         tables=[
             _plans_table(placement),
             decisions.stage_table(placement),
@@ -80,7 +81,11 @@ def plan_view(
         str(count),
         title + (f" ({count} allowed)" if len(sites) < count else ""),
         plan,
-        tables=[Table("Sites", rows, note, {"Set point bar": 2}), *state_tables(plan)],
+        tables=[
+            Table("Sites", rows, note, {"Set point bar": 2}),
+            *state_tables(plan),
+            spare_load_table(plan),
+        ],
         added_sources=plan.sources["id"].tail(len(sites)).tolist(),  # a plan lists them last
         runners_up={node: f"Instead of {wording.listed(swaps)}" for node, swaps in said.items()},
     )

@@ -7,6 +7,7 @@ import pandas as pd
 from sim4dhs.placement.plots.findings import HELPFUL
 from sim4dhs.placement.results import Placement
 from sim4dhs.report.figures.style import counted
+from sim4dhs.report.margins import plan_margins
 from sim4dhs.report.results.placement import decisions
 from sim4dhs.report.results.placement import words as words
 from sim4dhs.report.terminal import number, percent, show_table, sites_text, state_text
@@ -59,6 +60,8 @@ def show(placement: Placement) -> None:
         if text:
             print(text)
     _show_decisions(placement)
+    for heading, text in plan_margins(placement.plans).items():
+        print(f"{heading}: {text}")
     sweep = placement.sweep
     no_gain = (sweep["compliant_heat_kw"].diff() <= 0) & (sweep["sources_built"].diff() > 0)
     if no_gain.any() and not decisions.has_own_conditions(placement):

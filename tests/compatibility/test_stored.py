@@ -2,22 +2,19 @@
 
 import json
 import shutil
-from dataclasses import fields
 
 import pandas as pd
 import pytest
 
 import sim4dhs
 from sim4dhs.cli import main
-from tests.support.case_files import assert_same
+from tests.support.case_files import assert_same_result
 from tests.support.paths import STORED
 
 FORMAT_1 = STORED / "format-1"
-KINDS = [
-    *("aggregation", "boost", "dispatch", "loadmodel", "placement"),
-    *("retrofit", "schedule", "simulation", "study", "timeline"),
-]
-EVERY_KIND = pytest.mark.parametrize("kind", KINDS)
+FORMAT_2 = STORED / "format-2"
+FOLDERS = sorted(run.parent for run in STORED.glob("format-*/*/run.json"))
+EVERY_RESULT = pytest.mark.parametrize("folder", FOLDERS, ids=lambda f: f"{f.parent.name}/{f.name}")
 # The user's own columns in format 1, whatever a later format means by these names.
 OWN_COLUMNS = {
     "sinks": {"diversity_factor": ["0.5", "0.5"], "kind": ["school", "bypass"]},
@@ -54,23 +51,6 @@ def part_of(result, folder):
     return getattr(result, folder.name) if folder.name else result
 
 
-def assert_same_result(value, other):
-    if isinstance(value, sim4dhs.Case):
-        assert_same(value, other)
-    elif isinstance(value, pd.DataFrame):
-        pd.testing.assert_frame_equal(value, other)
-    elif isinstance(value, dict):
-        assert value.keys() == other.keys()
-        for key in value:
-            assert_same_result(value[key], other[key])
-    elif hasattr(value, "summary"):
-        assert type(value) is type(other)
-        for field in fields(value):
-            assert_same_result(getattr(value, field.name), getattr(other, field.name))
-    else:
-        assert value == other
-
-
 def test_a_case_opens_whole():
     case = sim4dhs.load(FORMAT_1 / "placement" / "case")
     assert case.pipes[["to", "length_m", "street"]].to_numpy().tolist() == [["007", 1000, "=Main"]]
@@ -78,11 +58,10 @@ def test_a_case_opens_whole():
     assert sim4dhs.simulate(case).summary["undersupplied_sinks"] == 1
 
 
-@EVERY_KIND
-def test_a_result_opens_whole(kind):
-    folder = FORMAT_1 / kind
+@EVERY_RESULT
+def test_a_result_opens_whole(folder):
     result = sim4dhs.load_results(folder)
-    assert type(result).__name__.lower() == kind
+    assert type(result).__name__.lower() == folder.name.partition("-")[0]
     for name in json.loads((folder / "run.json").read_bytes())["column_types"]:
         file = folder / name
         part = part_of(result, file.parent.relative_to(folder))
@@ -95,9 +74,9 @@ def test_a_result_opens_whole(kind):
 
 
 @pytest.mark.slow
-@EVERY_KIND
-def test_a_result_is_saved_again_with_its_report_and_opens_the_same(kind, tmp_path):
-    result = sim4dhs.load_results(FORMAT_1 / kind)
+@EVERY_RESULT
+def test_a_result_is_saved_again_with_its_report_and_opens_the_same(folder, tmp_path):
+    result = sim4dhs.load_results(folder)
     sim4dhs.save_results(result, tmp_path)
     assert_same_result(result, sim4dhs.load_results(tmp_path))
     assert result.case.name in (tmp_path / "report.html").read_text("utf-8")
@@ -113,11 +92,23 @@ def test_the_report_command_takes_a_stored_folder(tmp_path):
     assert "007" in (folder / "report.html").read_text("utf-8")
 
 
-@EVERY_KIND
-def test_a_result_is_the_input_of_a_next_command(kind, capsys):
+@EVERY_RESULT
+def test_a_result_is_the_input_of_a_next_command(folder, capsys):
     with pytest.raises(SystemExit) as stop:
-        main(["check", str(FORMAT_1 / kind)])
+        main(["check", str(folder)])
     assert stop.value.code == 0, capsys.readouterr().err
+
+
+def test_a_case_of_format_2_means_what_it_did():
+    stored = sim4dhs.load_results(FORMAT_2 / "simulation")
+    again = sim4dhs.simulate(stored.case)
+    assert again.summary["demand_kw"] == pytest.approx(0.9 * 800 + 200)
+    assert stored.case.stores["capacity_kwh"].tolist() == [400]
+    for name in ("sinks", "sources", "pipes", "nodes", "pumps", "valves"):
+        figures = getattr(stored, name).select_dtypes(["number", "bool"])
+        pd.testing.assert_frame_equal(
+            getattr(again, name)[figures.columns], figures, rtol=1e-4, atol=1e-4
+        )
 
 
 def test_stored_plans_simulate_to_their_stored_pressures():
