@@ -20,6 +20,7 @@ _BLOCK_STEPS = 1500  # are sorted by load; Ctrl-C keeps the blocks that are done
 _MOST_PLANS = 6
 _WORTH_A_PLAN = 1e-4  # of the cost
 END_TOLERANCE = 1e-4  # of a store's capacity
+_MOST_BORROWED = 0.01  # of it too
 
 
 @dataclass(frozen=True)
@@ -154,14 +155,19 @@ class Scheduler:
         return min(tried, key=self.rank)
 
     def rank(self, schedule: Schedule) -> tuple[int, int, int, float]:
-        """Steps that do not hold, the deficit, stores that end off their start, and the cost."""
+        """Steps that do not hold, the deficit, stores that end off their start, and the cost.
+
+        A start that dispatch chose and does not restore is heat from nowhere, so it does not hold.
+        """
         planner, outcomes = self._planner, schedule.outcomes
-        missed_kwh = np.abs(schedule.content_kwh[-1] - schedule.content_kwh[0])
+        spent_kwh = schedule.content_kwh[0] - schedule.content_kwh[-1]
+        borrowed_kwh = spent_kwh * np.isnan(self._period.stores.start_j)
         cost = sum(outcome.cost for outcome in outcomes) * planner.hours + schedule.start_cost.sum()
         return (
-            sum(bool(outcome.fault) for outcome in outcomes),
+            sum(bool(outcome.fault) for outcome in outcomes)
+            + int((borrowed_kwh > _MOST_BORROWED * planner.capacity_kwh).sum()),
             int(np.ceil(schedule.deficit_kw / (HEAT_TOLERANCE * self.network.scale_kw.sum()))),
-            int((missed_kwh > END_TOLERANCE * planner.capacity_kwh).sum()),
+            int((np.abs(spent_kwh) > END_TOLERANCE * planner.capacity_kwh).sum()),
             float(cost),
         )
 

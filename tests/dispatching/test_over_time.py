@@ -159,3 +159,17 @@ def test_ctrl_c_while_stores_are_planned_keeps_the_dispatch_without_them():
         sim4dhs.dispatch(with_tank(), two_levels(), power_price=0, progress=interrupt)
     assert stop.value.partial.summary["cost"] == pytest.approx(200)
     assert any("so they rest" in text for text in stop.value.partial.summary["warnings"])
+
+
+def test_a_store_brings_no_heat_from_nowhere_when_the_network_is_overloaded():
+    tank = {"id": "tank", "node": "A", "capacity_kwh": 400, "charge_kw": 150, "discharge_kw": 150}
+    case = make_case(
+        [pipe("P", "A", 300), pipe("A", "B", 900, dn=50)],
+        [sink("B", 720)],
+        [PRICED],
+        stores=pd.DataFrame([tank | {"loss_per_day": 0.02}]),
+    )
+    inputs = series(load_factor=[0.4, 0.5, 0.6, 0.5], **{"plant.cost_per_mwh": [20, 20, 55, 55]})
+    result = sim4dhs.dispatch(case, inputs, power_price=100)
+    assert result.summary["status"] == "deficit"
+    assert result.store_steps["heat_kw"].sum() <= 0.01 * 400
