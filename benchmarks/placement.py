@@ -95,7 +95,7 @@ def scip_from_cold(cases: Cases) -> None:
         outcome = solve_model(PlacementMinlp(job).model, SolverOptions(time_limit_s=_COLD_S))
         figures = ("none" if kw is None else f"{kw:,.0f}" for kw in (outcome.value, outcome.bound))
         rows.append([count, *figures, outcome.status])
-    print_table(["sources", f"plan after {_COLD_S} s, kW", "bound kW", "status"], rows)
+    print_table(["sources", f"objective after {_COLD_S} s, kW", "bound kW", "status"], rows)
 
 
 def with_loops(case: sim4dhs.Case, loops: int, seed: int) -> sim4dhs.Case:
