@@ -1,5 +1,6 @@
 """Plots and excluded areas from a GIS file, a CSV file or a workbook."""
 
+import re
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -16,6 +17,7 @@ from sim4dhs.io.text.sheets import (
     read_sheets,
     sheet_label,
 )
+from sim4dhs.io.text.slips import is_about_mark
 from sim4dhs.io.text.tables import find_table, plain_name, read_numbers, read_table
 from sim4dhs.network.geography import DEGREES, parse_crs
 from sim4dhs.network.schema.plots import PLOT_VALUES
@@ -28,6 +30,11 @@ _CUT = {spec.name[:10].rstrip("_"): spec.name for spec in PLOT_VALUES if len(spe
 _OTHER_NAMES = {"name": "id", "plot": "id", "wkt": GEOMETRY} | _IN_DEGREES | _CUT
 _KNOWN = [*COLUMNS, *_OTHER_NAMES]
 _NUMERIC = [name for name in _KNOWN if _OTHER_NAMES.get(name, name) not in ("id", GEOMETRY)]
+# A case can state its encoding and decimal mark; a file of plots has no place for that.
+_ADVICE = {
+    r" or state the code page: .*": " if that is wrong",
+    r"State the decimal mark.*": "Write the numbers with no mark for thousands, as 1500 or 1.5",
+}
 
 _Read = tuple[pd.DataFrame, str, str | None, list[Problem]]
 
@@ -64,6 +71,9 @@ def _read(path: Path, what: str, crs: str | None) -> _Read:
             is_position = other in _IN_DEGREES and GEOMETRY not in table
             table, stated = table.rename(columns={other: name}), DEGREES if is_position else stated
             problems = [_renamed(problem, other, name) for problem in problems]
+    problems = [replace(p, is_error=True) if is_about_mark(p) else p for p in problems]
+    for pattern, advice in _ADVICE.items():
+        problems = [replace(p, cause=re.sub(pattern, advice, p.cause)) for p in problems]
     return table, file, stated or crs, problems
 
 

@@ -47,6 +47,44 @@ def test_a_bad_value_is_named_with_file_row_and_cause(tmp_path, row, message):
         load_plots(tmp_path / "land.csv")
 
 
+@pytest.mark.parametrize(
+    ("titles", "meant"),
+    [
+        (["cost", "price", "CAPEX", "Baukosten", "Invest (k€)", "fixedCost"], "fixed_cost"),
+        (["cost_per_mw", "EUR/kW", "€/kW"], "cost_per_kw"),
+        (["capacity_mw", "Leistung", "kW", "Wärme", "Q_max", "capcity_kw"], "capacity_kw"),
+        (["temp", "T [°C]", "Vorlauftemperatur", "supply_temp_k"], "supply_temp_c"),
+    ],
+)
+def test_a_value_under_another_name_stops_with_the_name_to_use(tmp_path, titles, meant):
+    for title in titles:
+        (tmp_path / "land.csv").write_text(f"id,x,y,{title}\na,1,2,70\n", "utf-8")
+        with pytest.raises(InputError, match=f"land.csv.*not read.*Call it {meant}"):
+            load_plots(tmp_path / "land.csv")
+
+
+def test_other_columns_only_warn_unless_they_rule_plots_out(tmp_path):
+    file = tmp_path / "land.csv"
+    file.write_text("id,x,y,capacity_kw,capacity_mw,area_m2,heat_source\na,1,2,500,0.5,90,river\n")
+    assert "area_m2" in " ".join(load_plots(file).warnings)
+    file.write_text("id,x,y,available\na,1,2,yes\nb,1,2,no\n")
+    with pytest.raises(InputError, match=r"available.*which plots may be used"):
+        load_plots(file)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id;x;y;fixed_cost\na;1;2;100.000\n",
+        "id,x,y,fixed_cost\na,1,2,100.000\nb,1,2,90000\nc,1,2,80000\nd,1,2,70000\n",
+    ],
+)
+def test_an_ambiguous_price_stops_with_advice_that_can_be_followed(tmp_path, text):
+    (tmp_path / "land.csv").write_text(text)
+    with pytest.raises(InputError, match=r"row 2, fixed_cost.*no mark for thousands"):
+        load_plots(tmp_path / "land.csv")
+
+
 def test_ordinary_files_give_the_same_plots(tmp_path):
     text = "Name;X;Y;Capacity (kW);SUPPLY_TEMP_C;owner\r\nKlärwerk;565500;5709200;500,5;70;town\r\n"
     (tmp_path / "a.CSV").write_bytes(text.encode("cp1252"))

@@ -12,8 +12,9 @@ from sim4dhs.errors import CaseError, InputError, Problem, grouped
 from sim4dhs.network.case import Case
 from sim4dhs.network.geography import parse_crs, positions_m, transformed, utm_zone
 from sim4dhs.network.schema.plots import PLOT_ID, PLOT_VALUES, POSITION
-from sim4dhs.network.typed_values import Findings, near_miss, typed_column
+from sim4dhs.network.typed_values import Findings, typed_column
 from sim4dhs.physics.units import Floats
+from sim4dhs.placement.plots.unread_columns import why_it_matters
 
 GEOMETRY = "geometry"
 COLUMNS = [PLOT_ID.name, *(spec.name for spec in (*POSITION, *PLOT_VALUES)), GEOMETRY]
@@ -64,8 +65,10 @@ def checked_plots(
         table[spec.name] = typed_column("shapes", needed, raw[spec.name], findings)
     absent = [spec.name for spec in PLOT_VALUES if spec.name not in raw]
     for name in raw.columns.difference(COLUMNS, sort=False):
-        hint = f"; is it meant to be {meant}?" if (meant := near_miss(name, absent)) else ""
-        findings.add("shapes", f"the column is not read{hint}", column=name, is_error=False)
+        for _, cells in raw.loc[:, raw.columns == name].items():
+            cause = why_it_matters(name, cells, absent)
+            text = cause or "the column is not read"
+            findings.add("shapes", text, column=name, is_error=bool(cause))
     return _finished(table, file, crs, findings)
 
 
