@@ -29,7 +29,10 @@ class Losses:
         self._was_well, self._is_well = (s["compliant"].to_numpy() for s in (before, after))
         self._is_connected = ~after["cut_off"].to_numpy() & is_customer
         self._overload_kw = np.maximum(_overload_kw(outage) - _overload_kw(today), 0.0)
-        missing = _missing_shares(outage, self._overload_kw)
+        # Today's overload excuses nothing once the outage has parted it from the spare capacity.
+        now, then = (_missing_shares(s, _beyond_all_capacity_kw(s)) for s in (today, outage))
+        missing = np.maximum(_missing_shares(outage, self._overload_kw), (then - now).round(9))
+        self._missing_kw = (missing * self._heat_kw)[self._is_connected].sum()
         cut_off = after["cut_off"].to_numpy() & ~before["cut_off"].to_numpy() & is_customer
         pressure = self._is_connected & self._was_well & ~self._is_well
         capacity = self._is_connected & ~pressure & (missing * self._heat_kw > 0)
@@ -50,7 +53,7 @@ class Losses:
             "already_short_kw": self.lost_kw[was_short].sum(),
             "worse_off_sinks": is_worse.sum(),
             "gained_kw": self._heat_kw[was_short & self._is_well].sum(),
-            "overload_kw": self._overload_kw.sum(),
+            "overload_kw": max(self._overload_kw.sum(), self._missing_kw),
             "min_dp_bar": summary["min_dp_bar"] if self._is_connected.any() else np.nan,
             "breaches": ", ".join(dict.fromkeys(breach["kind"] for breach in breaches)) or None,
             "note": " ".join(breach["text"] for breach in breaches) or None,
@@ -78,8 +81,23 @@ def _overload_kw(state: Simulation) -> Floats:
     return np.where(state.sources["id"].isin(named), over_kw, 0.0)
 
 
+def _beyond_all_capacity_kw(state: Simulation) -> Floats:
+    """The part of each overload that the other sources of its zone have no capacity left for."""
+    if not (over_kw := _overload_kw(state)).any():
+        return over_kw
+    circuit = build_circuit(state.case)
+    rows, zone = circuit.sources.row, circuit.zone[circuit.sources.supply]
+    left_kw = state.case.column("sources", "capacity_kw") - state.sources["heat_kw"].to_numpy()
+    spare_kw = np.bincount(zone, np.where(np.isnan(left_kw), np.inf, left_kw.clip(min=0))[rows])
+    covered = spare_kw / np.maximum(np.bincount(zone, over_kw[rows]), 1e-9)
+    over_kw[rows] *= 1 - np.minimum(covered, 1.0)[zone]
+    return over_kw
+
+
 def _missing_shares(state: Simulation, overload_kw: Floats) -> Floats:
     """Per sink. Those of a zone share its overload, and a heat exchanger passes its part on."""
+    if not overload_kw.any():
+        return np.zeros(len(state.sinks))
     circuit = build_circuit(state.case)
     hot, cold, count = circuit.exchangers.sink, circuit.exchangers.source, circuit.zone_count
     sink_zone, source_zone = (circuit.zone[p.supply] for p in (circuit.sinks, circuit.sources))

@@ -105,6 +105,15 @@ def test_an_overloaded_plant_is_a_loss_although_the_sinks_look_compliant(control
     assert page_of(result).headline.startswith("Without source plant, 300 kW")
 
 
+def test_an_overload_of_today_counts_once_no_other_plant_can_take_it_over():
+    case = line([PLANT | {"capacity_kw": 200}, SECOND | {"dp_bar": 3.0, "capacity_kw": 5000}])
+    result = sim4dhs.outages(case)
+    assert result.today.sources["heat_kw"][0] == pytest.approx(1000)
+    row = result.outages.set_index("id").loc["A-B"]  # 200 kW are left for the 600 kW at A
+    assert row[["short_of_capacity_kw", "overload_kw"]].tolist() == pytest.approx([400, 400])
+    assert result.outages.set_index("id")["lost_heat_kw"]["second"] == pytest.approx(800)
+
+
 def test_a_plant_without_a_capacity_is_named():
     warnings = sim4dhs.outages(line([PLANT, SECOND])).summary["warnings"]
     assert any("'second' has no capacity_kw" in w and "1,000 kW" in w for w in warnings)
