@@ -53,6 +53,7 @@ def what_if(
     if remove_sources or add_sources:
         added = [_source(case, node, kw) for node, kw in (add_sources or {}).items()]
         tables["sources"] = _edited(case.sources, "source", remove_sources, added)
+        _refuse_second_source(case, added, remove_sources)
     if remove_pumps:
         tables["pumps"] = _edited(case.pumps, "pump", remove_pumps, [])
     if shut_pipes:
@@ -117,6 +118,19 @@ def _edited(
         table["in_service"] &= ~table["id"].isin(list(removed))
         table = table[table["in_service"] | ~table["id"].isin([row["id"] for row in added])]
     return with_rows(table, pd.DataFrame(added))
+
+
+def _refuse_second_source(
+    case: Case, added: list[dict[str, Any]], removed: Collection[str]
+) -> None:
+    """It could be meant beside the first or in its place, and the two differ in capacity."""
+    running = set(case.sources["id"][case.sources["in_service"]]) - set(removed)
+    for row in added:
+        if row["id"] in running:
+            raise InputError(
+                f"The node '{row['node']}' has an added source already. To resize it, also remove "
+                f"the source '{row['id']}', and give the whole capacity."
+            )
 
 
 def _limit_bar(case: Case, zone: int) -> float:

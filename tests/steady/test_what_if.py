@@ -31,6 +31,14 @@ def test_a_source_is_resized_by_removing_and_adding_it(case):
     assert second.sources[["id", "capacity_kw"]].to_numpy().tolist()[1:] == [["added at B", 200]]
 
 
+@pytest.mark.parametrize("set_bar", [4.0, 3.0])
+def test_a_second_added_source_at_a_node_is_refused_whatever_the_set_point(case, set_bar):
+    first = sim4dhs.what_if(case, add_sources={"B": 100})
+    first = first.replace(sources=first.sources.assign(dp_bar=[4.0, set_bar]))
+    with pytest.raises(sim4dhs.InputError, match="also remove the source 'added at B'"):
+        sim4dhs.what_if(first, add_sources={"B": 200})
+
+
 def test_a_booster_pumps_with_the_flow_and_keeps_the_limit(case):
     weak, strong = (sim4dhs.what_if(case, add_boosters={"B-A": bar}) for bar in (1.5, 50))
     assert dp_bar(weak)[1] == pytest.approx(dp_bar(case)[1] + 1.5, abs=1e-4)
