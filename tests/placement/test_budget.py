@@ -53,6 +53,7 @@ def test_the_plan_is_the_best_by_enumeration_and_by_scip_alone(seed, loops, per_
     assert answer.status == "solved"
     if loops:  # on this ring the model is 0.02 bar off at one sink, and so only gives a bound
         assert answer.bound >= expected
+        assert row.status == "feasible"
     else:
         assert (answer.value, answer.bound) == pytest.approx((expected, expected), rel=1e-5)
 

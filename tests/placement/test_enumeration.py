@@ -73,6 +73,23 @@ def test_the_bound_on_a_mesh_is_close_to_the_best_plan_by_brute_force(has_like_s
     assert 0 <= max(enumerated(problem, 1).values()) - best_value(problem, 1) < 0.02 * scale
 
 
+def test_a_hot_candidate_does_not_loosen_the_bound_of_the_sets_without_it():
+    case = bottleneck_network(3, 6, loops=1)
+    nodes, level_c = SitingProblem(case).sites.id, case.operation.supply_temp_c
+    values = []
+    for first_c in (level_c + 20, level_c + 40):
+        table = pd.DataFrame({"node": nodes, "supply_temp_c": level_c})
+        table.loc[0, "supply_temp_c"] = first_c
+        problem = SitingProblem(case.replace(candidates=table), "dp-heat")
+        values.append(enumerated(problem, 1))
+        for sites, value in values[-1].items():
+            for trial in plans_of(problem, tuple(sites), np.random.default_rng(0)):
+                assert trial.value <= value + 1e-6
+    others = [sites for sites in values[0] if 0 not in sites]
+    assert others
+    assert [values[1][s] for s in others] == pytest.approx([values[0][s] for s in others], 1e-2)
+
+
 def test_a_model_that_falls_short_of_a_simulated_plan_gives_no_bound():
     problem = SitingProblem(bottleneck_network(3, 6, loops=1))
     bounds = Bounds(problem)

@@ -5,8 +5,9 @@ docs/bounds.md has the argument, and what it leaves open.
 """
 
 from collections.abc import Callable, Iterator
+from functools import cache
 from itertools import chain, combinations, islice
-from math import comb
+from math import ceil, comb
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from sim4dhs.reduction.equivalents import polynomial
 MARGIN = 5e-3  # of the range from today's lowest Δp to the limit
 _BACKFLOW = 1e-3  # of the total flow
 _MOST_SPLITS = 64
+_MOST_LEVELS = 8  # of temperature; those between are rounded up
 _CHUNK_WORK = 1e8
 _MOST_IN_A_CHUNK = 20_000
 
@@ -96,9 +98,10 @@ class Enumeration:
         self.sets, self.values = np.zeros((0, self._size), int), np.zeros(0)
 
     def run(self, refining_work: float, checkpoint: Callable[[], None]) -> None:
-        extremes, kept = self._extremes(), []
-        for sets in self._chunks():
+        extremes_at, kept = cache(self._extremes), []
+        for hottest_k, sets in self._by_hottest():
             checkpoint()
+            extremes = extremes_at(hottest_k)
             values = np.full(len(sets), -np.inf)
             for batch in self._batches(sets):
                 batch.taken, batch.existing, batch.theta_k = extremes
@@ -127,6 +130,16 @@ class Enumeration:
         order = np.argsort(-values, kind="stable")[: (values >= self.floor).sum()]
         self.sets, self.values = sets[order], values[order]
 
+    def _by_hottest(self) -> Iterator[tuple[float, Ints]]:
+        """A hot site that is not built warms no water, so it must not favour the other sets."""
+        site_k = np.maximum(self.screen.site_k, self.screen.source_k.max())
+        levels_k = np.unique(site_k)
+        levels_k = levels_k[:: -ceil(len(levels_k) / _MOST_LEVELS)][::-1]
+        for sets in self._chunks():
+            level = np.searchsorted(levels_k, site_k[sets].max(axis=1, initial=-np.inf))
+            for at in np.unique(level):
+                yield float(levels_k[at]), sets[level == at]
+
     def _chunks(self) -> Iterator[Ints]:
         problem = self.screen.problem
         every: Iterator[tuple[int, ...]] = (
@@ -148,10 +161,10 @@ class Enumeration:
             if len(sets):
                 yield sets
 
-    def _extremes(self) -> tuple[Floats, Floats, Floats]:
+    def _extremes(self, supply_k: float) -> tuple[Floats, Floats, Floats]:
         """The offtakes' least flows, the existing sources' largest, and the warmest return."""
         screen, offtakes = self.screen, self.screen.reduced.offtakes
-        hottest_k = np.full(len(offtakes), max(screen.site_k.max(), screen.source_k.max()))
+        hottest_k = np.full(len(offtakes), supply_k)
         taken = offtakes.flow_kg_per_s(hottest_k)
         outlet_k = polynomial(offtakes.outlet, hottest_k)
         # A source at its capacity draws on many offtakes: at worst, on the warmest.
