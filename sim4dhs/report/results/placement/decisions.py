@@ -30,6 +30,7 @@ def about_budget(placement: Placement) -> str:
     )
     if placement.candidates["cost_per_kw"].any():
         text += " Where capacity has a price per kW, only what the source feeds is built."
+        text += " A plan may spend more on capacity than its compliant heat needs."
     return text
 
 

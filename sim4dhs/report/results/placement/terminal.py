@@ -68,7 +68,7 @@ def show(placement: Placement) -> None:
         counts = ", ".join(map(str, sweep["sources"][no_gain]))
         print(f"Source number {counts} raises pressures but makes no further sink compliant.")
     within = " within the budget" * (placement.summary.get("budget") is not None)
-    if len(stuck := placement.beyond_help.drop_duplicates("sink")):
+    if len(stuck := placement.beyond_help.drop_duplicates("sink")) and len(placement.candidates):
         print(
             f"No sources at the {len(placement.candidates):,} candidates{within} can help "
             f"{counted(len(stuck), 'sink')} with {number(stuck['heat_kw'].sum())} kW; "

@@ -188,6 +188,8 @@ def _remainder(placement: Placement) -> str:
 
 def _cause(placement: Placement, plan: Simulation) -> str:
     stuck = placement.beyond_help
+    if placement.candidates.empty and placement.summary.get("budget") is not None:
+        return "The budget buys no source."
     if stuck.empty:
         return "The table of bottleneck pipes shows where the pressure is lost."
     sinks = stuck.drop_duplicates("sink")
