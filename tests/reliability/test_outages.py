@@ -112,6 +112,7 @@ def test_an_overload_of_today_counts_once_no_other_plant_can_take_it_over():
     row = result.outages.set_index("id").loc["A-B"]  # 200 kW are left for the 600 kW at A
     assert row[["short_of_capacity_kw", "overload_kw"]].tolist() == pytest.approx([400, 400])
     assert result.outages.set_index("id")["lost_heat_kw"]["second"] == pytest.approx(800)
+    assert "only what the outage adds" in repr(page_of(result))
 
 
 def test_a_plant_without_a_capacity_is_named():

@@ -96,6 +96,11 @@ def _paragraphs(result: Outages) -> dict[str, str]:
             "Sinks that lack pressure without any outage count as lost only where it cuts them "
             "off, or leaves them short of capacity."
         )
+    if any(breach["kind"] == "capacity" for breach in result.today.breaches):
+        paragraphs["Overloaded already"] = (
+            "A source is beyond its capacity without any outage. What the sources are said to "
+            "lack is only what the outage adds to that."
+        )
     return paragraphs
 
 
