@@ -24,7 +24,7 @@ def test_each_command_has_one_file():
 
 def test_each_kind_has_one_report_module_and_a_stored_result():
     assert sorted(RESULTS.values()) == sorted(modules(results))
-    stored = {run.parent.name for run in STORED.glob("format-*/*/run.json")}
+    stored = {run.parent.name.partition("-")[0] for run in STORED.glob("format-*/*/run.json")}
     assert stored == {kind.lower() for kind in RESULTS}
 
 

@@ -108,7 +108,8 @@ def findings(ranges: Mapping[str, LoadRange], loads: tuple[float, ...]) -> dict[
             text = f"{who}, at {when}: {breach['text']}"
             if name != "0":
                 is_new = breach["caused_by_plan"]
-                text += " The plan causes this." if is_new else " So it is without the plan."
+                caused = " The plan causes this, or makes it worse."
+                text += caused if is_new else " So it is without the plan."
             plan = int(name) if name.isdigit() else name
             breaches.append(breach | {"plan": plan, "text": text})
         if held.unchecked:

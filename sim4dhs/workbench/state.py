@@ -31,7 +31,7 @@ def state_of(bench: Bench, asked: Mapping[str, str]) -> dict[str, Any]:
         "examples": example_names(),
         "cases": bench.folder.names("cases"),
         "variants": bench.folder.names("variants"),
-        "commands": [command_line(words) for words in bench.commands],
+        "commands": [command_line(words) for words in _commands(bench, shown)],
         "importing": bench.pending and bench.pending.for_page(),
         "run": bench.run and bench.run.for_page(),
         "whatIf": _what_if(bench) if bench.history else None,
@@ -52,6 +52,12 @@ def _shown(bench: Bench, showing: str) -> Variant | None:
     if showing == "reference":
         return bench.reference
     return bench.current if bench.history else None
+
+
+def _commands(bench: Bench, shown: Variant | None) -> list[list[str]]:
+    """A lone simulation gives way to that of the state on the map."""
+    is_lone = [words[0] for words in bench.commands] == ["simulate"]
+    return [shown.command] if is_lone and shown and shown.origin.arguments else bench.commands
 
 
 def _figures(simulation: Simulation) -> dict[str, Any]:

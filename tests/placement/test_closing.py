@@ -12,7 +12,7 @@ from sim4dhs.placement.problem import SitingProblem
 from tests.support.enumeration import best_for_sites, best_value
 from tests.support.networks import bottleneck_network, one_sided
 
-MODEL_ERROR_PA = 2000  # docs/model.md
+MODEL_ERROR_PA = 2000  # docs/validation.md
 CASES = {
     "tree": bottleneck_network(3, 6),
     "ring": bottleneck_network(3, 6, loops=1),

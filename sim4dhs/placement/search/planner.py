@@ -106,6 +106,8 @@ class Planner:
 
     def sized(self, sites: SiteSet, screen: Screen) -> Trial | None:
         if sites and sites not in self._sized and self.problem.allows(sites):
+            if self.problem.is_huge:  # each trial holds a whole state
+                self._sized.clear()
             self._sized[sites] = feed_in_on(screen, sites)
         return self._sized.get(sites)
 
