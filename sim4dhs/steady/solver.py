@@ -97,6 +97,14 @@ class _Pace:
             self._damped_until = self._steps + _PATIENCE * (1 + self._spells)
 
 
+def _median_by(group: Ints, values: Floats, count: int) -> Floats:
+    """Zero for a group without values."""
+    ordered = np.append(values[np.lexsort((values, group))], 0.0)
+    size = np.bincount(group, minlength=count)
+    first = np.cumsum(size) - size
+    return (ordered[first + (size - 1) // 2] + ordered[first + size // 2]) / 2 * (size > 0)
+
+
 class _Iteration:
     def __init__(self, circuit: Circuit) -> None:
         self.circuit, self.hydraulics = circuit, hydraulics_for(circuit)
@@ -110,7 +118,15 @@ class _Iteration:
         self.free = np.isnan(self.set_flow) & (self.heat_w > 0)
         self.source_excess = to_excess(circuit, sources.supply_c)
         self.is_sink = np.arange(len(self.free)) < len(sinks)
-        self.plants = sources.plants
+        self.plants, self.sink_zone = sources.plants, circuit.zone[sinks.supply]
+        self.hottest_at_sinks = self._hottest(np.arange(len(sources)))[self.sink_zone]
+
+    def _hottest(self, sources: Ints) -> Floats:
+        """The largest excess among these sources, by zone."""
+        circuit, hottest = self.circuit, np.full(self.circuit.zone_count, -np.inf)
+        zone = circuit.zone[circuit.sources.supply[sources]]
+        np.maximum.at(hottest, zone, self.source_excess[sources])
+        return hottest
 
     def run(self, start: State | None, most_iterations: int) -> State:
         flow, temp_c, inlet_excess, flows = self._first_guess(start)
@@ -161,10 +177,14 @@ class _Iteration:
     def _first_guess(self, start: State | None) -> tuple[Floats, Floats, Floats, Flows | None]:
         circuit = self.circuit
         if start is None:
-            inlet = np.full(len(circuit.sinks), self.source_excess[self.plants].max())
+            # By zone: where there are several steady states, the start decides among them.
+            supply = self._hottest(self.plants)
+            inlet = supply[self.sink_zone]
             kept, added = sink_outlets(circuit, inlet)
             outlet = kept * inlet + added
-            excess = np.repeat([inlet[0], max(np.median(outlet), 0.0)], circuit.node_count)
+            back = _median_by(self.sink_zone, outlet, circuit.zone_count).clip(min=0.0)
+            by_side = circuit.zone.reshape(2, -1)
+            excess = np.concatenate([supply[by_side[0]], back[by_side[1]]])
             sink_span, temp_c = inlet - outlet, to_temp_c(circuit, excess[circuit.pipes.tail])
         else:
             excess, temp_c = start.excess, start.pipe_temp_c
@@ -215,7 +235,7 @@ class _Iteration:
 
     def _warming(self, state: State) -> Floats:
         """How a sink's inlet warms with the logarithm of flow, if all flows grow alike."""
-        hottest = self.source_excess.max()
+        hottest = self.hottest_at_sinks
         inlet = np.clip(state.excess[self.circuit.sinks.supply], 1e-9 * hottest, hottest)
         warming = np.zeros(len(self.free))
         warming[self.is_sink] = inlet * np.log(hottest / inlet)

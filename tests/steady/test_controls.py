@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given, reject
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 
@@ -294,11 +294,17 @@ def beside(first, second):
 
 @pytest.mark.slow
 @given(st.integers(0, 300))
+@example(78)  # these two have more than one steady state
+@example(80)
 def test_a_second_unconnected_zone_changes_nothing_in_the_first(seed):
     first = controlled_network(seed, load=0.8)
     hot = PLANT | {"supply_temp_c": 150, "return_pressure_bar": 9, "control": "critical"}
     second = make_case([pipe("P", "A")], [sink("A", 5000, return_temp_c=5)], [hot])
-    alone, both = simulate(first), simulate(beside(first, second))
+    try:
+        alone = simulate(first)
+    except NoValidResult:
+        reject()  # there is no state that could change
+    both = simulate(beside(first, second))
     columns = ["supply_pressure_bar", "return_pressure_bar", "supply_temp_c", "return_temp_c"]
     expected = alone.nodes[columns].to_numpy()
     assert both.nodes[columns][: len(expected)].to_numpy() == pytest.approx(expected, abs=1e-3)
