@@ -1,4 +1,6 @@
 import os
+import pkgutil
+from importlib import import_module
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -20,6 +22,15 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Hypothesis also draws the constants of the modules that are loaded. With all of them loaded,
+    its examples do not depend on which tests a worker has run before."""
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        for module in pkgutil.walk_packages(sim4dhs.__path__, "sim4dhs."):
+            if not module.name.endswith("__main__"):
+                import_module(module.name)
 
 
 @pytest.fixture(scope="session")

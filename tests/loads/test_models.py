@@ -19,7 +19,7 @@ def known_meter(clock="weekday-weekend", kw_per_k=7.4, seed=0):
     """Returns the table, the true clock function and each step's slot."""
     random = np.random.default_rng(seed)
     outdoor_c = random.uniform(-10, 22, len(TIMES))
-    day = TIMES.dayofweek if clock == "week" else TIMES.dayofweek >= 5
+    day = TIMES.day_of_week if clock == "week" else TIMES.day_of_week >= 5
     slots = np.asarray(24 * day + TIMES.hour)
     clock_kw = random.uniform(50, 90, slots.max() + 1)
     heat_kw = kw_per_k * np.maximum(17 - outdoor_c, 0) + clock_kw[slots]

@@ -25,6 +25,13 @@ FILES = {
 }
 
 
+def _with_plain_text(table):
+    """pandas 3 has a second type for text, which a user's own column may come in."""
+    return table.astype(
+        {n: object for n, t in table.dtypes.items() if isinstance(t, pd.StringDtype)}
+    )
+
+
 def assert_same(case, other):
     for part in ("name", "crs", "operation", "placement"):
         assert getattr(case, part) == getattr(other, part)
@@ -32,7 +39,7 @@ def assert_same(case, other):
         if getattr(case, table) is None:
             assert getattr(other, table) is None
         else:
-            left, right = getattr(case, table), getattr(other, table)
+            left, right = (_with_plain_text(getattr(each, table)) for each in (case, other))
             pd.testing.assert_frame_equal(left, right, check_exact=True)
 
 

@@ -109,10 +109,13 @@ def _ask_for_size(draft: Draft, options: ImportOptions) -> None:
     if "is_added_service" in pipes:
         lacking &= ~pipes["is_added_service"].eq(True)
     if lacking.any():
-        unread = [t for t, cells in _unread("pipes", draft).items() if _may_be_dn(cells)]
-        choices = [Choice("size-pipes"), *(Choice("column", "pipes.dn", t) for t in unread)]
+        unread = _unread("pipes", draft)
+        sizes = [title for title, cells in unread.items() if _may_be_dn(cells)]
+        choices = [Choice("size-pipes"), *(Choice("column", "pipes.dn", t) for t in sizes)]
         some = f", such as {name_some(pipes['id'][lacking].tolist(), 3)}," if "id" in pipes else ""
         cause = f"is missing: each of {lacking.sum():,} pipes{some} has no size"
+        if numeric := [title for title, cells in unread.items() if len(amounts(cells))]:
+            cause += f". Columns of numbers that are not read: {name_some(numeric)}"
         file = draft.files.get("pipes", "pipes")
         draft.ledger.doubt(file, "column", "dn", cause, *choices, can_ignore=False)
 

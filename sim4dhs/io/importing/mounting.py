@@ -58,7 +58,8 @@ def _take_ends(name: str, draft: Draft) -> list[_Fitting]:
     flags = table.reindex(columns=["open"])
     is_open = typed_table("valves", flags, Findings({}))["open"]
     found = []
-    for at, row in rows.dropna(subset=["from", "to"]).iterrows():
+    rows = rows.dropna(subset=["from", "to"])
+    for at, row in zip(rows.index, rows.to_dict("records"), strict=True):  # keeps each None
         acts = name == "pumps" or row["action"] is not None
         passive = not acts and bool(is_open[at])
         fitting = _Fitting(name, at, row["from"], row["to"], row["side"], acts, passive)

@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 
 import geopandas as gpd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import sim4dhs
@@ -288,6 +288,7 @@ def changed(how, layer, name, title):
 @pytest.mark.slow
 @settings(max_examples=25, deadline=None, derandomize=True)
 @given(CHANGES)
+@example(("copy", "sources", "data", "remark"))
 def test_a_changed_layer_gives_the_clean_result_or_is_named(change):
     layers, names = changed(*change)
     with TemporaryDirectory() as folder:

@@ -47,6 +47,15 @@ def doubt_repeated_sinks(
             _keep_or_ignore(other, cause, draft)
 
 
+def doubt_copied_sources(layers: Sequence[Layer], options: ImportOptions, draft: Draft) -> None:
+    """Unlike sinks, different sources often share a site, so only a true copy is in doubt."""
+    for one, other in combinations([layer for layer in layers if layer.table == "sources"], 2):
+        is_settled = options.role_for(one.name) or options.role_for(other.name)
+        is_copy = one.rows.equals(other.rows) and shapely.equals(one.shapes, other.shapes).all()
+        if is_copy and not is_settled:
+            _keep_or_ignore(other, f"repeats the sources of {one.file}", draft)
+
+
 def _keep_or_ignore(layer: Layer, cause: str, draft: Draft) -> None:
     choices = Choice("ignore", layer.name), Choice("layer", layer.name, layer.table)
     draft.ledger.doubt(layer.file, "elements", layer.name, cause, *choices, can_ignore=False)

@@ -10,7 +10,11 @@ import shapely
 
 from sim4dhs.errors import CaseError, InputError, name_some
 from sim4dhs.io.formats.gis.cells import numbers
-from sim4dhs.io.formats.gis.doubts import doubt_planned_layers, doubt_repeated_sinks
+from sim4dhs.io.formats.gis.doubts import (
+    doubt_copied_sources,
+    doubt_planned_layers,
+    doubt_repeated_sinks,
+)
 from sim4dhs.io.formats.gis.features import EXACT_M, FILE, NUMBER, SHAPE, SHARE, WORKING, gather
 from sim4dhs.io.formats.gis.layers import read_layers
 from sim4dhs.io.formats.gis.network import build_network
@@ -56,6 +60,7 @@ def _read(paths: Sequence[Path], options: ImportOptions, draft: Draft) -> None:
     report = Report(draft, plane)
     drawn = {table: gather(table, layers, plane, report) for table in TABLES}
     doubt_planned_layers(layers, options, draft)
+    doubt_copied_sources(layers, options, draft)
     doubt_repeated_sinks(drawn["sinks"], layers, options, draft)
     spare = count(max(max(layer.rows.index) for layer in layers) + 1)
     states_lengths = np.isfinite(numbers(drawn["pipes"], "length_m")).any()
