@@ -1,5 +1,6 @@
 """One steady simulation, and the start of the command."""
 
+import statistics
 from functools import partial
 
 import sim4dhs
@@ -15,10 +16,14 @@ def beside_pandapipes(cases: Cases) -> None:
     rows, first_s = [], None
     for name, path in cases.items():
         case = sim4dhs.load(path)
-        ours_s = median_s(partial(sim4dhs.simulate, case), 15)
-        copies = [case.replace() for _ in range(6)]
-        fresh_s = median_s(lambda left=copies: sim4dhs.simulate(left.pop()), 5)
-        theirs_s = median_s(partial(run_pandapipes, to_pandapipes(case), use_numba=True), 3)
+        theirs = partial(run_pandapipes, to_pandapipes(case), use_numba=True)
+        rounds = []
+        for _ in range(3):  # in turn, as the machine's speed drifts
+            copies = [case.replace() for _ in range(6)]
+            fresh_s = median_s(lambda left=copies: sim4dhs.simulate(left.pop()), 5)
+            ours_s = median_s(partial(sim4dhs.simulate, case), 50)
+            rounds.append((ours_s, fresh_s, median_s(theirs, 3 if name == "town" else 1)))
+        ours_s, fresh_s, theirs_s = map(statistics.median, zip(*rounds, strict=True))
         first_s = first_s or ours_s
         ratios = *(f"{theirs_s / s:.0f} ×" for s in (ours_s, fresh_s)), f"{ours_s / first_s:.1f} ×"
         rows.append([name, f"{ours_s * 1e3:.1f} ms", f"{theirs_s * 1e3:,.0f} ms", *ratios])

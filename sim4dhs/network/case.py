@@ -149,7 +149,7 @@ class Case:
     def own_columns(self, table: str) -> dict[str, pd.Series]:
         """Copies of the columns that the case format does not know."""
         frame = self._tables[table]
-        return {name: frame[name].copy() for name in frame.columns[len(TABLES[table]) :]}
+        return {name: frame[name].copy() for name in frame.columns.array[len(TABLES[table]) :]}
 
     def _optional(self, table: str) -> pd.DataFrame | None:
         return self._tables[table].copy() if table in self._tables else None
