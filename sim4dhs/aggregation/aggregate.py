@@ -22,7 +22,7 @@ from sim4dhs.steady.audit import Audit
 from sim4dhs.steady.solver import solve
 from sim4dhs.timeseries.setup import Setup, set_up
 from sim4dhs.timeseries.timeline import audit_over_time
-from sim4dhs.transient.arrays import Trace
+from sim4dhs.transient.arrays import BY_ELEMENT, Trace
 from sim4dhs.transient.stepping import run
 
 # The error by which each variant is judged.
@@ -147,11 +147,10 @@ def _without_stores(setup: Setup) -> Setup:
         return setup
     sinks = circuit.sinks.take(np.arange(len(circuit.sinks) - count))
     sources = circuit.sources.take(np.arange(len(circuit.sources) - count))
-    by_element = (f.name for f in fields(drive) if f.name.startswith(("sink_", "source_")))
     return replace(
         setup,
         circuit=replace(circuit, sinks=sinks, sources=sources, stores=NO_STORES),
-        drive=replace(drive, **{name: getattr(drive, name)[:, :-count] for name in by_element}),
+        drive=replace(drive, **{name: getattr(drive, name)[:, :-count] for name in BY_ELEMENT}),
         substations=type(models)(*(getattr(models, f.name)[..., :-count] for f in fields(models))),
         min_supply_c=setup.min_supply_c[:-count],
     )

@@ -142,7 +142,7 @@ def read_period(
     capacity_kw = inputs.each("sources", "capacity_kw", sources.id, set_by_step_kw)
     price = inputs.each("sources", "cost_per_mwh", sources.id, _prices(table, prices))
     warnings = [*circuit.cut_off, *setup.warnings, *decided_anew]
-    is_producer = ~np.isin(np.arange(len(sources)), circuit.exchangers.source)
+    is_producer = circuit.is_producer
     if (free := np.isnan(price[0]) & is_producer).any():
         warnings.append(
             f"Source {name_some(sources.id[free].tolist())} has no price and counts as free; give "

@@ -11,7 +11,7 @@ from sim4dhs.margins.limits import NO_STATE, Limits, Verdict, crossings
 from sim4dhs.network.building import build_circuit
 from sim4dhs.network.case import Case
 from sim4dhs.network.circuit import Circuit
-from sim4dhs.network.variant import Variant
+from sim4dhs.network.edited_case import EditedCase
 from sim4dhs.physics.units import KILO, Bools
 from sim4dhs.reduction.split import split
 from sim4dhs.steady.pressures import Boosters
@@ -83,7 +83,9 @@ class SpareLoads:
 
     def _rebuilt(self, place: Place, kw: float) -> Circuit:
         node, back = self._circuit.node_of(np.array(place))
-        return build_circuit(Variant(self._case, "sinks", node=node, return_node=back, heat_kw=kw))
+        return build_circuit(
+            EditedCase(self._case, "sinks", node=node, return_node=back, heat_kw=kw)
+        )
 
     def _search(
         self, circuit_with: Callable[[Place, float], Circuit], place: Place, is_close: bool

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sim4dhs.network.building import build_circuit
 from sim4dhs.network.case import Case, with_rows
-from sim4dhs.network.variant import Variant
+from sim4dhs.network.edited_case import EditedCase
 from sim4dhs.steady.what_if import what_if
 
 OTHER_UNITS = "its other units"
@@ -22,7 +22,7 @@ class Edits:
     def without(self, kind: str, name: str) -> Case:
         """As a planner would edit it by hand. `InputError` if that is no valid case."""
         if kind == "pipe" and self._may_shut_any_pipe:
-            return Variant(self._one_shut, "valves", id=f"shut in {name}", pipe=name)
+            return EditedCase(self._one_shut, "valves", id=f"shut in {name}", pipe=name)
         return what_if(self._case, **{_ARGUMENT[kind]: [name]})  # type: ignore[arg-type]
 
     @cached_property

@@ -186,7 +186,7 @@ def _imposed_flows(design: State, inputs: Inputs, heat_w: Floats, kind: np.ndarr
     a substation model sets temperatures, it keeps its heat instead, as its control valve would.
     """
     sinks, design_w = design.circuit.sinks, design.sink_heat_w
-    keeps_heat = (kind != "fixed") | ~np.isnan(inputs.each("sinks", "heat_kw", sinks.id)[0])
+    keeps_heat = (kind != "fixed") | inputs.gives("sinks", "heat_kw", sinks.id)
     if not all(np.isnan(inputs.overall(name)[0]) for name in ("supply_temp_c", "demand_kw")):
         keeps_heat |= ~np.isnan(sinks.return_c)
     is_imposed = ~np.isnan(sinks.flow_kg_per_s) & ~keeps_heat

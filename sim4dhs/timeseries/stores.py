@@ -1,6 +1,6 @@
 """Heat stores under a schedule: each joins the circuit as a sink and a source."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from sim4dhs.network.series import Inputs
 from sim4dhs.physics.storage import kept_share
 from sim4dhs.physics.units import BAR, HOUR_S, KILO, KWH_J, MWH_J, Floats
 from sim4dhs.timeseries.stepwise import by_step_and_id
-from sim4dhs.transient.arrays import Drive, Trace
+from sim4dhs.transient.arrays import BY_ELEMENT, Drive, Trace
 
 OWN_PUMP_PA = -100 * BAR  # a store needs no pressure from the network
 _NOTABLE_MISS = 0.01  # of a store's power
@@ -91,9 +91,8 @@ def drive_with(drive: Drive, circuit: Circuit, inputs: Inputs) -> Drive:
         "source_supply_c": drive.source_supply_c[:, plants],
     }
     columns: dict[str, Any] = {
-        f.name: np.hstack([getattr(drive, f.name), own.get(f.name, given_w * np.nan)])
-        for f in fields(Drive)
-        if f.name.startswith(("sink_", "source_"))
+        name: np.hstack([getattr(drive, name), own.get(name, given_w * np.nan)])
+        for name in BY_ELEMENT
     }
     return replace(drive, **columns)
 

@@ -54,6 +54,10 @@ class Drive:
         )
 
 
+# The fields of `Drive` that have a column for each sink or source.
+BY_ELEMENT = tuple(f.name for f in fields(Drive) if f.name.startswith(("sink_", "source_")))
+
+
 @dataclass(frozen=True)
 class Trace:
     """Results by step (first axis), then by sink, source, zone or store."""

@@ -10,7 +10,7 @@ from sim4dhs.network.case import Case
 from sim4dhs.network.circuit import Circuit, Exchangers, Terminals
 from sim4dhs.physics.units import Floats, Ints
 from sim4dhs.steady.pressures import Boosters
-from sim4dhs.transient.arrays import Drive, Substations, Trace
+from sim4dhs.transient.arrays import BY_ELEMENT, Drive, Substations, Trace
 from sim4dhs.transient.stepping import Observer, run
 
 _T = TypeVar("_T", bound=Terminals)
@@ -99,8 +99,7 @@ def run_copies(
     The `audit` sees all copies as one circuit.
     """
     count = len(drives)
-    by_element = [f.name for f in fields(Drive) if f.name.startswith(("sink_", "source_"))]
-    joined = {name: np.hstack([getattr(drive, name) for drive in drives]) for name in by_element}
+    joined = {name: np.hstack([getattr(drive, name) for drive in drives]) for name in BY_ELEMENT}
 
     def all_substations(step: int, inlet_c: Floats, heat_w: Floats) -> Floats:
         return substations(step, inlet_c.reshape(count, -1), heat_w.reshape(count, -1)).ravel()

@@ -195,5 +195,5 @@ class Bench:
 
 def _simulated(variant: Variant) -> Variant:
     """Raises what its simulation raises, before the variant is kept."""
-    assert variant.simulation
+    _ = variant.simulation
     return variant

@@ -5,7 +5,7 @@ from typing import Any
 from sim4dhs.network.case import Case
 
 
-class Variant(Case):
+class EditedCase(Case):
     """A checked case with other values in the last row of one table.
 
     The checks take most of the time of a what-if, and are not run again. So the caller must know
